@@ -1,0 +1,1 @@
+"""The block contract, diagrams, their files and the engine."""

@@ -1,0 +1,1 @@
+"""The block catalogue, ready diagrams, fitted cells and sample logs."""

@@ -1,0 +1,1 @@
+"""Whole jobs that the editor, the command line and scripts share."""
