@@ -1,0 +1,90 @@
+"""Putting a log on an even time grid, by averaging that conserves charge."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fracell.errors import FracellError
+from fracell.logs.holds import find_gaps, hold_edges, integral, noting_gaps
+from fracell.logs.log import Array, Log, filled
+
+MAX_SAMPLES = 50_000_000
+# Times this close to a grid point, as a fraction of the step, differ by rounding only.
+_ROUNDING = 1e-6
+
+
+def on_grid(log: Log, step: float) -> Log:
+    """`log` at times 0, step, 2·step, … up to the first that is at or past its end.
+
+    Current, voltage and temperature are means over a window of one step centred on each point.
+    A point whose window holds no measured voltage gets NaN.
+    """
+    time = np.arange(_sample_count(log, step), dtype=np.float64) * step
+    temperature = None if log.temperature is None else filled(log.time, log.temperature)
+    if temperature is not log.temperature:
+        log = replace(log, temperature=temperature).noting(
+            "The temperature is missing in every row, so it is left out."
+            if temperature is None
+            else "Missing temperatures are interpolated."
+        )
+    if len(time) == len(log) and np.abs(time - log.time).max() <= _ROUNDING * step:
+        return replace(log, time=time)
+
+    arrays: dict[str, Any] = _window_means(log, step, len(time))
+    for field, values in log.arrays().items():
+        if field in ("soc", "discharged_ah"):
+            arrays[field] = np.interp(time, log.time, values)
+        elif field in ("step", "cycle"):
+            nearest = np.rint(np.interp(time, log.time, np.arange(len(log))))
+            arrays[field] = values[nearest.astype(np.intp)]
+    note = f"{len(log):,} rows are averaged onto {len(time):,} points, {step:g} s apart."
+    return replace(log, time=time, notes=(*noting_gaps(log).notes, note), **arrays)
+
+
+def _sample_count(log: Log, step: float) -> int:
+    if not (math.isfinite(step) and step > 0):
+        raise FracellError(f"The time step is {step}. Give a positive number of seconds.")
+    duration = float(log.time[-1])
+    if duration / step > MAX_SAMPLES - 1:
+        raise FracellError(
+            f"{log.name} lasts {duration:g} s, so a step of {step:g} s needs more than the limit "
+            f"of {MAX_SAMPLES:,} samples. Use a longer step, or pick fewer rows."
+        )
+    return max(math.ceil(duration / step - _ROUNDING), 1) + 1
+
+
+def _window_means(log: Log, step: float, count: int) -> dict[str, Array]:
+    gaps = find_gaps(log)
+    edges = hold_edges(log.time, gaps)
+    windows = (np.arange(count + 1) - 0.5) * step
+    covered = np.diff(windows.clip(0, log.time[-1]))
+
+    def total(values: Array, in_gaps: Array | float) -> Array:
+        return np.diff(integral(edges, np.insert(values, gaps.row + 1, in_gaps), windows))
+
+    def mean(values: Array, in_gaps: Array) -> Array:
+        # The last window can lie past the log's end. It then keeps the last row's value.
+        last = np.full(count, values[-1])
+        return np.divide(
+            total(values, in_gaps), covered, out=last, where=covered > _ROUNDING * step
+        )
+
+    means = {"current": mean(log.current, gaps.current)}
+    if log.temperature is not None:
+        between = (log.temperature[gaps.row] + log.temperature[gaps.row + 1]) / 2
+        means["temperature"] = mean(log.temperature, between)
+
+    measured = np.isfinite(log.voltage)
+    has_row = np.zeros(count, bool)
+    # A row on the border of two windows belongs to the earlier one, which it is sure to overlap.
+    has_row[np.ceil(log.time[measured] / step - 0.5 - _ROUNDING).astype(np.intp)] = True
+    weight = total(measured.astype(np.float64), 0.0)
+    means["voltage"] = np.divide(
+        total(np.where(measured, log.voltage, 0.0), 0.0),
+        weight,
+        out=np.full(count, np.nan),
+        where=has_row & (weight > 0),
+    )
+    return means

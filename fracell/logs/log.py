@@ -1,0 +1,138 @@
+"""One cell's measurements, in the product's units and sign."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracell.errors import FracellError
+
+Array = NDArray[np.float64]
+
+SECONDS_PER_HOUR = 3600.0
+_REQUIRED = ("time", "current", "voltage")
+_OPTIONAL = ("temperature", "soc", "step", "cycle", "discharged_ah")
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Measurements, one value per row in each array. Lists are accepted too.
+
+    `time` is in s and rises strictly; it is shifted to start at 0. `current` is in A, positive
+    on discharge, and finite. In the other arrays NaN marks a missing value: `voltage` (V),
+    `temperature` (°C), the reference `soc`, the tester's `step` and `cycle`, and `discharged_ah`,
+    the net charge drawn by the tester's counters. `notes` say what was assumed or repaired.
+    """
+
+    time: Array
+    current: Array
+    voltage: Array
+    temperature: Array | None = None
+    soc: Array | None = None
+    step: Array | None = None
+    cycle: Array | None = None
+    discharged_ah: Array | None = None
+    name: str = "log"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for field in (*_REQUIRED, *_OPTIONAL):
+            if field in _REQUIRED or getattr(self, field) is not None:
+                object.__setattr__(self, field, self._checked(field))
+        if len(self.time) < 2:
+            raise FracellError(f"{self.name} has too few rows ({len(self)}). Give at least two.")
+        if self.time[0] != 0:
+            object.__setattr__(self, "time", self.time - self.time[0])
+        stalls = np.flatnonzero(np.diff(self.time) <= 0)
+        if stalls.size:
+            raise FracellError(
+                f"{self.name}: time does not rise at index {stalls[0] + 1}. "
+                "Sort the rows by time and remove repeated times."
+            )
+        object.__setattr__(self, "notes", tuple(self.notes))
+
+    def _checked(self, field: str) -> Array:
+        where = f"{self.name}: {field}"
+        try:
+            given = np.asarray(getattr(self, field))
+            # numpy would turn dates and durations into counts of their own unit, not seconds.
+            if given.ndim != 1 or given.dtype.kind in "mMc":
+                raise TypeError
+            values = np.require(given, np.float64, "CW")
+        except (TypeError, ValueError):
+            raise FracellError(f"{where} must be a flat list or array of plain numbers.") from None
+        if field != "time" and len(values) != len(self.time):
+            raise FracellError(
+                f"{where} has {len(values)} values but time has {len(self.time)}. "
+                "Give one value per row."
+            )
+        bad = ~np.isfinite(values) if field in ("time", "current") else np.isinf(values)
+        if bad.any():
+            row = int(bad.argmax())
+            raise FracellError(f"{where} is {values[row]} at index {row}. Fix or remove that row.")
+        return values
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def arrays(self) -> dict[str, Array]:
+        """The arrays that this log has, by field name."""
+        found = {field: getattr(self, field) for field in (*_REQUIRED, *_OPTIONAL)}
+        return {field: values for field, values in found.items() if values is not None}
+
+    def rows(self, picked: slice | NDArray[Any]) -> "Log":
+        """The rows that a slice, mask or index array picks, with time from 0 again."""
+        arrays: dict[str, Any] = {field: values[picked] for field, values in self.arrays().items()}
+        return replace(self, **arrays)
+
+    def noting(self, *notes: str) -> "Log":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def summary(self) -> dict[str, Any]:
+        """What was read and assumed, as plain JSON values."""
+        from fracell.logs.holds import integrated_ah  # holds imports this module
+
+        voltage = _span(self.voltage)
+        counted = _span(self.discharged_ah)
+        temperature = _span(self.temperature)
+        soc = _span(self.soc)
+        intervals = np.diff(self.time)
+        steps = () if self.step is None else np.unique(self.step[np.isfinite(self.step)])
+        return {
+            "name": self.name,
+            "rows": len(self),
+            "duration_s": float(self.time[-1]),
+            "median_interval_s": float(np.median(intervals)),
+            "longest_interval_s": float(intervals.max()),
+            "first_voltage_v": voltage.get("first"),
+            "last_voltage_v": voltage.get("last"),
+            "min_voltage_v": voltage.get("min"),
+            "max_voltage_v": voltage.get("max"),
+            "missing_voltages": int(np.isnan(self.voltage).sum()),
+            "min_current_a": float(self.current.min()),
+            "max_current_a": float(self.current.max()),
+            "net_discharge_ah": float(integrated_ah(self)[-1]),
+            "counted_discharge_ah": counted["last"] - counted["first"] if counted else None,
+            "min_temperature_c": temperature.get("min"),
+            "max_temperature_c": temperature.get("max"),
+            "first_soc": soc.get("first"),
+            "last_soc": soc.get("last"),
+            "steps": [int(step) for step in steps],
+            "notes": list(self.notes),
+        }
+
+
+def _span(values: Array | None) -> dict[str, float]:
+    if values is None or not (known := values[np.isfinite(values)]).size:
+        return {}
+    ends = {"first": known[0], "last": known[-1], "min": known.min(), "max": known.max()}
+    return {name: float(value) for name, value in ends.items()}
+
+
+def filled(time: Array, values: Array) -> Array | None:
+    """`values` with each missing one interpolated in time, or None if all are missing."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    return np.interp(time, time[known], values[known]) if known.any() else None
