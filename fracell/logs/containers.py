@@ -72,7 +72,8 @@ def _text_numbers(
         frame = pl.read_csv(
             source,
             separator=separator,
-            skip_lines=skipped,
+            has_header=False,
+            skip_lines=skipped + 1,
             schema={str(i): wanted_type if i in wanted else pl.String for i in range(width)},
             encoding="utf8-lossy",
             glob=False,
