@@ -72,9 +72,9 @@ def _text_numbers(
         frame = pl.read_csv(
             source,
             separator=separator,
-            has_header=False,
-            skip_lines=skipped + 1,
-            schema={str(i): wanted_type if i in wanted else pl.String for i in range(width)},
+            skip_lines=skipped,
+            infer_schema=False,
+            schema_overrides=[wanted_type if i in wanted else pl.String for i in range(width)],
             encoding="utf8-lossy",
             glob=False,
         )
