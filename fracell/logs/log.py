@@ -59,7 +59,7 @@ class Log:
             # numpy would turn dates and durations into counts of their own unit, not seconds.
             if given.ndim != 1 or given.dtype.kind in "mMc":
                 raise TypeError
-            values = np.require(given, np.float64, "CW")
+            values = np.require(given, np.float64, ["C", "W"])
         except (TypeError, ValueError):
             raise FracellError(f"{where} must be a flat list or array of plain numbers.") from None
         if field != "time" and len(values) != len(self.time):

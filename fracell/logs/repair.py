@@ -151,9 +151,12 @@ def soc_as_fraction(columns: Columns, notes: list[str]) -> None:
 
 def _usual_interval(time: Array) -> float:
     intervals = np.diff(time)
-    if not (intervals > 0).any():
+    rises = intervals > 0
+    if not rises.any():
         raise FracellError("its time never rises. Put the rows in order, the earliest first.")
-    return float(np.median(intervals[intervals > 0]))
+    # The rise just after a fall may only be the way back from a stray time.
+    plain = rises & np.r_[True, intervals[:-1] >= 0]
+    return float(np.median(intervals[plain if plain.any() else rises]))
 
 
 def _keep(columns: Columns, rows: NDArray[np.bool_] | NDArray[np.intp]) -> None:
