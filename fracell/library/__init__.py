@@ -1,1 +1,3 @@
 """The block catalogue, ready diagrams, fitted cells and sample logs."""
+
+import fracell.library.catalogue  # noqa: F401

@@ -1,0 +1,174 @@
+"""The integer-order elements of a cell. Current is positive on discharge."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from fracell.blocks.replay import ROOM_TEMPERATURE
+from fracell.graph.block import Block
+from fracell.graph.parameters import Choice, Parameter, State
+from fracell.graph.ports import Input, Output
+from fracell.graph.program import Context
+from fracell.jit import Matrix, Vector
+
+SECONDS_PER_HOUR = 3600.0
+# A cell may hold more than its stated capacity, so its state can pass 0 and 1 a little.
+CHARGE_BOUNDS = (-0.25, 1.1)
+# Keeps a time constant from a port or a filter usable.
+TINY = 1e-12
+
+
+class Given(IntEnum):
+    CAPACITANCE = 0
+    TIME_CONSTANT = 1
+
+
+class Element(Block, category="Battery"):
+    current = Input("A", "Positive on discharge.")
+
+
+class Resistor(Element, kind="resistor"):
+    """voltage = R·current"""
+
+    symbol = "R·i"
+    voltage = Output("V", "The drop across it.")
+    resistance = Parameter(0.05, "Ω", "R.", low=0, shown=True)
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            self.voltage[i] = self.resistance[i] * self.current[i]
+
+
+class Branch(Element):
+    """A resistor in parallel with a storing element."""
+
+    resistance = Parameter(0.02, "Ω", "R.", above=0, shown=True)
+    given = Choice(Given.CAPACITANCE, "Which of C and τ is set. The other follows from R.")
+    capacitance = Parameter(1000.0, "F", "C.", above=0, when={"given": "capacitance"}, shown=True)
+    time_constant = Parameter(20.0, "s", "τ.", above=0, when={"given": "time_constant"}, shown=True)
+    voltage = State("V", "The drop across it.", std=0.005, drift=1e-4)
+
+
+class RC(Branch, kind="rc", title="RC branch"):
+    """C·du/dt = i − u/R, with τ = R·C
+
+    Exact for a current that is constant over each step.
+    """
+
+    symbol = "R ∥ C"
+    cached: Matrix
+    """Each lane's last time constant, and its decay per step."""
+
+    def setup(self, context: Context) -> None:
+        self.cached = np.full((2, self.lanes), math.nan)
+
+    def advance(self) -> None:
+        for i in range(self.lanes):
+            r = self.resistance[i]
+            tau = (
+                self.time_constant[i]
+                if self.given == Given.TIME_CONSTANT
+                else r * self.capacitance[i]
+            )
+            if tau != self.cached[0, i]:
+                self.cached[0, i], self.cached[1, i] = tau, math.exp(-self.dt / max(tau, TINY))
+            settled = r * self.current[i]
+            self.next_voltage[i] = settled + self.cached[1, i] * (self.voltage[i] - settled)
+
+
+class CoulombCounter(Element, kind="coulomb_counter"):
+    """d(soc)/dt = −(η·i + self_discharge)/(3600·capacity), with η = 1 on discharge"""
+
+    symbol = "−∫i dt / Q"
+    capacity = Parameter(2.0, "Ah", "The charge between SOC 1 and 0.", above=0, shown=True)
+    efficiency = Parameter(
+        1.0, "", "η: the share of charging current that is stored.", above=0, high=1
+    )
+    self_discharge = Parameter(0.0, "A", "A current that leaks away inside.", low=0)
+    soc = State(
+        "", "State of charge.", initial=1.0, std=0.2, drift=1e-5, bounds=CHARGE_BOUNDS, role="soc"
+    )
+
+    def advance(self) -> None:
+        hours = self.dt / SECONDS_PER_HOUR
+        for i in range(self.lanes):
+            current, efficiency = self.current[i], self.efficiency[i]
+            drawn = (current * efficiency if current < 0 else current) + self.self_discharge[i]
+            self.next_soc[i] = self.soc[i] - hours * drawn / self.capacity[i]
+
+
+class EnergyCounter(Element, kind="energy_counter"):
+    """d(soe)/dt = −η·v·i/(3600·energy), with η = 1 on discharge
+
+    Where the voltage is missing, its last value takes its place.
+    """
+
+    symbol = "−∫v·i dt / E"
+    voltage = Input("V", "Terminal voltage.")
+    energy = Parameter(7.2, "Wh", "The energy between SOE 1 and 0.", above=0, shown=True)
+    efficiency = Parameter(
+        1.0, "", "η: the share of charging power that is stored.", above=0, high=1
+    )
+    soe = State("", "State of energy.", initial=1.0, std=0.2, drift=1e-5, bounds=CHARGE_BOUNDS)
+    last_voltage: Vector
+
+    def setup(self, context: Context) -> None:
+        self.last_voltage = np.zeros(self.lanes)
+
+    def advance(self) -> None:
+        hours = self.dt / SECONDS_PER_HOUR
+        for i in range(self.lanes):
+            voltage = self.last_voltage[i] if math.isnan(self.voltage[i]) else self.voltage[i]
+            power = voltage * self.current[i]
+            drawn = power * self.efficiency[i] if power < 0 else power
+            self.next_soe[i] = self.soe[i] - hours * drawn / self.energy[i]
+
+    def remember(self) -> None:
+        for i in range(self.lanes):
+            if not math.isnan(self.voltage[i]):
+                self.last_voltage[i] = self.voltage[i]
+
+
+class Hysteresis(Element, kind="hysteresis"):
+    """h[k+1] = a·h[k] − (1 − a)·sgn(i)·magnitude, with a = exp(−rate·|i|·T/(3600·capacity))
+
+    From Zeng 2024. Add it to the OCV: it is negative after a discharge.
+    """
+
+    symbol = "±M"
+    magnitude = Parameter(
+        0.01, "V", "Half the gap between charge and discharge.", low=0, shown=True
+    )
+    rate = Parameter(50.0, "", "It moves 63% of the way in 1/rate of SOC.", low=0, shown=True)
+    capacity = Parameter(2.0, "Ah", "The cell's capacity.", above=0)
+    voltage = State("V", "The hysteresis voltage.", std=0.005, drift=1e-5)
+
+    def advance(self) -> None:
+        last, kept = 0.0, 1.0
+        for i in range(self.lanes):
+            moved = abs(self.rate[i] * self.current[i] * self.dt / self.capacity[i])
+            if moved != last:
+                last, kept = moved, math.exp(-moved / SECONDS_PER_HOUR)
+            target = -math.copysign(self.magnitude[i], self.current[i])
+            self.next_voltage[i] = target + kept * (self.voltage[i] - target)
+
+
+class ThermalMass(Block, kind="thermal_mass", category="Battery"):
+    """heat_capacity·dT/dt = heat − (T − ambient)/thermal_resistance"""
+
+    symbol = "C·dT/dt"
+    heat = Input("W", "The heat made inside.")
+    ambient = Input("°C", "The surroundings.", default=ROOM_TEMPERATURE)
+    heat_capacity = Parameter(45.0, "J/K", "Mass times specific heat.", above=0, shown=True)
+    thermal_resistance = Parameter(10.0, "K/W", "To the surroundings.", above=0, shown=True)
+    temperature = State(
+        "°C", "Cell temperature.", initial=ROOM_TEMPERATURE, std=2.0, drift=0.01, role="temperature"
+    )
+
+    def advance(self) -> None:
+        for i in range(self.lanes):
+            resistance = self.thermal_resistance[i]
+            kept = math.exp(-self.dt / max(resistance * self.heat_capacity[i], TINY))
+            settled = self.ambient[i] + resistance * self.heat[i]
+            self.next_temperature[i] = settled + kept * (self.temperature[i] - settled)

@@ -1,0 +1,92 @@
+"""Playing a log into a diagram."""
+
+import math
+from importlib import resources
+
+import numpy as np
+
+from fracell.errors import FracellError
+from fracell.graph.block import Block, Config, Run
+from fracell.graph.parameters import Fields, File
+from fracell.graph.ports import Output
+from fracell.graph.program import Context
+from fracell.graph.storage import SAMPLE_PREFIX
+from fracell.jit import Vector
+from fracell.logs.grid import on_grid
+from fracell.logs.log import Log
+from fracell.logs.options import ReadOptions
+from fracell.logs.read import read_log
+
+ROOM_TEMPERATURE = 25.0
+SAMPLES = ("fit", "drive")
+
+
+def open_log(source: object, options: ReadOptions | None = None) -> Log:
+    """`read_log`, which also knows the bundled logs `sample:fit` and `sample:drive`."""
+    if isinstance(source, str) and source.startswith(SAMPLE_PREFIX):
+        name = source.removeprefix(SAMPLE_PREFIX)
+        if name not in SAMPLES:
+            raise FracellError(f"There is no log '{source}'. Use sample:fit or sample:drive.")
+        source = str(resources.files("fracell") / "library" / "samples" / f"simulated_{name}.csv")
+    return read_log(source, options)  # type: ignore[arg-type]
+
+
+class Replay(Block, kind="replay", title="Log replay", category="Sources"):
+    """Plays a measured log, put on the diagram's time grid.
+
+    The run ends with the log. `sample:drive` and `sample:fit` are bundled, simulated logs.
+    """
+
+    symbol = "▶ log"
+    in_models = False
+    fed_when_live = True
+
+    current = Output("A", "Positive on discharge.")
+    voltage = Output("V", "Missing where the log has no row.", missing=True, default=math.nan)
+    temperature = Output("°C", "25 °C if the log has none.", default=ROOM_TEMPERATURE)
+    soc = Output(
+        "", "The reference, for scoring only.", missing=True, role="reference", default=math.nan
+    )
+    file = File("sample:drive", "The log to play.", shown=True)
+    reading = Fields(ReadOptions, "How to read the file, and which rows to play.")
+
+    currents: Vector
+    voltages: Vector
+    temperatures: Vector
+    socs: Vector
+
+    @classmethod
+    def log(cls, config: Config, run: Run) -> Log:
+        file, options = config.values["file"], config.values["reading"]
+        key = (cls, file, options.model_dump_json())
+        if key not in run.shared:
+            if run.log is None and not file:
+                raise FracellError("no log is chosen. Set the block's file, or pass --log.")
+            # A log that is already read has had its own options applied.
+            given = isinstance(run.log, Log)
+            log = run.log if given else open_log(file if run.log is None else run.log, options)
+            run.shared[key] = on_grid(log, run.step)
+            run.notes += run.shared[key].notes
+        return run.shared[key]
+
+    @classmethod
+    def samples(cls, config: Config, run: Run) -> int:
+        return len(cls.log(config, run).time)
+
+    def setup(self, context: Context) -> None:
+        log = self.log(context.config, context.run)
+
+        def column(values: Vector | None, otherwise: float) -> Vector:
+            return np.array([otherwise]) if values is None else np.ascontiguousarray(values)
+
+        self.currents, self.voltages = column(log.current, 0.0), column(log.voltage, math.nan)
+        self.temperatures = column(log.temperature, ROOM_TEMPERATURE)
+        self.socs = column(log.soc, math.nan)
+
+    def output(self) -> None:
+        k = self.clock[0]
+        for i in range(self.lanes):
+            self.current[i] = self.currents[k]
+            self.voltage[i] = self.voltages[k]
+            self.temperature[i] = self.temperatures[min(k, len(self.temperatures) - 1)]
+            self.soc[i] = self.socs[min(k, len(self.socs) - 1)]

@@ -1,0 +1,27 @@
+"""What a real sensor does to a signal."""
+
+import numpy as np
+
+from fracell.blocks.sources import Seeded
+from fracell.graph.parameters import Parameter
+from fracell.graph.ports import Input, Output
+from fracell.models.noise import normal
+
+
+class SensorError(Seeded, kind="sensor_error", category="Sensors"):
+    """y = gain·u + offset + noise·n, rounded to the resolution, with n white and Gaussian"""
+
+    symbol = "u + ε"
+    u = Input(help="The true value.")
+    y = Output(help="What the sensor reads.")
+    offset = Parameter(0.0, "", "What it reads at 0.", shown=True)
+    gain = Parameter(1.0, "", "1.01 reads 1% high.")
+    noise = Parameter(0.0, "", "The standard deviation of its noise.", low=0, shown=True)
+    resolution = Parameter(0.0, "", "Its quantisation step; 0 for none.", low=0)
+
+    def output(self) -> None:
+        draw = normal(self.seed, self.clock[0])
+        for i in range(self.lanes):
+            value = self.gain[i] * self.u[i] + self.offset[i] + self.noise[i] * draw
+            step = self.resolution[i]
+            self.y[i] = step * np.floor(value / step + 0.5) if step > 0 else value

@@ -1,0 +1,80 @@
+"""Showing, keeping and scoring signals."""
+
+import numpy as np
+
+from fracell.blocks.maths import MAX_PORTS
+from fracell.graph.block import Block, Config
+from fracell.graph.diagram import check_name
+from fracell.graph.parameters import Flag, Text
+from fracell.graph.ports import Input, Inputs, Output, Port
+from fracell.graph.program import Context
+from fracell.jit import Matrix
+from fracell.models.metrics import MAPE_FLOOR, TOTALS, accumulate, summarise
+
+
+def _names(text: str) -> list[str]:
+    names = [check_name(name.strip()) for name in text.split(",")]
+    if len(names) > MAX_PORTS:
+        raise ValueError(f"there are over {MAX_PORTS} names. Use a second block")
+    return names
+
+
+def _named_inputs(config: Config) -> list[Port]:
+    return [Port(name, kind="vector") for name in _names(config.values["inputs"])]
+
+
+class Sink(Block, category="Sinks"):
+    rows = Inputs(_named_inputs)
+
+
+class Scope(Sink, kind="scope"):
+    """Plots its inputs while the diagram runs.
+
+    An input `x_std` is drawn as a ±2σ band round the input `x`.
+    """
+
+    symbol = "∿"
+    records = "scope"
+    inputs = Text("u", "A name for each input, with commas between.", _names)
+    xy = Flag(False, "", "Plot the other inputs against the first, and not against time.")
+
+
+class Display(Sink, kind="display"):
+    """Shows the latest value of each input."""
+
+    symbol = "0.00"
+    records = "display"
+    inputs = Text("u", "A name for each input, with commas between.", _names)
+
+
+class Recorder(Sink, kind="recorder"):
+    """Keeps its inputs as the columns of the run's result, which `--out` writes."""
+
+    symbol = "● rec"
+    records = "recorder"
+    inputs = Text("u", "A name for each column, with commas between.", _names)
+
+
+class ErrorMetrics(Block, kind="error_metrics", category="Sinks"):
+    """Errors of an estimate against a reference, over all samples so far.
+
+    Samples where either is missing do not count.
+    """
+
+    symbol = "‖x̂ − x‖"
+    in_models = False
+    estimate = Input()
+    reference = Input()
+    rmse = Output("", "Root mean square error.", missing=True)
+    mae = Output("", "Mean absolute error.", missing=True)
+    mape = Output("%", f"Mean relative error, where |reference| ≥ {MAPE_FLOOR}.", missing=True)
+    maximum = Output("", "Largest absolute error.", missing=True)
+    totals: Matrix
+
+    def setup(self, context: Context) -> None:
+        self.totals = np.zeros((self.lanes, TOTALS))
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            accumulate(self.totals[i], self.estimate[i], self.reference[i])
+            self.rmse[i], self.mae[i], self.mape[i], self.maximum[i] = summarise(self.totals[i])

@@ -1,0 +1,135 @@
+"""Look-up tables and OCV curves."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fracell.blocks.replay import ROOM_TEMPERATURE
+from fracell.graph.block import Block, Config
+from fracell.graph.parameters import Choice, Coefficients, Grid, Numbers, Table
+from fracell.graph.ports import Input, Output
+from fracell.graph.program import Context
+from fracell.jit import Indices, inline
+from fracell.models.curves import Form, formula_voltage, look_up
+
+# A generic nickel-rich cell, as a starting point for fits.
+GENERIC_OCV = {
+    "value": [3.0, 3.35, 3.45, 3.55, 3.65, 3.8, 3.98, 4.18],
+    "soc": [0.0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0],
+}
+
+
+@inline
+def _read(grid: Grid, lane: int, soc: float, temperature: float, sloped: bool) -> float:
+    return look_up(
+        grid.soc, grid.temperature, grid.values, grid.hint, lane, soc, temperature, sloped
+    )
+
+
+class Lookup(Block, kind="lookup", category="Maths"):
+    """y = values at u, linear between points and level beyond them"""
+
+    symbol = "y(u)"
+    u = Input()
+    y = Output()
+    points = Numbers([0.0, 1.0], "", "The inputs at which values are given, rising.")
+    values = Coefficients([0.0, 1.0], "", "The output at each point.")
+    hint: Indices
+
+    @classmethod
+    def check(cls, config: Config) -> Iterable[tuple[str, str]]:
+        points, count = np.ravel(config.values["points"]), len(config.values["values"].values)
+        if len(points) != count:
+            yield "values", f"has {count} numbers for {len(points)} points. Give one for each."
+        if np.any(np.diff(points) <= 0):
+            yield "points", "must rise from each to the next. Sort them."
+
+    def setup(self, context: Context) -> None:
+        self.hint = np.zeros(2, np.int64)
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            one_row = self.points[:1]
+            self.y[i] = look_up(
+                self.points, one_row, self.values, self.hint, i, self.u[i], 0.0, False
+            )
+
+
+class SocTable(Block, kind="table", title="SOC table", category="Battery"):
+    """y = values at (soc, temperature), linear between points and level beyond them
+
+    A parameter that is set to a table works the same way, without the wires.
+    """
+
+    symbol = "y(SOC, T)"
+    soc = Input("", "State of charge.", default=0.5)
+    temperature = Input("°C", "Cell temperature.", default=ROOM_TEMPERATURE)
+    y = Output()
+    values = Table({"value": [0.0, 1.0], "soc": [0.0, 1.0]}, "", "The table.")
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            self.y[i] = _read(self.values, i, self.soc[i], self.temperature[i], False)
+
+
+class OcvCurve(Block, category="Battery"):
+    form = Choice(Form.TABLE, "How the curve is given.", shown=True)
+    curve = Table(
+        GENERIC_OCV, "V", "The voltage at rest.", low=0, rising=True, when={"form": "table"}
+    )
+    coefficients = Coefficients(
+        [3.2, 2.2, -3.6, 3.6, -1.2],
+        "V",
+        "Polynomial: from the constant term up. Combined: K₀ to K₄.",
+        when={"form": ("polynomial", "combined")},
+    )
+
+    @classmethod
+    def check(cls, config: Config) -> Iterable[tuple[str, str]]:
+        values = config.values
+        if values["form"] == "combined" and len(values["coefficients"].values) != 5:
+            yield "coefficients", "the combined form takes five numbers, K₀ to K₄."
+
+
+@inline
+def _voltage(ocv: OcvCurve, lane: int, soc: float, temperature: float) -> float:
+    if ocv.form == Form.TABLE:
+        return _read(ocv.curve, lane, soc, temperature, True)
+    return formula_voltage(ocv.form, ocv.coefficients, lane, soc)
+
+
+class Ocv(OcvCurve, kind="ocv", title="OCV map"):
+    """voltage = OCV(soc, temperature)
+
+    A table, a polynomial Σ dₙ·socⁿ, or the combined form of Chen 2021:
+    K₀ − K₁·soc − K₂/soc + K₃·ln(soc) + K₄·ln(1 − soc).
+    Beyond its ends the curve keeps a slope, so that a filter can find its way back.
+    """
+
+    symbol = "OCV(SOC)"
+    soc = Input("", "State of charge.")
+    temperature = Input("°C", "Cell temperature.", default=ROOM_TEMPERATURE)
+    voltage = Output("V", "Open-circuit voltage.")
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            self.voltage[i] = _voltage(self, i, self.soc[i], self.temperature[i])
+
+
+class InverseOcv(OcvCurve, kind="inverse_ocv", title="Inverse OCV map"):
+    """soc such that OCV(soc, temperature) = voltage, between −0.25 and 1.25"""
+
+    symbol = "SOC(OCV)"
+    voltage = Input("V", "Open-circuit voltage.")
+    temperature = Input("°C", "Cell temperature.", default=ROOM_TEMPERATURE)
+    soc = Output("", "State of charge.")
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            soc, reach = 0.5, 0.75
+            for _ in range(45):
+                reach /= 2.0
+                soc += reach * np.sign(
+                    self.voltage[i] - _voltage(self, i, soc, self.temperature[i])
+                )
+            self.soc[i] = soc

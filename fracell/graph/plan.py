@@ -1,0 +1,245 @@
+"""From a diagram to a plan: every port's width, the order of execution, and every problem."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from fracell.graph.boundary import Inport, Outport
+from fracell.graph.diagram import Diagram
+from fracell.graph.flatten import Flattener, boundary_ports
+from fracell.graph.items import End, Item, join
+from fracell.graph.parameters import Numeric, State
+from fracell.graph.ports import Inputs, Port
+from fracell.graph.problems import InvalidDiagram, Problem
+from fracell.graph.setting import Setting
+
+MAX_WIDTH = 10_000
+
+
+class Knob(NamedTuple):
+    """A numeric parameter of a planned diagram."""
+
+    path: str
+    declaration: Numeric[Any]
+    setting: Setting
+
+
+class StateInfo(NamedTuple):
+    """One element of the state vector: a block's state, or a parameter marked *estimate*."""
+
+    name: str
+    unit: str
+    item: Item
+    field: str
+    bounds: tuple[float, float]
+
+
+class Plan:
+    """A checked, flattened and ordered diagram. Making one compiles nothing and never raises."""
+
+    def __init__(self, diagram: Diagram, *, as_model: bool = False) -> None:
+        self.diagram = diagram
+        flat = Flattener(diagram, lambda inner: Plan(inner, as_model=True))
+        self.items = flat.items
+        self.models = flat.models
+        """The plan of each subsystem whose model port is used."""
+        self.problems = flat.problems
+        self.resolve = flat.resolve
+        self._blocks = [item for item in self.items.values() if item.block]
+        self.order = self._schedule()
+        """The blocks that run, each after those whose outputs it needs."""
+        self._find_widths()
+        for item in self._blocks:
+            self._check(item, as_model)
+        self._check_references()
+        self.problems = list(dict.fromkeys(self.problems))
+
+    def require_valid(self) -> None:
+        if self.problems:
+            raise InvalidDiagram(self.problems)
+
+    def width(self, end: End | None) -> int:
+        """Of the signal at an output."""
+        source = self.resolve(end)
+        return self.items[source[0]].widths.get(source[1], 1) if source else 1
+
+    @cached_property
+    def inputs(self) -> list[Port]:
+        """The diagram's own inputs."""
+        ports = boundary_ports([item for item in self._blocks if not item.parent])[0]
+        return [_sized(port, self.width((port.name, "y"))) for port in ports]
+
+    @cached_property
+    def outputs(self) -> list[Port]:
+        ports = boundary_ports([item for item in self._blocks if not item.parent])[1]
+        return [_sized(port, self.items[port.name].config.widths.get("u", 1)) for port in ports]
+
+    @cached_property
+    def knobs(self) -> dict[str, Knob]:
+        """The numeric parameters that have an effect, by path."""
+        return {
+            join(item.path, name): Knob(join(item.path, name), setup, item.config.values[name])
+            for item in self._running()
+            if item.block and not self._is_hidden(item)
+            for name, setup in item.block.setups.items()
+            if isinstance(setup, Numeric) and setup.applies(item.config.values)
+        }
+
+    @cached_property
+    def states(self) -> list[StateInfo]:
+        """The state vector: blocks' states in the order drawn, then estimated parameters."""
+        states = []
+        for item in self._running():
+            for state in item.block.declarations.values() if item.block else ():
+                if isinstance(state, State):
+                    name = join(item.path, state.name)
+                    count = state.width(item.config) if state.width else 1
+                    names = [f"{name}[{i}]" for i in range(count)] if count > 1 else [name]
+                    states += [
+                        StateInfo(n, state.unit, item, state.name, state.bounds) for n in names
+                    ]
+        for path, declaration, setting in self.knobs.values():
+            if setting.estimate:
+                item = self.items[path.rpartition(".")[0]]
+                low = declaration.low
+                if declaration.low_is_open:
+                    low += 1e-3 * (setting.values[0] - low)
+                bounds = setting.fit or (low, declaration.high)
+                states.append(StateInfo(path, declaration.unit, item, declaration.name, bounds))
+        return states
+
+    def direct_sources(self, item: Item) -> Iterator[End]:
+        """The outputs that must be computed before this block's own, within a sample."""
+        assert item.block
+        needed = [item.trigger] if item.trigger else []
+        if item.block.kernel("output"):
+            needed += [
+                source
+                for name, source in item.sources.items()
+                if name not in item.inputs or item.inputs[name].direct
+            ]
+        return (end for end in needed if not self.is_state(end))
+
+    def is_state(self, end: End) -> bool:
+        """Whether an output is its block's state itself, and so is known when a sample begins."""
+        item = self.items[end[0]]
+        declared = item.block.declarations.get(end[1]) if item.block else None
+        return isinstance(declared, State) and not item.is_gated
+
+    def _running(self) -> Iterator[Item]:
+        return (item for item in self._blocks if not item.dormant)
+
+    def _is_hidden(self, item: Item) -> bool:
+        return bool(item.parent) and not self.items[item.parent].is_subsystem
+
+    def _schedule(self) -> list[Item]:
+        graph = nx.DiGraph()
+        graph.add_nodes_from(item.path for item in self._blocks)
+        for item in self._blocks:
+            sources = (path for path, _ in self.direct_sources(item) if self.items[path].block)
+            graph.add_edges_from((path, item.path) for path in sources)
+        try:
+            return [item for p in nx.topological_sort(graph) if not (item := self.items[p]).dormant]
+        except nx.NetworkXUnfeasible:
+            for group in sorted(map(sorted, nx.strongly_connected_components(graph))):
+                if len(group) > 1 or graph.has_edge(group[0], group[0]):
+                    loop = [path for path, _ in nx.find_cycle(graph.subgraph(group), group[0])]
+                    route = " → ".join([*loop, loop[0]])
+                    message = f"algebraic loop: {route}. Put a delay or a state in it."
+                    self.problems.append(Problem(loop[0], "", message))
+            return []
+
+    def _find_widths(self) -> None:
+        """Widths start at 1 and grow until they settle, which lets them pass round loops."""
+        ordered = list(dict.fromkeys(self.order + self._blocks))
+        grown: list[Item] = []
+        for _ in range(len(ordered) + 2):
+            grown = [item for item in ordered if self._update_widths(item)]
+            if not grown or any(w > MAX_WIDTH for item in grown for w in item.widths.values()):
+                break
+        for item in grown[:1]:
+            message = "its output is too wide, or grows round a loop. Add a demux."
+            self.problems.append(Problem(item.path, "", message))
+
+    def _update_widths(self, item: Item) -> bool:
+        assert item.block
+        config = item.config
+        config.widths = {
+            name: self.items[source[0]].widths.get(source[1], 1) if source else port.width or 1
+            for name, port in item.inputs.items()
+            for source in [item.sources.get(name)]
+        }
+        free = [config.widths[name] for name, port in item.inputs.items() if _is_free(port)]
+        given = item.block.output_widths(config)
+        widths = {
+            name: given.get(name, port.width or max(free, default=1))
+            if port.kind == "vector"
+            else 1
+            for name, port in item.outputs.items()
+        }
+        changed, item.widths = widths != item.widths, widths
+        return changed
+
+    def _check(self, item: Item, as_model: bool) -> None:
+        assert item.block
+        found = list(item.block.check(item.config))
+        widths = item.config.widths
+        for name, port in item.inputs.items():
+            wanted = 1 if port.kind == "scalar" else port.width
+            group = item.block.declarations.get(port.field)
+            if isinstance(group, Inputs) and group.broadcast and widths[name] > 1:
+                wanted = max(widths[p.name] for p in item.inputs.values() if p.field == port.field)
+            if wanted and widths[name] != wanted:
+                message = f"takes a signal of width {wanted}, not {widths[name]}."
+                found.append((name, f"{message} Use a mux or a demux."))
+        if as_model and not item.block.in_models:
+            found.append(("", "filters and fits cannot run this block. Move it out of the model."))
+        if as_model and item.is_gated and item.block not in (Inport, Outport):
+            found.append(
+                ("", "a model's blocks must run at every sample. Clear its rate and trigger.")
+            )
+        self.problems += [Problem(item.path, port, message) for port, message in found]
+
+    def _check_references(self) -> None:
+        """An estimator that sees the reference would score well and mean nothing."""
+        tainted = {
+            (item.path, port.name): join(item.path, port.name)
+            for item in self._blocks
+            for port in item.outputs.values()
+            if port.role == "reference"
+        }
+        readers: dict[End, list[tuple[Item, str]]] = {}
+        for item in self._blocks:
+            for name, source in item.sources.items():
+                readers.setdefault(source, []).append((item, name))
+        waiting = list(tainted)
+        while waiting:
+            end = waiting.pop()
+            for item, name in readers.get(end, ()):
+                if item.block and item.block.estimator:
+                    message = (
+                        f"the reference {tainted[end]} reaches an estimator. Remove that wire."
+                    )
+                    self.problems.append(Problem(item.path, name, message))
+                    continue
+                fresh = [
+                    (item.path, out) for out in item.outputs if (item.path, out) not in tainted
+                ]
+                tainted |= dict.fromkeys(fresh, tainted[end])
+                waiting += fresh
+
+
+def _is_free(port: Port) -> bool:
+    return port.kind == "vector" and port.width is None
+
+
+def _sized(port: Port, width: int) -> Port:
+    return replace(port, kind="vector" if width > 1 else "scalar", width=width)
+
+
+def validate(diagram: Diagram) -> list[Problem]:
+    """Every problem that stops the diagram from running."""
+    return Plan(diagram).problems

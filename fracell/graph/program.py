@@ -1,0 +1,289 @@
+"""Building a plan into a machine: binding blocks to memory, and filling the kernel tables."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracell.errors import FracellError
+from fracell.graph.block import PHASES, Block, Config, Run
+from fracell.graph.boundary import Inport
+from fracell.graph.items import End, Item, join
+from fracell.graph.machine import HALT, Hold, Machine, Reorder
+from fracell.graph.memory import MemoryMap
+from fracell.graph.parameters import Grid, Numeric, Option, State, Table
+from fracell.graph.plan import Plan
+from fracell.graph.ports import Inputs, ModelInput, Outputs
+from fracell.jit import CALLBACK, Array, Frame, compiled, pack
+from fracell.jit.frames import MATRIX, layout_of
+
+MAX_BUFFER_BYTES = 2 * 2**30
+OPEN_ENDED_SAMPLES = 1_000_000
+
+
+class Program(Machine):
+    """A runnable copy of a diagram. Each `group` of neighbouring lanes shares one history."""
+
+    def __init__(
+        self, plan: Plan, run: Run, lanes: int = 1, group: int = 1, host: "Context | None" = None
+    ) -> None:
+        plan.require_valid()
+        self.plan, self.run, self.lanes, self.group = plan, run, lanes, group
+        self.dt = host.dt if host else run.step
+        self.clock = host.program.clock if host else np.zeros(2, np.int64)
+        self.failures: list[tuple[str, BaseException]] = host.program.failures if host else []
+        self.blocks: dict[str, Block] = {}
+        self.copies: list[tuple[str, Program]] = []
+        """The models that its filters run, each with the path of its subsystem."""
+        self.histories: list[Array] = []
+        self._keep: list[Any] = []
+        self._tables: dict[str, list[list[int]]] = {name: [] for name in (*PHASES, "reorder")}
+        self._allocate()
+        for item in plan.order:
+            self._bind(item)
+        self.reset()
+        for item in plan.order:
+            self._enlist(item)
+        self.output_table, self.advance_table, self.remember_table, self.reorder_table = (
+            np.array(rows, np.int64).reshape(-1, 4) for rows in self._tables.values()
+        )
+
+    def rows(self, end: End) -> range:
+        """Where an output stands in `signals`."""
+        source = self.plan.resolve(end)
+        assert source
+        return self.memory.outputs[source]
+
+    def input_rows(self, item: Item, name: str) -> range:
+        source = item.sources.get(name)
+        return self.memory.outputs[source] if source else self._defaults[item.path, name]
+
+    def parameter_rows(self, path: str) -> range:
+        """Where a parameter's current value stands, whatever drives it."""
+        block, _, name = path.rpartition(".")
+        return self.memory.parameters.get(path) or self.input_rows(self.plan.items[block], name)
+
+    def knob(self, path: str) -> Array:
+        """A parameter's own numbers, a row of lanes for each: for a table, its entries."""
+        rows = self.memory.parameters.get(path) or self.memory.parameters[join(path, "values")]
+        return self.view(rows)
+
+    def view(self, rows: range) -> Array:
+        return self.signals[rows.start : rows.stop]
+
+    def reset(self) -> None:
+        """Put states and histories back to their start. Parameters stay as they are."""
+        for (path, name), rows in self.memory.states.items():
+            state = self._state(path, name)
+            if state:
+                self.view(rows)[:] = self.knob(join(path, f"{state.prefix}initial"))
+                self.view(self.memory.outputs.get((path, name), range(0)))[:] = self.view(rows)[0]
+        self.next_states[:] = self.signals[: len(self.next_states)]
+        for history in self.histories:
+            history[:] = 0
+
+    def initial_stds(self) -> Array:
+        stds = []
+        for info in self.plan.states:
+            values, state = info.item.config.values, self._state(info.item.path, info.field)
+            own = values[f"{state.prefix}initial_std"].value if state else None
+            stds.append(values[info.field].estimate.std if own is None else own)
+        return np.array(stds, float)
+
+    def zeros(self, *shape: int) -> Array:
+        if 8 * np.prod(shape, dtype=float) > MAX_BUFFER_BYTES:
+            raise FracellError(
+                f"This run needs a buffer of over {MAX_BUFFER_BYTES >> 30} GB. Use fewer lanes "
+                "or particles, a shorter log, or constant-cost memory in place of full memory."
+            )
+        return np.zeros(shape)
+
+    def add_history(self, width: int, reordered: bool) -> Array:
+        history = self.zeros(self.lanes // self.group, width)
+        self.histories.append(history)
+        if reordered and len(history) > 1:
+            reorder = Reorder()
+            reorder.history, reorder.parents = history, self.parents
+            reorder.scratch = np.zeros_like(history)
+            self._tables["reorder"].append([*self.entry(Reorder.run, reorder, Reorder), 1, -1])
+        return history
+
+    def entry(self, kernel: Callable[..., None], frame: Frame, owner: type) -> tuple[int, int]:
+        """The addresses of a compiled kernel and of its packed frame."""
+        layout = layout_of(owner)
+        return compiled(kernel, layout), pack(frame, layout, self._keep)
+
+    def _state(self, path: str, name: str) -> State | None:
+        block = self.plan.items[path].block
+        declared = block.declarations[name] if block else None
+        return declared if isinstance(declared, State) else None
+
+    def _allocate(self) -> None:
+        plan = self.plan
+        memory = self.memory = MemoryMap(plan)
+        self._defaults = {
+            (item.path, name): memory.constant(*[port.default] * (port.width or 1))
+            for item in plan.order
+            for name, port in item.inputs.items()
+            if name not in item.sources and port.default is not None
+        }
+        for item in (item for item in plan.order if item.block is Inport):
+            rows = memory.outputs[item.path, "y"]
+            memory.constants |= dict.fromkeys(rows, item.config.values["default"] or 0.0)
+        drift_rows = []
+        for info in plan.states:
+            state = self._state(info.item.path, info.field)
+            if state:
+                drift_rows += self.parameter_rows(join(info.item.path, f"{state.prefix}drift"))
+            else:
+                drift_rows += memory.constant(info.item.config.values[info.field].estimate.drift)
+        self.drift_rows = np.array(drift_rows, np.int64)
+        self.signals = self.zeros(memory.size, self.lanes)
+        self.signals[list(memory.constants)] = np.c_[list(memory.constants.values())]
+        self.next_states = np.zeros((memory.advanced, self.lanes))
+        self.parents = np.arange(self.lanes // self.group, dtype=np.int64)
+        self.bounds = np.array([state.bounds for state in plan.states], float).reshape(-1, 2)
+        self.echoes = np.zeros((len(plan.states), 3))
+
+    def _bind(self, item: Item) -> None:
+        assert item.block
+        block = self.blocks[item.path] = item.block()
+        bound = vars(block)
+        bound.update(lanes=self.lanes, dt=self.dt * item.every)
+        bound.update(clock=self.clock, signals=self.signals)
+        for name, declared in item.block.declarations.items():
+            if isinstance(declared, ModelInput):
+                continue
+            if isinstance(declared, Option):
+                bound[name] = declared.bind(item.config.values[name])
+                continue
+            if isinstance(declared, Inputs | Outputs):
+                bound[name] = self._group_rows(item, declared)
+                continue
+            if isinstance(declared, Numeric):
+                rows = self.parameter_rows(join(item.path, name))
+            elif isinstance(declared, State):
+                rows = self.memory.states[item.path, name]
+                following = self.next_states[rows.start : rows.stop]
+                bound[f"next_{name}"] = following if declared.slot == MATRIX else following[0]
+            elif name in item.outputs:
+                rows = self.memory.outputs[item.path, name]
+            else:
+                rows = self.input_rows(item, name)
+            if isinstance(declared, Table):
+                bound[name] = Grid(item.config.values[name], self.view(rows))
+            else:
+                bound[name] = self.view(rows) if declared.slot == MATRIX else self.view(rows)[0]
+
+    def _group_rows(self, item: Item, group: Inputs | Outputs) -> Any:
+        ports = item.inputs if isinstance(group, Inputs) else item.outputs
+        names = [name for name, port in ports.items() if port.field == group.name]
+        if isinstance(group, Inputs):
+            parts = [list(self.input_rows(item, name)) for name in names]
+        else:
+            parts = [list(self.memory.outputs[item.path, name]) for name in names]
+        if group.broadcast:
+            width = max(map(len, parts), default=1)
+            parts = [part * (width // len(part)) for part in parts]
+        return np.array([row for part in parts for row in part], np.int64)
+
+    def _enlist(self, item: Item) -> None:
+        assert item.block
+        block = self.blocks[item.path]
+        if self.run.live and item.block.fed_when_live:
+            return
+        if item.trigger and self.lanes > 1:
+            raise FracellError(f"{item.path}: a triggered block needs a run with one lane.")
+        try:
+            block.setup(Context(self, item))
+        except FracellError as error:
+            raise FracellError(f"{item.path}: {error}") from error
+        gate = [item.every, self.memory.outputs[item.trigger].start if item.trigger else -1]
+        for name in item.outputs:
+            if item.is_gated and (item.path, name) in self.memory.states:
+                hold = Hold()
+                hold.state = self.view(self.memory.states[item.path, name])
+                hold.shown = self.view(self.memory.outputs[item.path, name])
+                self._tables["output"].append([*self.entry(Hold.run, hold, Hold), *gate])
+        for phase in PHASES:
+            if found := item.block.kernel(phase):
+                kernel, owner = found
+                if item.block.compiled:
+                    entry = self.entry(kernel, block, owner)
+                else:
+                    entry = self._python_entry(kernel, block, item.path)
+                self._tables[phase].append([*entry, *gate])
+
+    def _python_entry(
+        self, kernel: Callable[..., None], block: Block, path: str
+    ) -> tuple[int, int]:
+        failures, clock = self.failures, self.clock
+
+        def guarded(_: int) -> None:
+            # An exception cannot cross the compiled loop, so it waits here until the loop halts.
+            try:
+                kernel(block)
+            except BaseException as error:
+                failures.append((path, error))
+                clock[HALT] = 1
+
+        callback = CALLBACK(guarded)
+        self._keep.append(callback)
+        return int(np.frombuffer(callback, np.int64)[0]), 0  # type: ignore[call-overload]
+
+
+@dataclass
+class Context:
+    """What a block may ask for in `setup`."""
+
+    program: Program
+    item: Item
+
+    @property
+    def config(self) -> Config:
+        return self.item.config
+
+    @property
+    def run(self) -> Run:
+        return self.program.run
+
+    @property
+    def dt(self) -> float:
+        return self.program.dt * self.item.every
+
+    @property
+    def group(self) -> int:
+        """How many neighbouring lanes share one history."""
+        return self.program.group
+
+    def seed(self, own: int) -> int:
+        """A seed from the diagram's, the block's own and its name, so that blocks differ."""
+        entropy = [self.run.seed, own, zlib.crc32(self.item.name.encode())]
+        return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0] >> 1)
+
+    def horizon(self) -> int:
+        """The most samples this block will see. Asking gives an open-ended run an end."""
+        if self.run.samples is None:
+            self.run.samples = OPEN_ENDED_SAMPLES
+        return self.run.samples // self.item.every + 1
+
+    def history(self, width: int, *, reordered: bool = True) -> Array:
+        """Zeroed memory with a row per group of lanes, which follows particles when resampled."""
+        return self.program.add_history(width, reordered)
+
+    def echo(self, state: str) -> Array:
+        """Three numbers in which a state with fractional memory tells filters about it.
+
+        They are its order α, a gain g and its count of terms L, where the next state holds
+        −g·wⱼ(α) times the state j − 1 samples ago, for j from 2 to L.
+        """
+        return self.program.echoes[self.program.memory.states[self.item.path, state].start]
+
+    def copy_model(self, lanes: int, group: int) -> Program:
+        """The block's own copy of the subsystem on its model port."""
+        assert self.config.model
+        copy = Program(self.config.model, self.run, lanes, group, self)
+        self.program.copies.append((self.item.sources["model"][0], copy))
+        return copy

@@ -1,0 +1,251 @@
+"""Running a diagram: whole, in chunks, or one live sample at a time."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracell.errors import FracellError
+from fracell.graph.block import Run
+from fracell.graph.diagram import Diagram
+from fracell.graph.items import join
+from fracell.graph.machine import HALT, SAMPLE
+from fracell.graph.plan import Plan
+from fracell.graph.problems import suggest
+from fracell.graph.program import Program
+from fracell.graph.result import Result, RunStopped, Trace, concatenate
+from fracell.graph.runner import Runner
+from fracell.graph.traces import probe_trace, sink_traces
+from fracell.graph.tuning import retune
+from fracell.jit import Array
+
+MAX_SAMPLES = 10**10
+_BUFFER_VALUES = 2**18
+_CHUNK_SECONDS = 0.05
+
+
+class Simulation:
+    """A diagram made ready to run. To pause it, just stop asking for samples."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        *,
+        log: Any = None,
+        inputs: Mapping[str, ArrayLike] | None = None,
+        live: bool = False,
+        lanes: int = 1,
+        watch: Iterable[str] = (),
+    ) -> None:
+        """`log` takes the place of every replay block's file. `inputs` holds a value per sample
+        for the diagram's input ports. With `live`, `step` supplies what replay blocks would.
+        `watch` names further outputs to record, as `block.port`."""
+        if lanes < 1:
+            raise FracellError(f"A run needs at least one lane, not {lanes}.")
+        self._diagram = diagram.model_copy(deep=True)
+        self._plan = Plan(self._diagram)
+        self._plan.require_valid()
+        self._inputs = {name: np.asarray(data, float) for name, data in (inputs or {}).items()}
+        self._run = Run(diagram.step, diagram.seed, log, live)
+        self._run.samples = self._count_samples()
+        self._endless = self._run.samples is None
+        self._program = Program(self._plan, self._run, lanes)
+        self._feeds = self._find_feeds()
+        self._check_inputs(self._inputs)
+        self._cancelled = threading.Event()
+        self._stopped: RunStopped | None = None
+        self._traces = sink_traces(self._program)
+        self.watch(*watch)
+
+    @property
+    def samples(self) -> int | None:
+        """The length of the run, if it has one."""
+        return self._run.samples
+
+    @property
+    def position(self) -> int:
+        """Samples done."""
+        return int(self._program.clock[SAMPLE])
+
+    @property
+    def finished(self) -> bool:
+        ended = self.samples is not None and self.position >= self.samples
+        return ended or self._cancelled.is_set() or self._stopped is not None
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or repaired, in the logs and elsewhere."""
+        return list(dict.fromkeys(self._run.notes))
+
+    @property
+    def traces(self) -> list[Trace]:
+        """The signals that are recorded."""
+        return list(self._traces)
+
+    def watch(self, *outputs: str) -> None:
+        """Also record these outputs, from the next sample on."""
+        self._traces |= dict(probe_trace(self._program, output) for output in outputs)
+        record_rows = [row for rows in self._traces.values() for row in rows]
+        feed_rows = [row for rows, _ in self._feeds.values() for row in rows]
+        width = max(len(record_rows) * self._program.lanes, len(feed_rows), 1)
+        capacity = max(_BUFFER_VALUES // width, 1)
+        self._runner = Runner(self._program, feed_rows, record_rows, capacity, checked=True)
+
+    def set(self, path: str, value: Any) -> None:
+        """Change `block.parameter` from the next sample on, in filters' copies of a model too.
+
+        In a run with lanes, an array with a number per lane sets each lane by itself.
+        """
+        retune(self._program, self._diagram, path, value)
+
+    def cancel(self) -> None:
+        """End the run after the current chunk. Any thread may call this."""
+        self._cancelled.set()
+
+    def advance(self, samples: int) -> Result:
+        """Run this many more samples, or to the end, and return them."""
+        self._require_inputs(self._inputs)
+        if self.samples is not None:
+            samples = min(samples, self.samples - self.position)
+        runner, start = self._runner, self.position
+        record = self._program.zeros(max(samples, 0), runner.record.shape[1])
+        done = 0
+        while done < samples and not self._stopped:
+            count = min(samples - done, len(runner.record))
+            span = slice(start + done, start + done + count)
+            self._feed({name: data[span] for name, data in self._inputs.items()}, count)
+            count = self._go(count)
+            record[done : done + count] = runner.record[:count]
+            done += count
+        result = self._result(start, record[:done])
+        if self._stopped:
+            raise RunStopped(str(self._stopped), result, self._stopped.block)
+        return result
+
+    def chunks(self) -> Iterator[Result]:
+        """The rest of the run, in pieces that each take a moment to compute."""
+        if self._endless:
+            raise FracellError("This run has no end. Set the diagram's duration, or add a log.")
+        size = 64
+        while True:
+            started = time.perf_counter()
+            chunk = self.advance(0 if self.finished else size)
+            if time.perf_counter() - started < _CHUNK_SECONDS:
+                size = min(4 * size, 8 * len(self._runner.record))
+            yield chunk
+            if self.finished:
+                return
+
+    def run(self, progress: Callable[[float], None] | None = None) -> Result:
+        """Run to the end, or until cancelled. `progress` gets the fraction done."""
+        chunks: list[Result] = []
+        try:
+            for chunk in self.chunks():
+                chunks.append(chunk)
+                if progress:
+                    progress(self.position / (self.samples or 1))
+        except RunStopped as stop:
+            assert stop.result is not None
+            stop.result = concatenate([*chunks, stop.result])
+            raise
+        return concatenate(chunks)
+
+    def step(self, /, **inputs: ArrayLike) -> dict[str, Any]:
+        """Run one sample on these inputs, and return the recorded signals."""
+        if self._inputs:
+            raise FracellError("This run has its inputs already. Use advance(1) for one sample.")
+        self._check_inputs(inputs)
+        self._require_inputs(inputs)
+        if self.samples is not None and self.position >= self.samples:
+            raise FracellError(f"The run ended after {self.samples} samples. Start a new one.")
+        self._feed(inputs, 1)
+        if self._stopped or not self._go(1):
+            assert self._stopped
+            raise self._stopped
+        if self._program.lanes == 1 and len(self._traces) == self._runner.record.shape[1]:
+            names = (trace.name for trace in self._traces)
+            return dict(zip(names, self._runner.record[0].tolist(), strict=True))
+        return {
+            name: data[0] for name, data in self._result(0, self._runner.record[:1].copy()).items()
+        }
+
+    def _go(self, count: int) -> int:
+        done = self._runner.go(count)
+        if done < count or self._program.clock[HALT]:
+            block, cause = self._runner.fault() or ("", "A signal overflowed")
+            self._stopped = RunStopped(
+                f"{cause} at t = {self.position * self._run.step:.10g} s, so the run stopped. "
+                "Check that block's inputs and parameters.",
+                block=block,
+            )
+        return done
+
+    def _count_samples(self) -> int | None:
+        run, lengths = self._run, [len(np.atleast_1d(data)) for data in self._inputs.values()]
+        if len(set(lengths)) > 1:
+            raise FracellError(f"The inputs have {lengths} samples. Give them one length.")
+        for item in self._plan.order:
+            if item.block and not (run.live and item.block.fed_when_live):
+                try:
+                    lengths += filter(None, [item.block.samples(item.config, run)])
+                except FracellError as error:
+                    raise FracellError(f"{item.path}: {error}") from error
+        if self._diagram.duration is not None and not run.live:
+            steps = self._diagram.duration / run.step
+            if steps > MAX_SAMPLES:
+                raise FracellError(f"The run has over {MAX_SAMPLES:,} samples. Use a longer step.")
+            # The allowance keeps 0.3 / 0.1 from losing its last sample.
+            lengths.append(math.floor(steps * (1 + 1e-12)) + 1)
+        return min(lengths, default=None)
+
+    def _find_feeds(self) -> dict[str, tuple[range, float | None]]:
+        """The rows that the caller fills, and their values if it does not."""
+        program = self._program
+        feeds = {p.name: (program.rows((p.name, "y")), p.default) for p in self._plan.inputs}
+        for item in self._plan.order:
+            if self._run.live and item.block and item.block.fed_when_live:
+                for name, port in item.outputs.items():
+                    key = join(item.path, name) if name in feeds else name
+                    feeds[key] = program.rows((item.path, name)), port.default
+        return feeds
+
+    def _check_inputs(self, inputs: Mapping[str, object]) -> None:
+        for name in (name for name in inputs if name not in self._feeds):
+            hint = "" if self._run.live else " To feed a replay block, pass live=True."
+            raise FracellError(f"There is no input '{name}'. {suggest(name, self._feeds)}{hint}")
+
+    def _require_inputs(self, inputs: Mapping[str, object]) -> None:
+        for name, (_, default) in self._feeds.items():
+            if default is None and name not in inputs:
+                raise FracellError(
+                    f"The input '{name}' has no value. Supply it, give its port a default, or "
+                    "use this diagram as a subsystem."
+                )
+
+    def _feed(self, inputs: Mapping[str, Any], count: int) -> None:
+        column, feed = 0, self._runner.feed
+        for name, (rows, default) in self._feeds.items():
+            value = inputs.get(name, default)
+            try:
+                if len(rows) == 1:
+                    feed[:count, column] = value
+                else:
+                    feed[:count, column : column + len(rows)] = value
+            except (TypeError, ValueError):
+                raise FracellError(
+                    f"The input '{name}' takes {len(rows)} number(s) a sample."
+                ) from None
+            column += len(rows)
+
+    def _result(self, start: int, record: Array) -> Result:
+        lanes, values, column = self._program.lanes, {}, 0
+        for trace, rows in self._traces.items():
+            shape = [len(record), *[len(rows)] * bool(trace.labels), *[lanes] * (lanes > 1)]
+            values[trace.name] = record[:, column : column + len(rows) * lanes].reshape(shape)
+            column += len(rows) * lanes
+        seconds = np.arange(start, start + len(record)) * self._run.step
+        return Result(seconds, list(self._traces), values)

@@ -1,0 +1,54 @@
+"""Deciding which signals a run records, and what they are called."""
+
+from fracell.errors import FracellError
+from fracell.graph.boundary import Outport
+from fracell.graph.items import End, join
+from fracell.graph.problems import suggest
+from fracell.graph.program import Program
+from fracell.graph.result import Trace
+
+
+def sink_traces(program: Program) -> dict[Trace, range]:
+    """Recorders' columns and top-level outputs go by their own names, others by `block.port`."""
+    traces: dict[Trace, range] = {}
+    taken = {"time_s"}
+    for item in program.plan.items.values():
+        is_output = item.block is Outport and not item.parent
+        if not item.block or item.dormant or not (item.block.records or is_output):
+            continue
+        sink = item.block.records or "recorder"
+        for port in ["u"] if is_output else item.inputs:
+            if port not in item.sources:
+                continue
+            name = item.name if is_output else port
+            if sink != "recorder" or name in taken:
+                name = join(item.path, port)
+            taken.add(name)
+            source = item.sources[port]
+            traces[_trace(program, name, source, sink, (item.path, port))] = program.rows(source)
+    return traces
+
+
+def probe_trace(program: Program, output: str) -> tuple[Trace, range]:
+    plan = program.plan
+    path, _, port = output.rpartition(".")
+    item = plan.items.get(path)
+    if not item or port not in item.outputs:
+        known = (join(item.path, name) for item in plan.order for name in item.outputs)
+        raise FracellError(f"There is no output '{output}'. {suggest(output, known)}")
+    source = plan.resolve((path, port))
+    if source not in program.memory.outputs:
+        raise FracellError(
+            f"'{output}' is not simulated: it is a model, or part of a subsystem that only serves "
+            "as one. Watch the filter's outputs, or wire the subsystem's inputs."
+        )
+    return _trace(program, output, source, "probe", (path, port)), program.rows(source)
+
+
+def _trace(program: Program, name: str, source: End, sink: str, place: End) -> Trace:
+    item = program.plan.items[source[0]]
+    assert item.block
+    width = item.widths[source[1]]
+    numbers = [str(index) for index in range(width)] if width > 1 else []
+    labels = item.block.output_labels(item.config).get(source[1], numbers)
+    return Trace(name, item.outputs[source[1]].unit, tuple(labels), sink, *place)

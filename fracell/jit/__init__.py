@@ -1,0 +1,31 @@
+"""Compiling kernels with numba, and handing them their data."""
+
+from fracell.jit.frames import (
+    Array,
+    Cube,
+    Frame,
+    IndexTable,
+    Indices,
+    Matrix,
+    Vector,
+    call,
+    pack,
+)
+from fracell.jit.kernels import CALLBACK, compiled, helper, inline, on_compile
+
+__all__ = [
+    "CALLBACK",
+    "Array",
+    "Cube",
+    "Frame",
+    "IndexTable",
+    "Indices",
+    "Matrix",
+    "Vector",
+    "call",
+    "compiled",
+    "helper",
+    "inline",
+    "on_compile",
+    "pack",
+]

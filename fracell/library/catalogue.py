@@ -1,0 +1,27 @@
+"""Every block type. Importing this module makes the built-in ones known."""
+
+import fracell.blocks.battery
+import fracell.blocks.dynamics
+import fracell.blocks.filters.kalman
+import fracell.blocks.fractional
+import fracell.blocks.maths
+import fracell.blocks.replay
+import fracell.blocks.routing
+import fracell.blocks.sensors
+import fracell.blocks.sinks
+import fracell.blocks.sources
+import fracell.blocks.tables  # noqa: F401
+from fracell.graph.block import BLOCK_TYPES, Block
+
+_CATEGORIES = (
+    "Sources", "Battery", "Fractional", "Filters", "Identifiers", "Maths", "Dynamics", "Routing",
+    "Sensors", "Sinks", "Subsystems",
+)  # fmt: skip
+
+
+def catalogue() -> dict[str, list[type[Block]]]:
+    """The block types by category, in palette order."""
+    found: dict[str, list[type[Block]]] = {category: [] for category in _CATEGORIES}
+    for block in BLOCK_TYPES.values():
+        found.setdefault(block.category, []).append(block)
+    return {category: blocks for category, blocks in found.items() if blocks}

@@ -1,0 +1,55 @@
+"""Ready estimator diagrams: a log, a cell model, a filter, scopes and a recorder."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from fracell.graph.diagram import Diagram
+from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
+from fracell.library.parts import CELL
+
+
+def replay_with_cell(title: str, description: str, model: str) -> Diagram:
+    diagram = Diagram(title=title, description=description)
+    diagram.add("replay", "log")
+    diagram.add(sample_cell(model).model, CELL)
+    diagram.set(f"{CELL}.counter.initial", SAMPLE_SOC_GUESS)
+    return diagram
+
+
+def add_readout(diagram: Diagram, soc: str, std: str, predicted: str) -> None:
+    """Scopes, a score against the log's reference, and the columns that `estimate` writes."""
+    diagram.add("scope", "SOC", inputs="estimate, estimate_std, reference")
+    diagram.add("scope", "Voltage", inputs="model, measured")
+    diagram.add("error_metrics", "error")
+    diagram.add("display", "score", inputs="rmse")
+    diagram.add("recorder", "result", inputs="soc, soc_std, predicted_v")
+    diagram.connect(soc, "SOC.estimate", "error.estimate", "result.soc")
+    diagram.connect(std, "SOC.estimate_std", "result.soc_std")
+    diagram.connect(predicted, "Voltage.model", "result.predicted_v")
+    diagram.connect("log.soc", "SOC.reference", "error.reference")
+    diagram.connect("log.voltage", "Voltage.measured")
+    diagram.connect("error.rmse", "score.rmse")
+
+
+def filtered(title: str, description: str, model: str, kind: str, **options: Any) -> Diagram:
+    diagram = replay_with_cell(title, description, model)
+    diagram.add(kind, "filter", **options)
+    diagram.connect(f"{CELL}.model", "filter.model")
+    for signal in ("current", "temperature", "voltage"):
+        diagram.connect(f"log.{signal}", f"filter.{signal}")
+    add_readout(diagram, "filter.soc", "filter.soc_std", "filter.predicted")
+    return diagram
+
+
+ESTIMATORS: dict[str, Callable[[], Diagram]] = {
+    "ukf": partial(filtered, "UKF", "The unscented Kalman filter.", "2rc", "ukf", window=0),
+    "foukf": partial(
+        filtered,
+        "FOUKF",
+        "The fractional-order unscented Kalman filter of Fang 2021.",
+        "2cpe",
+        "ukf",
+    ),
+}
+DEFAULT_ESTIMATOR = "foukf"

@@ -1,0 +1,73 @@
+"""Cell models, drawn from ordinary blocks and marked for fitting."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from fracell.blocks.replay import ROOM_TEMPERATURE
+from fracell.blocks.tables import GENERIC_OCV
+from fracell.graph.diagram import Diagram
+
+# From a coin cell's tens of ohms down to a large pouch cell's fraction of a milliohm.
+RESISTANCE_BOUNDS = (1e-6, 1e3)
+# Starting values and bounds in s, for a model with one branch and with two.
+_TIME_CONSTANTS = {1: [(30.0, 0.5, 3000.0)], 2: [(10.0, 0.3, 100.0), (200.0, 20.0, 3000.0)]}
+
+
+def fitted(value: float, low: float, high: float) -> dict[str, Any]:
+    return {"value": value, "fit": [low, high]}
+
+
+def circuit(title: str, branches: int, *, fractional: bool, hysteresis: bool = False) -> Diagram:
+    """OCV, less the drops across a resistor and some branches."""
+    kind, element = ("r_cpe", "R‖CPE") if fractional else ("rc", "RC")
+    parts = ["OCV", "a series resistance"]
+    parts += [f"{branches} {element} branch{'es' * (branches > 1)}"] * (branches > 0)
+    parts += ["hysteresis"] * hysteresis
+    cell = Diagram(title=title, description=f"{', '.join(parts[:-1])} and {parts[-1]}.")
+    cell.add("inport", "current", unit="A")
+    cell.add("inport", "temperature", unit="°C", default=ROOM_TEMPERATURE)
+    cell.add("coulomb_counter", "counter")
+    cell.add("ocv", "ocv", curve=GENERIC_OCV | {"fit": [0.0, 1000.0]})
+    cell.add("resistor", "r0", resistance=fitted(0.03, *RESISTANCE_BOUNDS))
+    drops = ["r0"]
+    for number, time_constant in enumerate(_TIME_CONSTANTS.get(branches, []), 1):
+        drops.append(f"branch{number}")
+        cell.add(
+            kind,
+            drops[-1],
+            resistance=fitted(0.01, *RESISTANCE_BOUNDS),
+            given="time_constant",
+            time_constant=fitted(*time_constant),
+            **({"order": fitted(0.8, 0.3, 1.0)} if fractional else {}),
+        )
+    signs = "+" + "-" * len(drops)
+    if hysteresis:
+        drops.append("hysteresis")
+        signs += "+"
+        cell.add(
+            "hysteresis", "hysteresis", magnitude=fitted(0.005, 0, 0.1), rate=fitted(50, 5, 500)
+        )
+    cell.add("sum", "sum", signs=signs)
+    cell.add("outport", "voltage", unit="V")
+    cell.add("outport", "soc")
+    cell.connect("current.y", "counter.current", *(f"{name}.current" for name in drops))
+    cell.connect("temperature.y", "ocv.temperature")
+    cell.connect("counter.soc", "ocv.soc", "soc.u")
+    for number, name in enumerate(["ocv", *drops], 1):
+        cell.connect(f"{name}.voltage", f"sum.u{number}")
+    cell.connect("sum.y", "voltage.u")
+    return cell
+
+
+MODELS: dict[str, Callable[[], Diagram]] = {
+    "rint": partial(circuit, "Rint", 0, fractional=False),
+    "1rc": partial(circuit, "1-RC", 1, fractional=False),
+    "2rc": partial(circuit, "2-RC", 2, fractional=False),
+    "1cpe": partial(circuit, "1-CPE", 1, fractional=True),
+    "2cpe": partial(circuit, "2-CPE", 2, fractional=True),
+    "2cpe-hysteresis": partial(
+        circuit, "2-CPE with hysteresis", 2, fractional=True, hysteresis=True
+    ),
+}
+DEFAULT_MODEL = "2cpe"

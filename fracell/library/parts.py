@@ -1,0 +1,3 @@
+"""Finding and replacing the parts of a diagram that belong to one particular cell."""
+
+CELL = "cell"

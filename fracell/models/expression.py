@@ -1,0 +1,168 @@
+"""Arithmetic typed by users. It is parsed into steps for a stack machine, and never executed."""
+
+import ast
+import math
+import warnings
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from fracell.jit import inline
+
+MAX_LENGTH = 1000
+
+
+class Step(IntEnum):
+    CONSTANT = 0
+    VARIABLE = 1
+    NEGATE = 2
+    ABS = 3
+    SIGN = 4
+    SQRT = 5
+    EXP = 6
+    LOG = 7
+    LOG10 = 8
+    SIN = 9
+    COS = 10
+    TAN = 11
+    TANH = 12
+    FLOOR = 13
+    ADD = 14
+    SUBTRACT = 15
+    MULTIPLY = 16
+    DIVIDE = 17
+    POWER = 18
+    MODULO = 19
+    MIN = 20
+    MAX = 21
+    LESS = 22
+    AT_MOST = 23
+    EQUAL = 24
+    WHERE = 25
+
+
+_FUNCTIONS = {
+    **{Step(code).name.lower(): (Step(code), 1) for code in range(Step.ABS, Step.ADD)},
+    "min": (Step.MIN, 2),
+    "max": (Step.MAX, 2),
+    "where": (Step.WHERE, 3),
+}
+_OPERATORS: dict[type, Step] = {
+    ast.Add: Step.ADD,
+    ast.Sub: Step.SUBTRACT,
+    ast.Mult: Step.MULTIPLY,
+    ast.Div: Step.DIVIDE,
+    ast.Pow: Step.POWER,
+    ast.Mod: Step.MODULO,
+    ast.Lt: Step.LESS,
+    ast.LtE: Step.AT_MOST,
+    ast.Eq: Step.EQUAL,
+}
+_MIRRORED: dict[type, Step] = {ast.Gt: Step.LESS, ast.GtE: Step.AT_MOST}
+SYNTAX = f"numbers, names, pi, + - * / ^ %, < <= > >= ==, and {', '.join(_FUNCTIONS)}"
+
+
+class Expression(NamedTuple):
+    steps: list[tuple[Step, float]]
+    """In postfix order, each with its constant or the index of its variable."""
+    variables: list[str]
+
+
+def parse(text: str) -> Expression:
+    """Raises ValueError, with a message for users."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"the expression is over {MAX_LENGTH} characters. Split it over blocks")
+    parsed = Expression([], [])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
+        _emit(tree.body, parsed)
+    except (SyntaxError, RecursionError, MemoryError, OverflowError, UnicodeError):
+        raise ValueError(f"cannot read {text!r:.60}. An expression holds {SYNTAX}") from None
+    return parsed
+
+
+def _emit(node: ast.expr, parsed: Expression) -> None:
+    operands: list[ast.expr] = []
+    argument = 0.0
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            step, argument = Step.CONSTANT, float(number)
+        case ast.Name(id="pi"):
+            step, argument = Step.CONSTANT, math.pi
+        case ast.Name(id=name):
+            if name not in parsed.variables:
+                parsed.variables.append(name)
+            step, argument = Step.VARIABLE, parsed.variables.index(name)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _emit(operand, parsed)
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            step, operands = Step.NEGATE, [operand]
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
+            type(op) in _OPERATORS
+        ):
+            step, operands = _OPERATORS[type(op)], [left, right]
+        case ast.Compare(left, [op], [right]) if type(op) in _MIRRORED:
+            step, operands = _MIRRORED[type(op)], [right, left]
+        case ast.Call(ast.Name(id=name), operands, []) if name in _FUNCTIONS:
+            step, count = _FUNCTIONS[name]
+            if len(operands) != count:
+                raise ValueError(f"{name} takes {count} argument(s), not {len(operands)}")
+        case _:
+            raise ValueError(f"{ast.unparse(node)!r:.60} is not allowed. Use {SYNTAX}")
+    for operand in operands:
+        _emit(operand, parsed)
+    return parsed.steps.append((step, argument))
+
+
+@inline
+def unary(step: int, a: float) -> float:
+    if step == Step.NEGATE:
+        return -a
+    if step == Step.ABS:
+        return abs(a)
+    if step == Step.SIGN:
+        return np.sign(a)
+    if step == Step.SQRT:
+        return math.sqrt(a)
+    if step == Step.EXP:
+        return math.exp(a)
+    if step == Step.LOG:
+        return math.log(a)
+    if step == Step.LOG10:
+        return math.log10(a)
+    if step == Step.SIN:
+        return math.sin(a)
+    if step == Step.COS:
+        return math.cos(a)
+    if step == Step.TAN:
+        return math.tan(a)
+    if step == Step.TANH:
+        return math.tanh(a)
+    return np.floor(a)
+
+
+@inline
+def binary(step: int, a: float, b: float) -> float:
+    if step == Step.ADD:
+        return a + b
+    if step == Step.SUBTRACT:
+        return a - b
+    if step == Step.MULTIPLY:
+        return a * b
+    if step == Step.DIVIDE:
+        return a / b
+    if step == Step.POWER:
+        return a**b
+    if step == Step.MODULO:
+        return a % b
+    if step == Step.MIN:
+        return np.minimum(a, b)
+    if step == Step.MAX:
+        return np.maximum(a, b)
+    if step == Step.LESS:
+        return float(a < b)
+    if step == Step.AT_MOST:
+        return float(a <= b)
+    return float(a == b)

@@ -1,0 +1,83 @@
+"""Triangular factors of small covariances. All of it accepts a singular covariance."""
+
+import math
+
+from fracell.jit import Matrix, Vector, helper, inline
+
+# A pivot this small beside its variance is rounding: that state follows from the others.
+_NEGLIGIBLE = 1e-14
+
+
+@inline
+def cholesky(P: Matrix, L: Matrix) -> None:
+    """Lower L with L·Lᵀ = P. Reads only the lower triangle of P."""
+    n = len(P)
+    for j in range(n):
+        pivot = P[j, j]
+        for k in range(j):
+            pivot -= L[j, k] * L[j, k]
+        root = math.sqrt(pivot) if pivot > _NEGLIGIBLE * abs(P[j, j]) else 0.0
+        scale = 1.0 / root if root > 0.0 else 0.0
+        L[j, j] = root
+        for i in range(j + 1, n):
+            total = P[i, j]
+            for k in range(j):
+                total -= L[i, k] * L[j, k]
+            L[i, j] = total * scale
+
+
+@helper
+def solve_transposed(L: Matrix, b: Vector, x: Vector) -> None:
+    """x with Lᵀ·x = b, and 0 along directions that have no variance."""
+    for j in range(len(L) - 1, -1, -1):
+        total = b[j]
+        for i in range(j + 1, len(L)):
+            total -= L[i, j] * x[i]
+        x[j] = total / L[j, j] if L[j, j] > 0.0 else 0.0
+
+
+@helper
+def triangulate(A: Matrix, columns: int, L: Matrix) -> None:
+    """Lower L with L·Lᵀ = A·Aᵀ, by Householder QR of the first `columns` of A. Destroys A."""
+    n = len(L)
+    for j in range(n):
+        row, length, whole = A[j], 0.0, 0.0
+        for k in range(j):
+            whole += L[j, k] * L[j, k]
+        for k in range(columns):
+            length += row[k] * row[k]
+        if not length > _NEGLIGIBLE * (whole + length):
+            for i in range(j, n):
+                L[i, j] = 0.0 * length
+            continue
+        length = L[j, j] = math.sqrt(length)
+        # Reflect the row onto its first entry. That column is then spent, and is cleared.
+        sign = math.copysign(1.0, row[0])
+        row[0] += sign * length
+        scale = 1.0 / (length * abs(row[0]))
+        for i in range(j + 1, n):
+            other, along = A[i], 0.0
+            for k in range(columns):
+                along += row[k] * other[k]
+            along *= scale
+            for k in range(columns):
+                other[k] -= along * row[k]
+            L[i, j], other[0] = -sign * other[0], other[columns - 1]
+        columns -= 1
+
+
+@helper
+def downdate(L: Matrix, a: Vector, rest: float, out: Matrix, spill: Vector) -> None:
+    """`out`·`out`ᵀ = L·(I − a·aᵀ/(aᵀa + rest))·Lᵀ, by Givens rotations.
+
+    With `rest` known to be positive, this Cholesky downdate cannot fail.
+    """
+    n = len(L)
+    reach = math.sqrt(rest)
+    for j in range(n - 1, -1, -1):
+        longer = math.sqrt(reach * reach + a[j] * a[j])
+        cosine, sine = reach / longer, a[j] / longer
+        reach, spill[j] = longer, 0.0
+        for i in range(j, n):
+            out[i, j] = cosine * L[i, j] - sine * spill[i]
+            spill[i] = cosine * spill[i] + sine * L[i, j]

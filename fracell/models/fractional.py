@@ -1,0 +1,141 @@
+"""Grünwald–Letnikov weights, and the memory that they act on.
+
+D^α x[k+1] ≈ (x[k+1] − α·x[k] + tail) / T^α, with tail = Σ_{j≥2} wⱼ·x[k+1−j].
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from fracell.jit import Frame, Indices, Matrix, Vector, helper, inline
+
+LOWEST_ORDER = 0.01
+
+# Constant-cost memory: wⱼ is an integral over decay rates, taken by the trapezoid rule in
+# log(rate). These rates, per sample, cover about ten million samples.
+_SPACING = 0.85
+_RATES = 12.0 * np.exp(-_SPACING * np.arange(24))
+_PULL = -np.expm1(-_RATES)
+_LOG_SCALE = np.log(_RATES) - _RATES
+_LOG_BASE = np.log(np.expm1(_RATES))
+
+
+class Memory(IntEnum):
+    CONSTANT_COST = 0
+    SHORT = 1
+    FULL = 2
+
+
+class History(Frame):
+    """The past of one signal. What is stored does not depend on the order, which may vary."""
+
+    exponential: bool
+    group: int
+    past: Matrix
+    """A row per group of lanes: past values, newest first, or low-pass filtered copies."""
+    pushes: Indices
+    weights: Matrix
+    weights_order: Vector
+    tails: Vector
+
+    def __init__(self, memory: int, past: Matrix, lanes: int, clock: Indices) -> None:
+        self.exponential = memory == Memory.CONSTANT_COST
+        self.past, self.group = past, lanes // len(past)
+        # The clock bounds how much of a long history is in use.
+        self.pushes = clock
+        self.weights = np.zeros((lanes, past.shape[1]))
+        self.weights_order = np.zeros(lanes)
+        self.tails = np.zeros(lanes)
+
+
+def history_width(memory: int, terms: int) -> int:
+    """Numbers stored for a sum that runs to j = `terms`."""
+    return len(_RATES) if memory == Memory.CONSTANT_COST else terms - 1
+
+
+@inline
+def usable_order(order: float) -> float:
+    """An order from a port or a filter may stray out of range."""
+    return min(max(order, LOWEST_ORDER), 1.0)
+
+
+@inline
+def next_weight(weight: float, order: float, j: int) -> float:
+    """wⱼ from wⱼ₋₁."""
+    return weight * (1.0 - (order + 1.0) / j)
+
+
+@helper
+def _fill_weights(history: History, row: int, order: float) -> None:
+    weights = history.weights[row]
+    if history.exponential:
+        scale = _SPACING * math.sin(math.pi * order) / math.pi
+        for m in range(len(weights)):
+            weights[m] = -scale * math.exp(_LOG_SCALE[m] + (order - 1.0) * _LOG_BASE[m])
+        # The slowest mode stands in for all slower ones, which form a geometric series.
+        weights[-1] /= 1.0 - math.exp(-order * _SPACING)
+        # The fastest takes up the rounding, so that the derivative of a constant is exactly 0.
+        weights[0] = order - 1.0
+        for m in range(1, len(weights)):
+            weights[0] -= weights[m]
+    else:
+        weight = -order
+        for m in range(len(weights)):
+            weight = next_weight(weight, order, m + 2)
+            weights[m] = weight
+    history.weights_order[row] = order
+
+
+@inline
+def _in_use(history: History) -> int:
+    width = history.past.shape[1]
+    return width if history.exponential else min(width, history.pushes[0] + 1)
+
+
+@helper
+def update_tails(history: History, orders: Vector) -> None:
+    """Fill `history.tails`. Neighbouring lanes with one order share their work."""
+    used = _in_use(history)
+    row, tail = 0, 0.0
+    for group in range(history.past.shape[0]):
+        first = group * history.group
+        for lane in range(first, first + history.group):
+            fresh = lane == 0 or orders[lane] != orders[lane - 1]
+            if fresh:
+                row, order = lane, usable_order(orders[lane])
+                if history.weights_order[row] != order:
+                    _fill_weights(history, row, order)
+            if fresh or lane == first:
+                weights, past, tail = history.weights[row], history.past[group], 0.0
+                for m in range(used):
+                    tail += weights[m] * past[m]
+            history.tails[lane] = tail
+
+
+@helper
+def push(history: History, values: Vector, origins: Vector) -> None:
+    """Add each group's first lane. It is stored less its origin: the value before the run."""
+    used = _in_use(history)
+    for group in range(history.past.shape[0]):
+        past, lane = history.past[group], group * history.group
+        value = values[lane] - origins[lane]
+        if history.exponential:
+            for m in range(len(_PULL)):
+                past[m] += _PULL[m] * (value - past[m])
+        elif used:
+            for m in range(used - 1, 0, -1):
+                past[np.uint64(m)] = past[np.uint64(m - 1)]
+            past[0] = value
+
+
+@inline
+def branch_step(g: float, order: float) -> tuple[float, float]:
+    """(a, b) such that an R‖CPE branch with g = T^α/(RC) steps as u⁺ = a·u + b·(g·R·i − tail).
+
+    The leak u/R is taken between u and u⁺, at the point that is exact for α = 1 and of second
+    order otherwise. The step is stable for every g.
+    """
+    fitted = g / math.expm1(g)
+    b = 1.0 / (1.0 + g - order * (1.0 - fitted))
+    return order * fitted * b, b
