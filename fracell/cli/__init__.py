@@ -1,1 +1,23 @@
-"""The command line."""
+"""The command line. Heavy modules load inside each command, so that `--help` is instant."""
+
+import io
+import sys
+
+from fracell.errors import FracellError
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe may lack Ω or a character of a user's file name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from fracell.cli.commands import app
+
+        app(prog_name="fracell")
+    except FracellError as error:
+        sys.exit(f"Error: {error}")
+    except MemoryError:
+        sys.exit("Error: out of memory. Use a shorter log or a longer step.")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,13 +1,37 @@
 """The fitted cells that ship with Fracell."""
 
-from fracell.graph.storage import Cell
-from fracell.library.models import MODELS
+from pathlib import Path
 
+from fracell.errors import FracellError
+from fracell.files import PathLike
+from fracell.graph.problems import suggest
+from fracell.graph.storage import Cell, load_cell
+
+FOLDER = Path(__file__).with_name("fitted")
+
+# Facts about the bundled, simulated logs.
 SAMPLE_CAPACITY = 5.0
+SAMPLE_FIT_SOC = 1.0
+SAMPLE_DRIVE_SOC = 0.9
 SAMPLE_SOC_GUESS = 0.7
 
 
+def cell_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.json"))
+
+
+def open_cell(source: Cell | PathLike) -> Cell:
+    """A cell as given, a library cell by name, or a cell file."""
+    if isinstance(source, Cell):
+        return source
+    if source in cell_names():
+        return load_cell(FOLDER / f"{source}.json")
+    if not Path(source).suffix and not Path(source).exists():
+        hint = suggest(str(source), cell_names())
+        raise FracellError(f"'{source}' is neither a file nor a library cell. {hint}")
+    return load_cell(source)
+
+
 def sample_cell(model: str) -> Cell:
-    cell = Cell(model=MODELS[model]())
-    cell.model.set("counter.capacity", SAMPLE_CAPACITY)
-    return cell
+    """A library model, fitted to the bundled log."""
+    return open_cell(f"simulated-{model}")

@@ -1,5 +1,7 @@
 """The library's diagrams, by name."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from fracell.errors import FracellError
@@ -7,10 +9,33 @@ from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
 from fracell.graph.problems import suggest
 from fracell.graph.storage import load_diagram
-from fracell.library.estimators import ESTIMATORS
+from fracell.library.cells import SAMPLE_DRIVE_SOC, sample_cell
+from fracell.library.estimators import ESTIMATORS, replay_with_cell
 from fracell.library.models import MODELS
+from fracell.library.parts import CELL, set_start
 
-GALLERY = {"Estimators": ESTIMATORS, "Models": MODELS}
+
+def _simulation(model: str) -> Diagram:
+    cell = sample_cell(model).model
+    diagram = replay_with_cell(f"{cell.title} model", cell.description, model)
+    set_start(diagram, soc0=SAMPLE_DRIVE_SOC)
+    diagram.add("scope", "Voltage", inputs="model, measured")
+    diagram.add("error_metrics", "error")
+    diagram.add("display", "score", inputs="rmse")
+    diagram.add("recorder", "result", inputs="voltage_v, soc")
+    diagram.connect("log.current", f"{CELL}.current")
+    diagram.connect("log.temperature", f"{CELL}.temperature")
+    diagram.connect(f"{CELL}.voltage", "Voltage.model", "error.estimate", "result.voltage_v")
+    diagram.connect("log.voltage", "Voltage.measured", "error.reference")
+    diagram.connect(f"{CELL}.soc", "result.soc")
+    diagram.connect("error.rmse", "score.rmse")
+    return diagram
+
+
+GALLERY: dict[str, dict[str, Callable[[], Diagram]]] = {
+    "Estimators": ESTIMATORS,
+    "Models": {name: partial(_simulation, name) for name in MODELS},
+}
 DIAGRAMS = {name: draw for group in GALLERY.values() for name, draw in group.items()}
 
 

@@ -1,0 +1,4 @@
+from fracell.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""The names that `fracell` exports."""
+
+from fracell.blocks.replay import open_log as read_log
+from fracell.errors import FracellError
+from fracell.graph.diagram import Diagram
+from fracell.graph.plan import validate
+from fracell.graph.problems import InvalidDiagram
+from fracell.graph.result import Result, RunStopped
+from fracell.graph.simulation import Simulation
+from fracell.graph.storage import Cell, save
+from fracell.library.cells import open_cell as load_cell
+from fracell.library.diagrams import open_diagram as load
+from fracell.logs.log import Log
+from fracell.logs.options import ReadOptions
+from fracell.studies.demo import demo
+from fracell.studies.estimating import estimate
+from fracell.studies.fitting import fit
+from fracell.studies.inspecting import inspect
+from fracell.studies.listing import list_library
+from fracell.studies.running import run
+
+__all__ = [
+    "Cell",
+    "Diagram",
+    "FracellError",
+    "InvalidDiagram",
+    "Log",
+    "ReadOptions",
+    "Result",
+    "RunStopped",
+    "Simulation",
+    "demo",
+    "estimate",
+    "fit",
+    "inspect",
+    "list_library",
+    "load",
+    "load_cell",
+    "read_log",
+    "run",
+    "save",
+    "validate",
+]

@@ -1,0 +1,215 @@
+"""The commands, each a thin layer over the function of its name."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fracell import __version__
+from fracell.cli.options import AsJson, CellOption, LogOption, assignments, reads_logs
+from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
+from fracell.errors import FracellError
+from fracell.logs.options import ReadOptions
+
+if TYPE_CHECKING:
+    from fracell.studies.running import Outcome
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    """Leaves the defaults to the Python function."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+@app.callback(invoke_without_command=True)
+def start(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Block diagrams for battery state estimation.
+
+    With no command, opens the editor with the demo replaying, or runs `demo` without a display.
+    """
+    if version:
+        print(__version__)
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        from fracell.gui.launch import display_available, open_editor
+
+        if not display_available():
+            demo()
+            return
+        from fracell.library.estimators import DEFAULT_ESTIMATOR
+
+        raise typer.Exit(open_editor(DEFAULT_ESTIMATOR, play=True))
+
+
+@app.command()
+def edit(
+    diagram: Annotated[str | None, typer.Argument(help="A file, or a library diagram.")] = None,
+    log: LogOption = None,
+    cell: CellOption = None,
+) -> None:
+    """Open the editor."""
+    from fracell.gui.launch import display_available, open_editor
+
+    if not display_available():
+        raise FracellError("There is no display for the editor. `fracell run` works without one.")
+    raise typer.Exit(open_editor(diagram, log=log, cell=cell))
+
+
+@app.command()
+def demo(as_json: AsJson = False) -> None:
+    """Fit and estimate on the bundled, simulated logs, and print the score."""
+    from fracell.studies.demo import demo
+
+    with progress_bar("Fitting") as progress:
+        score = demo(progress=progress)
+    if as_json:
+        print_json(score)
+        return
+    print("The sample logs are simulated: an electrochemical (DFN) model, with sensor noise.")
+    print(f"Fit to a pulse test:       voltage RMSE {1000 * score['voltage_rmse_v']:.1f} mV")
+    print(
+        f"Estimate on a drive cycle: SOC RMSE {100 * score['soc_rmse']:.2f}%, from a first guess "
+        f"of {score['first_guess']:.0%} with the cell at {score['first_soc']:.0%}"
+    )
+
+
+@app.command()
+@reads_logs
+def run(
+    diagram: Annotated[str, typer.Argument(help="A file, or a library diagram.")],
+    log: LogOption = None,
+    cell: CellOption = None,
+    set_: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="BLOCK.PARAM=VALUE", help="Change a parameter. Repeatable."),
+    ] = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the results here.")] = None,
+    as_json: AsJson = False,
+    reading: ReadOptions | None = None,
+) -> None:
+    """Run a diagram headless."""
+    from fracell.studies.running import run
+
+    with progress_bar("Running") as progress:
+        outcome = run(
+            diagram, log=log, cell=cell, set=assignments(set_ or []), reading=reading,
+            out=out, keep=False, progress=progress,
+        )  # fmt: skip
+    _print_outcome(outcome, out, as_json)
+
+
+@app.command()
+@reads_logs
+def inspect(
+    log: Annotated[str, typer.Argument(help="A cycler log.")],
+    as_json: AsJson = False,
+    reading: ReadOptions | None = None,
+) -> None:
+    """Say what was read from a log, and what was assumed."""
+    from fracell.studies.inspecting import inspect
+
+    summary = inspect(log, reading=reading)
+    if as_json:
+        print_json(summary)
+        return
+    notes = summary.pop("notes")
+    print_pairs({name: value for name, value in summary.items() if value is not None})
+    for note in notes:
+        print(f"Note: {note}")
+
+
+@app.command()
+@reads_logs
+def fit(
+    logs: Annotated[list[str], typer.Argument(help="One or more logs of the same cell.")],
+    capacity: Annotated[float, typer.Option(metavar="AH", help="The cell's capacity in Ah.")],
+    soc0: Annotated[
+        list[float], typer.Option(help="SOC at the first row, 0 to 1. Repeat it for each log.")
+    ],
+    out: Annotated[str, typer.Option(metavar="CELL.json", help="The cell file to write.")],
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_FILE", help="A library model, or your drawing.")
+    ] = None,
+    step: Annotated[float | None, typer.Option(help="The model's time step in s.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="For the random search.")] = 0,
+    as_json: AsJson = False,
+    reading: ReadOptions | None = None,
+) -> None:
+    """Fit a cell model to logs, OCV curve included, and write a cell file."""
+    from fracell.studies.fitting import fit
+    from fracell.studies.fitting.report import describe
+
+    with progress_bar("Fitting") as progress:
+        cell = fit(
+            logs, capacity=capacity, soc0=soc0, step=step, seed=seed, reading=reading, out=out,
+            progress=progress, **_given(model=model),
+        )  # fmt: skip
+    report: dict[str, Any] = cell.fit
+    if as_json:
+        print_json({"out": out, **report})
+        return
+    say(report["notes"])
+    print_pairs(describe(cell))
+    say(report["warnings"], "Warning")
+    print(f"Wrote {out}")
+
+
+@app.command()
+@reads_logs
+def estimate(
+    log: Annotated[str, typer.Argument(help="A cycler log.")],
+    cell: Annotated[str, typer.Option(metavar="CELL.json", help="A cell file, or a library cell.")],
+    out: Annotated[str, typer.Option(metavar="FILE", help="Write time_s, soc and soc_std here.")],
+    soc0: Annotated[
+        float | None, typer.Option(help="A first guess, 0 to 1. Default: from the first voltage.")
+    ] = None,
+    capacity: Annotated[
+        float | None, typer.Option(metavar="AH", help="In place of the cell file's.")
+    ] = None,
+    estimator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="`fracell list` shows the names.")
+    ] = None,
+    as_json: AsJson = False,
+    reading: ReadOptions | None = None,
+) -> None:
+    """Estimate the state of charge along a log."""
+    from fracell.studies.estimating import estimate
+
+    with progress_bar("Estimating") as progress:
+        outcome = estimate(
+            log, cell=cell, soc0=soc0, capacity=capacity, reading=reading, out=out, keep=False,
+            progress=progress, **_given(estimator=estimator),
+        )  # fmt: skip
+    _print_outcome(outcome, out, as_json)
+
+
+@app.command("list")
+def list_(
+    what: Annotated[str | None, typer.Argument(help="blocks, estimators, models or cells.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the library's blocks, diagrams and cells."""
+    from fracell.studies.listing import list_library
+
+    groups = list_library(what)
+    if as_json:
+        print_json(groups)
+        return
+    for title, entries in groups.items():
+        print(title.capitalize())
+        print_pairs({f"  {name}": text for name, text in entries.items()})
+
+
+def _print_outcome(outcome: "Outcome", out: str | None, as_json: bool) -> None:
+    last = outcome.last_values()
+    if as_json:
+        print_json({"out": out, "last": last, "notes": outcome.notes})
+        return
+    say(outcome.notes)
+    print("At the last sample:")
+    print_pairs({f"  {name}": value for name, value in last.items() if value == value})
+    if out:
+        print(f"Wrote {out}")

@@ -1,0 +1,90 @@
+"""Running a library estimator on a log, as `fracell estimate` does."""
+
+import numpy as np
+
+from fracell.blocks.fractional import Fractional
+from fracell.blocks.replay import open_log
+from fracell.errors import FracellError
+from fracell.files import PathLike
+from fracell.graph.block import BLOCK_TYPES
+from fracell.graph.diagram import Diagram
+from fracell.graph.problems import suggest
+from fracell.graph.simulation import Simulation
+from fracell.graph.storage import Cell
+from fracell.library.cells import open_cell
+from fracell.library.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from fracell.library.parts import apply_cell, counters, set_start
+from fracell.logs.log import Log
+from fracell.logs.options import ReadOptions
+from fracell.studies.running import Outcome, Progress, finish
+
+_GUESSES = np.linspace(0.0, 1.0, 201)
+
+
+def estimate(
+    log: Log | PathLike,
+    *,
+    cell: Cell | PathLike,
+    soc0: float | None = None,
+    capacity: float | None = None,
+    estimator: str = DEFAULT_ESTIMATOR,
+    reading: ReadOptions | None = None,
+    out: PathLike | None = None,
+    keep: bool = True,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Estimate SOC along a log. The result holds `soc` and `soc_std`, and is written to `out`.
+
+    `soc0` is a first guess; without it the first voltage gives one. `capacity`, in Ah, takes the
+    place of the cell's. `keep` is as in `run`.
+    """
+    fitted, measured = open_cell(cell), open_log(log, reading)
+    notes = [_model_note(estimator, fitted.model)]
+    if soc0 is None:
+        soc0 = guess_soc(fitted.model, measured)
+        notes.append(f"The first voltage gives a first guess of SOC {soc0:.3f}.")
+    diagram = estimator_diagram(estimator, fitted, soc0=soc0, capacity=capacity)
+    outcome = finish(Simulation(diagram, log=measured), out, keep, progress)
+    outcome.notes += notes
+    return outcome
+
+
+def estimator_diagram(
+    name: str, cell: Cell, *, soc0: float | None = None, capacity: float | None = None
+) -> Diagram:
+    if name not in ESTIMATORS:
+        raise FracellError(f"There is no estimator '{name}'. {suggest(name, ESTIMATORS)}")
+    if "soc" not in cell.model.blocks or not counters(cell.model):
+        raise FracellError(
+            "The cell's model must have a coulomb counter, and an output port 'soc' wired to it."
+        )
+    diagram = ESTIMATORS[name]()
+    apply_cell(diagram, cell)
+    set_start(diagram, soc0=soc0, capacity=capacity)
+    return diagram
+
+
+def guess_soc(model: Diagram, log: Log) -> float:
+    """The SOC at which the model, at the log's first current, gives its first voltage."""
+    rows = np.flatnonzero(np.isfinite(log.voltage))
+    if not len(rows):
+        raise FracellError(
+            f"{log.name or 'The log'} has no voltage to guess SOC from. Give --soc0."
+        )
+    simulation = Simulation(model, lanes=len(_GUESSES))
+    for path in counters(model):
+        simulation.set(f"{path}.initial", _GUESSES)
+    columns = {"current": log.current, "temperature": log.temperature}
+    inputs = {
+        n: data[rows[0]] for n, data in columns.items() if data is not None and n in model.blocks
+    }
+    voltages = simulation.step(**inputs)["voltage"]
+    return float(_GUESSES[np.argmin(np.abs(voltages - log.voltage[rows[0]]))])
+
+
+def _model_note(estimator: str, model: Diagram) -> str:
+    kinds = (BLOCK_TYPES.get(node.type) for _, node in model.walk())
+    order = (
+        "fractional" if any(kind and issubclass(kind, Fractional) for kind in kinds) else "integer"
+    )
+    return f"{estimator} ran on the cell file's {order}-order model{f', {model.title}' * bool(model.title)}."

@@ -1,0 +1,35 @@
+"""How large a fitted model's voltage error is, at each SOC."""
+
+import numpy as np
+
+from fracell.graph.setting import Setting
+from fracell.jit import Array
+
+_SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 1])
+# However well some stretch happens to fit, it is trusted no more than this beside the typical.
+_FLOOR = 0.7
+
+
+def error_table(errors: Array, soc: Array | None) -> Setting:
+    """The RMS error near each of a few SOC points."""
+    present = np.isfinite(errors)
+    squares = errors[present] ** 2
+    if soc is None or np.ptp(soc[present]) < 0.05:
+        return Setting(value=_rounded(np.sqrt(squares.mean())))
+    points = np.round(soc[present].min() + _SHARES * np.ptp(soc[present]), 4)
+    nearness = (np.interp(soc[present], points, hat) for hat in np.eye(len(points)))
+    rms = np.sqrt([(near @ squares + squares.mean()) / (near.sum() + 1) for near in nearness])
+    rms = np.maximum(rms, _FLOOR * np.median(rms))
+    return Setting(value=[_rounded(value) for value in rms], soc=points.tolist())
+
+
+def weights_for(table: Setting, soc: Array | None, present: Array) -> Array:
+    """Weights of mean square 1 that count each sample by how well the model can fit there."""
+    if soc is None or not table.soc:
+        return present.astype(float)
+    weights = present / np.maximum(np.interp(soc, table.soc, table.values), 1e-12)
+    return weights / np.sqrt(np.mean(weights[present] ** 2))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")

@@ -1,0 +1,113 @@
+"""How badly candidates fit: weighted voltage errors, and a light penalty on rough tables."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fracell.graph.plan import Plan
+from fracell.jit import Array
+from fracell.models.swarm import Cost
+from fracell.studies.fitting.trials import Record, Trial
+from fracell.studies.fitting.unknowns import Unknowns
+
+_DIFFERENCE_STEP = 1e-6
+# A table's bend, or its relative change between neighbours, costs as much as an error of this
+# size at one sample. It fills in points that the log does not reach, and moves the others little.
+_BEND_WEIGHT = 1.0
+_CHANGE_VOLTS = 0.03
+
+
+class Objective:
+    def __init__(self, plan: Plan, records: Sequence[Record]) -> None:
+        self.plan, self.records = plan, records
+        self.unknowns = Unknowns(plan)
+        measured = np.concatenate([record.log.voltage for record in records])
+        self.present = np.isfinite(measured)
+        self.measured = np.where(self.present, measured, 0.0)
+        self.weights = self.present.astype(float)
+        self._trials: dict[int, Trial] = {}
+
+    def errors(self, point: Array) -> Array:
+        """Model less measured voltage, unweighted; NaN where nothing was measured."""
+        voltage = self._trial(point[None]).whole()[:, 0]
+        return np.where(self.present, voltage - self.measured, np.nan)
+
+    def rmse(self, squares: float) -> float:
+        return float(np.sqrt(max(squares, 0.0) / self.present.sum()))
+
+    def squares(self, points: Array) -> Array:
+        total = sum(np.einsum("ij,ij->j", part, part) for _, part in self._residuals(points))
+        return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
+
+    def gram(self, point: Array, free: Array) -> Array:
+        """[r J]ᵀ[r J], for the residuals r and their Jacobian J in the free unknowns."""
+        return sum(part.T @ part for _, part in self._linearised(point, free))  # type: ignore[return-value]
+
+    def without_curves(self, point: Array) -> Cost:
+        """The squares that would be left if each candidate had its own best curves.
+
+        Voltage is linear in an OCV curve, so that is a projection, and a search can leave the
+        curve's many numbers out.
+        """
+        free = np.flatnonzero(self.unknowns.in_curve)
+        if not len(free):
+            return self.squares
+        basis = np.zeros((len(self.measured), len(free)))
+        for span, part in self._linearised(point, free):
+            if span:
+                basis[span] = part[:, 1:]
+        inverse = np.linalg.pinv(basis.T @ basis, rtol=1e-12, hermitian=True)
+
+        def cost(points: Array) -> Array:
+            total, along = np.zeros(len(points)), np.zeros((len(free), len(points)))
+            for span, part in self._residuals(points):
+                if span:
+                    total += np.einsum("ij,ij->j", part, part)
+                    along += basis[span].T @ part
+            left = total - np.einsum("ij,ij->j", along, inverse @ along)
+            return np.where(np.isfinite(left), left, np.inf)
+
+        return cost
+
+    def _trial(self, points: Array) -> Trial:
+        if len(points) not in self._trials:
+            self._trials[len(points)] = Trial(self.plan, self.records, len(points))
+        self._trials[len(points)].set(self.unknowns, points)
+        return self._trials[len(points)]
+
+    def _residuals(self, points: Array) -> Iterator[tuple[slice | None, Array]]:
+        for span, voltage in self._trial(points).chunks():
+            voltage -= self.measured[span, None]
+            voltage *= self.weights[span, None]
+            yield span, voltage
+        yield None, self._roughness(points)
+
+    def _linearised(self, point: Array, free: Array) -> Iterator[tuple[slice | None, Array]]:
+        steps = _DIFFERENCE_STEP * np.maximum(np.abs(point[free]), 0.01)
+        steps[point[free] + steps > self.unknowns.high[free]] *= -1
+        points = np.tile(point, (len(free) + 1, 1))
+        points[np.arange(len(free)) + 1, free] += steps
+        for span, part in self._residuals(points):
+            part[:, 1:] -= part[:, :1]
+            part[:, 1:] /= steps
+            yield span, part
+
+    def _roughness(self, points: Array) -> Array:
+        parts = [np.zeros((0, len(points)))]
+        for unknown in (u for u in self.unknowns.each if u.knob.setting.is_table):
+            table, setting = unknown.rows(unknown.decode(points)), unknown.knob.setting
+            if unknown.is_rising:
+                widths = np.diff(setting.soc or [])[:, None]
+                slopes = np.diff(table, axis=1) / widths
+                along_soc = (
+                    _BEND_WEIGHT * np.diff(slopes, axis=1) * np.minimum(widths[1:], widths[:-1])
+                )
+                across = 0.1 * _BEND_WEIGHT * np.diff(table, axis=0)
+            else:
+                weight = _CHANGE_VOLTS / (np.abs(setting.values).mean() or 1.0)
+                along_soc, across = (
+                    weight * np.diff(table, axis=1),
+                    0.1 * weight * np.diff(table, axis=0),
+                )
+            parts += [along_soc.reshape(-1, len(points)), across.reshape(-1, len(points))]
+        return np.concatenate(parts)
