@@ -28,10 +28,13 @@ def soc_path(plan: Plan, records: Sequence[Record]) -> Array | None:
         return None
     soc = Trial(plan, records, 1, (found[0], "soc")).whole()[:, 0]
     if soc.min() < _PLAUSIBLE_SOC[0] or soc.max() > _PLAUSIBLE_SOC[1]:
+        start = soc[0] + 1 - soc.max()
+        hint = f" If the cell is full at its fullest, pass --soc0 {start:.3f}."
         raise FracellError(
             f"With this capacity and starting SOC, the log's SOC runs from {soc.min():.2f} to "
             f"{soc.max():.2f}. Check --capacity (in Ah) and --soc0, the sign of the current, and "
             "that the rows picked (--steps, --start) begin at that SOC."
+            + hint * bool(len(records) == 1 and soc.max() > 1 and np.ptp(soc) < 1.1)
         )
     return soc
 

@@ -1,0 +1,108 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fracell
+from fracell.cli import main
+from fracell.logs.write import write_table
+from tests.cells import cell, drive, rms, simulate
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Runs `fracell ...` in this process. Returns the exit code or message, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        monkeypatch.setattr(sys, "argv", ["fracell", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return call
+
+
+def write_log(name, log):
+    write_table(name, {"time_s": log.time, "current_a": log.current, "voltage_v": log.voltage})
+
+
+def test_fit_then_estimate_then_run_agree(command):
+    write_log("fit.csv", simulate(cell("1rc", soc=1.0), drive(5000, mean=1.2), noise=0.001))
+    other = simulate(cell("1rc"), drive(1000, seed=3), noise=0.001)
+    write_log("drive.csv", other)
+    code, out, _ = command("fit fit.csv --capacity 2 --soc0 1 --model 1rc --out cell.json")
+    assert code == 0
+    assert "r0.resistance" in out
+    assert (
+        command("estimate drive.csv --cell cell.json --estimator foukf --soc0 0.6 --out a.csv")[0]
+        == 0
+    )
+    code, out, _ = command(
+        "run foukf --log drive.csv --cell cell.json --set cell.counter.initial=0.6 --out b.csv --json"
+    )
+    a, b = (np.genfromtxt(name, delimiter=",", names=True) for name in ("a.csv", "b.csv"))
+    assert a.dtype.names[:3] == ("time_s", "soc", "soc_std")
+    np.testing.assert_array_equal(a, b)
+    assert json.loads(out)["last"]["soc"] == a["soc"][-1]
+    assert rms(a["soc"] - other.soc) < 0.005
+
+
+def test_a_cell_file_runs_by_itself_on_picked_rows(command):
+    log = simulate(cell(), drive(100))
+    write_log("log.csv", log)
+    fracell.save(fracell.Cell(model=cell()), "cell.json")
+    assert command("run cell.json --log log.csv --stop 49 --out v.csv")[0] == 0
+    voltage = np.genfromtxt("v.csv", delimiter=",", names=True)["voltage"]
+    np.testing.assert_allclose(voltage, log.voltage[:50])
+
+
+def test_inspect_prints_one_json_object(command):
+    write_log("log.csv", fracell.Log([0, 1800, 3600], [1, 1, 1], [4.0, 3.8, 3.6]))
+    summary = json.loads(command("inspect log.csv --json")[1])
+    assert (summary["rows"], summary["duration_s"], summary["last_voltage_v"]) == (3, 3600, 3.6)
+    assert summary["net_discharge_ah"] == pytest.approx(1.0)
+
+
+def test_list_names_blocks_diagrams_and_cells(command):
+    groups = json.loads(command("list --json")[1])
+    assert "r_cpe" in groups["blocks"]
+    assert "foukf" in groups["estimators"]
+    assert "simulated-2cpe" in groups["cells"]
+
+
+def test_the_demo_recovers_from_its_wrong_guess(command):
+    score = json.loads(command("demo --json")[1])
+    assert abs(score["first_guess"] - score["first_soc"]) > 0.1
+    assert score["soc_rmse"] < 0.02
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("inspect none.csv", "none.csv"),
+        ("inspect none.csv --steps x", "--steps"),
+        ("run foukf --set filter.nois=1", "Did you mean 'noise'"),
+        ("run foukf --set noise", "block.parameter=value"),
+        ("run foukf --out no/such/folder.csv", "folder exists"),
+        ("estimate sample:drive --cell none.json --out x.csv", "none.json"),
+        ("list blok", "Did you mean 'blocks'"),
+    ],
+)
+def test_errors_name_the_cause(command, line, message):
+    code, out, _ = command(line)
+    assert message in code
+    assert out == ""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "absent"), [(["--help"], "numpy"), (["run", "rint"], "PySide6")]
+)
+def test_commands_import_only_what_they_need(arguments, absent):
+    line = [sys.executable, "-X", "importtime", "-m", "fracell", *arguments]
+    done = subprocess.run(line, capture_output=True, text=True, check=True, env=os.environ)
+    assert "typer" in done.stderr
+    assert absent not in done.stderr

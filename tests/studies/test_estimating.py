@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+import fracell
+from fracell import Cell, FracellError, ReadOptions
+from fracell.library.diagrams import DIAGRAMS
+from tests.cells import cell, drive, rms, simulate
+
+
+@pytest.mark.parametrize("name", DIAGRAMS)
+def test_every_library_diagram_runs_on_the_sample_log(name):
+    result = fracell.run(name)
+    assert np.isfinite(result["soc"]).all()
+    assert len(result.time) == len(fracell.read_log("sample:drive").time)
+
+
+def test_the_first_voltage_gives_a_first_guess_even_under_load():
+    log = simulate(cell(soc=0.63), np.full(50, 4.0))
+    result = fracell.estimate(log, cell=Cell(model=cell()), estimator="foukf")
+    assert any("SOC 0.630" in note for note in result.notes)
+    assert any("integer-order" in note for note in result.notes)
+
+
+def test_the_reference_does_not_change_the_estimate():
+    log = simulate(cell(), drive(200), noise=0.002)
+    blind = fracell.Log(log.time, log.current, log.voltage)
+    a, b = (fracell.estimate(x, cell=Cell(model=cell()), soc0=0.5)["soc"] for x in (log, blind))
+    np.testing.assert_array_equal(a, b)
+
+
+def test_a_model_need_not_take_a_temperature():
+    model = cell()
+    model.remove("temperature")
+    log = simulate(model, drive(500))
+    assert rms(fracell.estimate(log, cell=Cell(model=model), soc0=0.7)["soc"] - log.soc) < 0.02
+
+
+def test_an_unknown_estimator_is_named():
+    with pytest.raises(FracellError, match="Did you mean 'foukf'"):
+        fracell.estimate("sample:drive", cell="simulated-2rc", estimator="foukff")
+
+
+def test_a_stopped_run_still_writes_its_samples(tmp_path):
+    diagram = fracell.Diagram(duration=10)
+    diagram.add("step", "step", at=4, before=1, after=0)
+    diagram.add("expression", "inverse", formula="1 / u")
+    diagram.add("recorder", "result", inputs="y")
+    diagram.connect("step.y", "inverse.u")
+    diagram.connect("inverse.y", "result.y")
+    with pytest.raises(fracell.RunStopped, match=r"inverse\.y became inf at t = 4 s"):
+        fracell.run(diagram, out=tmp_path / "out.csv")
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 1 + 4
+
+
+def test_foukf_fitted_on_dst_tracks_fuds(data):
+    folder = data / "calce-20r"
+    fitted = fracell.fit(
+        folder / "11_05_2015_SP20-2_DST_80SOC.xls",
+        capacity=2.0,
+        soc0=1.0,
+        reading=ReadOptions(steps="4-8"),
+    )
+    reading = ReadOptions(steps="7,8", reference_capacity=2.0, full_after_step=3)
+    log = folder / "11_06_2015_SP20-2_FUDS_80SOC.xls"
+    result = fracell.estimate(log, cell=fitted, soc0=0.7, estimator="foukf", reading=reading)
+    assert result["SOC.reference"][0] == pytest.approx(0.8, abs=0.002)
+    assert rms(result["soc"] - result["SOC.reference"]) < 0.01
