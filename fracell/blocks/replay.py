@@ -2,6 +2,7 @@
 
 import math
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
@@ -21,14 +22,14 @@ ROOM_TEMPERATURE = 25.0
 SAMPLES = ("fit", "drive")
 
 
-def open_log(source: object, options: ReadOptions | None = None) -> Log:
+def open_log(source: Any, options: ReadOptions | None = None) -> Log:
     """`read_log`, which also knows the bundled logs `sample:fit` and `sample:drive`."""
     if isinstance(source, str) and source.startswith(SAMPLE_PREFIX):
         name = source.removeprefix(SAMPLE_PREFIX)
         if name not in SAMPLES:
             raise FracellError(f"There is no log '{source}'. Use sample:fit or sample:drive.")
         source = str(resources.files("fracell") / "library" / "samples" / f"simulated_{name}.csv")
-    return read_log(source, options)  # type: ignore[arg-type]
+    return read_log(source, options)
 
 
 class Replay(Block, kind="replay", title="Log replay", category="Sources"):

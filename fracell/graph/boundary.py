@@ -1,5 +1,7 @@
 """The blocks that give a diagram or a subsystem its own ports."""
 
+from typing import Literal
+
 from fracell.graph.block import Block, Config
 from fracell.graph.parameters import Integer, Number, Parameter, Text
 from fracell.graph.ports import Input, Outputs, Port
@@ -7,8 +9,8 @@ from fracell.graph.ports import Input, Outputs, Port
 
 def _inport_output(config: Config) -> list[Port]:
     values = config.values
-    kind = "vector" if values["width"] > 1 else "scalar"
-    return [Port("y", values["unit"], kind=kind, width=values["width"], missing=True)]  # type: ignore[arg-type]
+    kind: Literal["scalar", "vector"] = "vector" if values["width"] > 1 else "scalar"
+    return [Port("y", values["unit"], kind=kind, width=values["width"], missing=True)]
 
 
 class Inport(Block, kind="inport", title="Input port", category="Subsystems"):

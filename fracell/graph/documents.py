@@ -53,6 +53,11 @@ def validate(model: type[Model], document: dict[str, Any], path: PathLike) -> Mo
 def write_document(path: PathLike, kind: str, body: dict[str, Any]) -> None:
     try:
         text = _layout({"format": kind, "format_version": FORMAT_VERSION, **body}, 0, 0)
+        text.encode()
+    except UnicodeError:
+        raise FracellError(
+            f"Cannot save {path}: a text has a broken character. Retype it."
+        ) from None
     except ValueError:
         raise FracellError(f"Cannot save {path}: a value is NaN or infinite. Correct it.") from None
     write_text(path, text + "\n")

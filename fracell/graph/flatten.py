@@ -1,6 +1,6 @@
 """Flattening a diagram: one list of blocks, with wires that pass through subsystem boundaries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -166,7 +166,7 @@ class Flattener:
         item.trigger = parent.trigger if parent else None
         item.dormant = bool(parent and parent.dormant)
         if item.node.triggered:
-            if item.trigger:
+            if any(outer.node.triggered for outer in self._ancestors(item)):
                 message = "is inside a triggered subsystem. Multiply the two triggers instead."
                 self._report(item.path, TRIGGER_PORT, message)
             item.trigger = self.resolve(self._feeds.get((item.path, TRIGGER_PORT)))
@@ -174,6 +174,11 @@ class Flattener:
             wired = [name for name in item.outputs if (item.path, name) in self._used]
             fed = any((item.path, name) in self._fed for name in item.inputs)
             item.dormant |= wired == [MODEL_PORT] and not fed
+
+    def _ancestors(self, item: Item) -> Iterator[Item]:
+        while item.parent:
+            item = self.items[item.parent]
+            yield item
 
     def _connect(self, item: Item) -> None:
         parent = self.items.get(item.parent)

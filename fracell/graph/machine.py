@@ -93,6 +93,9 @@ class Loop(Frame):
                     target[column * lanes + lane] = source[lane]
             _run_gated(machine.advance_table, machine)
             _run_gated(machine.remember_table, machine)
+            if clock[HALT]:
+                self.count[0] = sample
+                return
             commit(machine)
             clock[SAMPLE] += 1
 

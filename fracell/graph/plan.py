@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from fracell.graph.boundary import Inport, Outport
+from fracell.graph.checks import block_problems, reference_problems, timing_problems
 from fracell.graph.diagram import Diagram
 from fracell.graph.flatten import Flattener, boundary_ports
 from fracell.graph.items import End, Item, join
 from fracell.graph.parameters import Numeric, State
-from fracell.graph.ports import Inputs, Port
+from fracell.graph.ports import Port
 from fracell.graph.problems import InvalidDiagram, Problem
 from fracell.graph.setting import Setting
 
@@ -53,8 +53,8 @@ class Plan:
         """The blocks that run, each after those whose outputs it needs."""
         self._find_widths()
         for item in self._blocks:
-            self._check(item, as_model)
-        self._check_references()
+            self.problems += block_problems(item, as_model)
+        self.problems += [*reference_problems(self._blocks), *timing_problems(self)]
         self.problems = list(dict.fromkeys(self.problems))
 
     def require_valid(self) -> None:
@@ -182,54 +182,6 @@ class Plan:
         }
         changed, item.widths = widths != item.widths, widths
         return changed
-
-    def _check(self, item: Item, as_model: bool) -> None:
-        assert item.block
-        found = list(item.block.check(item.config))
-        widths = item.config.widths
-        for name, port in item.inputs.items():
-            wanted = 1 if port.kind == "scalar" else port.width
-            group = item.block.declarations.get(port.field)
-            if isinstance(group, Inputs) and group.broadcast and widths[name] > 1:
-                wanted = max(widths[p.name] for p in item.inputs.values() if p.field == port.field)
-            if wanted and widths[name] != wanted:
-                message = f"takes a signal of width {wanted}, not {widths[name]}."
-                found.append((name, f"{message} Use a mux or a demux."))
-        if as_model and not item.block.in_models:
-            found.append(("", "filters and fits cannot run this block. Move it out of the model."))
-        if as_model and item.is_gated and item.block not in (Inport, Outport):
-            found.append(
-                ("", "a model's blocks must run at every sample. Clear its rate and trigger.")
-            )
-        self.problems += [Problem(item.path, port, message) for port, message in found]
-
-    def _check_references(self) -> None:
-        """An estimator that sees the reference would score well and mean nothing."""
-        tainted = {
-            (item.path, port.name): join(item.path, port.name)
-            for item in self._blocks
-            for port in item.outputs.values()
-            if port.role == "reference"
-        }
-        readers: dict[End, list[tuple[Item, str]]] = {}
-        for item in self._blocks:
-            for name, source in item.sources.items():
-                readers.setdefault(source, []).append((item, name))
-        waiting = list(tainted)
-        while waiting:
-            end = waiting.pop()
-            for item, name in readers.get(end, ()):
-                if item.block and item.block.estimator:
-                    message = (
-                        f"the reference {tainted[end]} reaches an estimator. Remove that wire."
-                    )
-                    self.problems.append(Problem(item.path, name, message))
-                    continue
-                fresh = [
-                    (item.path, out) for out in item.outputs if (item.path, out) not in tainted
-                ]
-                tainted |= dict.fromkeys(fresh, tainted[end])
-                waiting += fresh
 
 
 def _is_free(port: Port) -> bool:

@@ -1,11 +1,13 @@
 """Building a plan into a machine: binding blocks to memory, and filling the kernel tables."""
 
+import ctypes
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba.core.errors import NumbaError
 
 from fracell.errors import FracellError
 from fracell.graph.block import PHASES, Block, Config, Run
@@ -132,7 +134,7 @@ class Program(Machine):
         for item in (item for item in plan.order if item.block is Inport):
             rows = memory.outputs[item.path, "y"]
             memory.constants |= dict.fromkeys(rows, item.config.values["default"] or 0.0)
-        drift_rows = []
+        drift_rows: list[int] = []
         for info in plan.states:
             state = self._state(info.item.path, info.field)
             if state:
@@ -211,10 +213,21 @@ class Program(Machine):
             if found := item.block.kernel(phase):
                 kernel, owner = found
                 if item.block.compiled:
-                    entry = self.entry(kernel, block, owner)
+                    entry = self._compiled_entry(kernel, block, owner, item.path)
                 else:
                     entry = self._python_entry(kernel, block, item.path)
                 self._tables[phase].append([*entry, *gate])
+
+    def _compiled_entry(
+        self, kernel: Callable[..., None], block: Block, owner: type, path: str
+    ) -> tuple[int, int]:
+        try:
+            return self.entry(kernel, block, owner)
+        except NumbaError as error:
+            raise FracellError(
+                f"{path}: cannot compile {kernel.__qualname__}. Keep it to loops over numbers and "
+                f"arrays, or define the block with compiled=False. The compiler says:\n{error}"
+            ) from error
 
     def _python_entry(
         self, kernel: Callable[..., None], block: Block, path: str
@@ -231,7 +244,7 @@ class Program(Machine):
 
         callback = CALLBACK(guarded)
         self._keep.append(callback)
-        return int(np.frombuffer(callback, np.int64)[0]), 0  # type: ignore[call-overload]
+        return ctypes.cast(callback, ctypes.c_void_p).value or 0, 0
 
 
 @dataclass
@@ -261,6 +274,10 @@ class Context:
     def seed(self, own: int) -> int:
         """A seed from the diagram's, the block's own and its name, so that blocks differ."""
         entropy = [self.run.seed, own, zlib.crc32(self.item.name.encode())]
+        # Not the path, so that grouping blocks changes nothing; but copies of a subsystem differ.
+        items = self.program.plan.items.values()
+        namesakes = [i for i in items if (i.name, i.kind) == (self.item.name, self.item.kind)]
+        entropy.append(namesakes.index(self.item))
         return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0] >> 1)
 
     def horizon(self) -> int:

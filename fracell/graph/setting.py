@@ -74,7 +74,8 @@ class Setting(Strict):
             raise ValueError("an input port cannot also be a table or estimated. Choose one")
         if self.estimate and self.is_table:
             raise ValueError("a table cannot be estimated. Estimate a gain after the block instead")
-        if isinstance(self.value, list) and len({np.size(row) for row in self.value}) != 1:
+        sizes = {np.size(row) for row in self.value} if isinstance(self.value, list) else {1}
+        if len(sizes) != 1 or 0 in sizes:
             raise ValueError("give at least one value, and the same number in every row")
         if self.is_table:
             self._order_table()

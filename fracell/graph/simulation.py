@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 from fracell.errors import FracellError
 from fracell.graph.block import Run
 from fracell.graph.diagram import Diagram
-from fracell.graph.items import join
-from fracell.graph.machine import HALT, SAMPLE
+from fracell.graph.feeds import Feeds, as_series
+from fracell.graph.machine import SAMPLE
 from fracell.graph.plan import Plan
-from fracell.graph.problems import suggest
 from fracell.graph.program import Program
 from fracell.graph.result import Result, RunStopped, Trace, concatenate
 from fracell.graph.runner import Runner
@@ -49,13 +48,14 @@ class Simulation:
         self._diagram = diagram.model_copy(deep=True)
         self._plan = Plan(self._diagram)
         self._plan.require_valid()
-        self._inputs = {name: np.asarray(data, float) for name, data in (inputs or {}).items()}
+        self._inputs = {name: as_series(name, data) for name, data in (inputs or {}).items()}
         self._run = Run(diagram.step, diagram.seed, log, live)
         self._run.samples = self._count_samples()
         self._endless = self._run.samples is None
         self._program = Program(self._plan, self._run, lanes)
-        self._feeds = self._find_feeds()
-        self._check_inputs(self._inputs)
+        self._feeds = Feeds(self._program)
+        self._feeds.check_names(self._inputs)
+        self._inputs = {name: self._feeds.shaped(name, data) for name, data in self._inputs.items()}
         self._cancelled = threading.Event()
         self._stopped: RunStopped | None = None
         self._traces = sink_traces(self._program)
@@ -90,7 +90,7 @@ class Simulation:
         """Also record these outputs, from the next sample on."""
         self._traces |= dict(probe_trace(self._program, output) for output in outputs)
         record_rows = [row for rows in self._traces.values() for row in rows]
-        feed_rows = [row for rows, _ in self._feeds.values() for row in rows]
+        feed_rows = self._feeds.rows
         width = max(len(record_rows) * self._program.lanes, len(feed_rows), 1)
         capacity = max(_BUFFER_VALUES // width, 1)
         self._runner = Runner(self._program, feed_rows, record_rows, capacity, checked=True)
@@ -108,16 +108,17 @@ class Simulation:
 
     def advance(self, samples: int) -> Result:
         """Run this many more samples, or to the end, and return them."""
-        self._require_inputs(self._inputs)
+        self._feeds.require(self._inputs)
         if self.samples is not None:
             samples = min(samples, self.samples - self.position)
         runner, start = self._runner, self.position
         record = self._program.zeros(max(samples, 0), runner.record.shape[1])
         done = 0
-        while done < samples and not self._stopped:
+        while done < samples and not (self._stopped or self._cancelled.is_set()):
             count = min(samples - done, len(runner.record))
             span = slice(start + done, start + done + count)
-            self._feed({name: data[span] for name, data in self._inputs.items()}, count)
+            piece = {name: data[span] for name, data in self._inputs.items()}
+            self._feeds.fill(runner.feed, piece, count)
             count = self._go(count)
             record[done : done + count] = runner.record[:count]
             done += count
@@ -158,11 +159,11 @@ class Simulation:
         """Run one sample on these inputs, and return the recorded signals."""
         if self._inputs:
             raise FracellError("This run has its inputs already. Use advance(1) for one sample.")
-        self._check_inputs(inputs)
-        self._require_inputs(inputs)
+        self._feeds.check_names(inputs)
+        self._feeds.require(inputs)
         if self.samples is not None and self.position >= self.samples:
             raise FracellError(f"The run ended after {self.samples} samples. Start a new one.")
-        self._feed(inputs, 1)
+        self._feeds.fill(self._runner.feed, inputs, 1)
         if self._stopped or not self._go(1):
             assert self._stopped
             raise self._stopped
@@ -175,7 +176,7 @@ class Simulation:
 
     def _go(self, count: int) -> int:
         done = self._runner.go(count)
-        if done < count or self._program.clock[HALT]:
+        if done < count:
             block, cause = self._runner.fault() or ("", "A signal overflowed")
             self._stopped = RunStopped(
                 f"{cause} at t = {self.position * self._run.step:.10g} s, so the run stopped. "
@@ -185,7 +186,7 @@ class Simulation:
         return done
 
     def _count_samples(self) -> int | None:
-        run, lengths = self._run, [len(np.atleast_1d(data)) for data in self._inputs.values()]
+        run, lengths = self._run, [len(data) for data in self._inputs.values()]
         if len(set(lengths)) > 1:
             raise FracellError(f"The inputs have {lengths} samples. Give them one length.")
         for item in self._plan.order:
@@ -202,50 +203,11 @@ class Simulation:
             lengths.append(math.floor(steps * (1 + 1e-12)) + 1)
         return min(lengths, default=None)
 
-    def _find_feeds(self) -> dict[str, tuple[range, float | None]]:
-        """The rows that the caller fills, and their values if it does not."""
-        program = self._program
-        feeds = {p.name: (program.rows((p.name, "y")), p.default) for p in self._plan.inputs}
-        for item in self._plan.order:
-            if self._run.live and item.block and item.block.fed_when_live:
-                for name, port in item.outputs.items():
-                    key = join(item.path, name) if name in feeds else name
-                    feeds[key] = program.rows((item.path, name)), port.default
-        return feeds
-
-    def _check_inputs(self, inputs: Mapping[str, object]) -> None:
-        for name in (name for name in inputs if name not in self._feeds):
-            hint = "" if self._run.live else " To feed a replay block, pass live=True."
-            raise FracellError(f"There is no input '{name}'. {suggest(name, self._feeds)}{hint}")
-
-    def _require_inputs(self, inputs: Mapping[str, object]) -> None:
-        for name, (_, default) in self._feeds.items():
-            if default is None and name not in inputs:
-                raise FracellError(
-                    f"The input '{name}' has no value. Supply it, give its port a default, or "
-                    "use this diagram as a subsystem."
-                )
-
-    def _feed(self, inputs: Mapping[str, Any], count: int) -> None:
-        column, feed = 0, self._runner.feed
-        for name, (rows, default) in self._feeds.items():
-            value = inputs.get(name, default)
-            try:
-                if len(rows) == 1:
-                    feed[:count, column] = value
-                else:
-                    feed[:count, column : column + len(rows)] = value
-            except (TypeError, ValueError):
-                raise FracellError(
-                    f"The input '{name}' takes {len(rows)} number(s) a sample."
-                ) from None
-            column += len(rows)
-
     def _result(self, start: int, record: Array) -> Result:
         lanes, values, column = self._program.lanes, {}, 0
         for trace, rows in self._traces.items():
             shape = [len(record), *[len(rows)] * bool(trace.labels), *[lanes] * (lanes > 1)]
             values[trace.name] = record[:, column : column + len(rows) * lanes].reshape(shape)
             column += len(rows) * lanes
-        seconds = np.arange(start, start + len(record)) * self._run.step
+        seconds = np.arange(start, start + len(record), dtype=np.float64) * self._run.step
         return Result(seconds, list(self._traces), values)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fracell.errors import FracellError
 from fracell.graph.block import BLOCK_TYPES
-from fracell.graph.diagram import Diagram
+from fracell.graph.diagram import Diagram, to_json
 from fracell.graph.machine import SAMPLE
 from fracell.graph.parameters import Numeric, StartParameter
 from fracell.graph.problems import suggest
@@ -32,13 +32,16 @@ def retune(program: Program, diagram: Diagram, path: str, value: Any) -> None:
     if not isinstance(declared, Numeric):
         raise restart
     old = declared.parse(node.parameters.get(name, declared.default))
-    per_lane = program.lanes > 1 and np.shape(value) == (program.lanes,) and np.ndim(old.value) == 0
+    value = to_json(value)
+    is_row = isinstance(value, list) and len(value) == program.lanes
+    per_lane = is_row and program.lanes > 1 and np.ndim(old.value) == 0
     trial = Diagram(blocks={"block": node.model_copy(deep=True)})
-    trial.set(f"block.{name}", np.asarray(value)[0] if per_lane else value)
+    trial.set(f"block.{name}", value[0] if per_lane else value)
     try:
         new = declared.parse(trial.blocks["block"].parameters[name])
-        numbers: Array = np.array([value], float) if per_lane else new.values[:, None]
-        declared.check_range(numbers.ravel())
+        numbers: Array = new.values[:, None]
+        if per_lane:
+            numbers = np.hstack([declared.parse(each).values for each in value])[None, :]
     except ValueError as error:
         raise FracellError(f"{path}: {error}.") from None
     holders = list(_holders(program, path))
@@ -52,7 +55,8 @@ def retune(program: Program, diagram: Diagram, path: str, value: Any) -> None:
         holder.knob(inner_path)[:] = numbers
         if is_start:
             holder.reset()
-    node.parameters[name] = new.to_json()
+    # As written, not sorted: the next list of table values follows the same points.
+    node.parameters[name] = trial.blocks["block"].parameters[name]
 
 
 def _form(setting: Setting) -> tuple[object, ...]:

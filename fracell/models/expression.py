@@ -73,6 +73,8 @@ def parse(text: str) -> Expression:
     """Raises ValueError, with a message for users."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the expression is over {MAX_LENGTH} characters. Split it over blocks")
+    if "#" in text:
+        raise ValueError(f"'#' is not allowed. Use {SYNTAX}")
     parsed = Expression([], [])
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -87,7 +89,9 @@ def _emit(node: ast.expr, parsed: Expression) -> None:
     operands: list[ast.expr] = []
     argument = 0.0
     match node:
-        case ast.Constant(value=int() | float() as number):
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            if not math.isfinite(number):
+                raise OverflowError
             step, argument = Step.CONSTANT, float(number)
         case ast.Name(id="pi"):
             step, argument = Step.CONSTANT, math.pi
@@ -162,7 +166,7 @@ def binary(step: int, a: float, b: float) -> float:
     if step == Step.MAX:
         return np.maximum(a, b)
     if step == Step.LESS:
-        return float(a < b)
+        return 1.0 if a < b else 0.0
     if step == Step.AT_MOST:
-        return float(a <= b)
-    return float(a == b)
+        return 1.0 if a <= b else 0.0
+    return 1.0 if a == b else 0.0

@@ -133,8 +133,8 @@ def push(history: History, values: Vector, origins: Vector) -> None:
 def branch_step(g: float, order: float) -> tuple[float, float]:
     """(a, b) such that an R‖CPE branch with g = T^α/(RC) steps as u⁺ = a·u + b·(g·R·i − tail).
 
-    The leak u/R is taken between u and u⁺, at the point that is exact for α = 1 and of second
-    order otherwise. The step is stable for every g.
+    The leak u/R is taken between u and u⁺, at the point that makes the step exact for α = 1.
+    The step is stable for every g.
     """
     fitted = g / math.expm1(g)
     b = 1.0 / (1.0 + g - order * (1.0 - fitted))
