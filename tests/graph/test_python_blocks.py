@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from fracell.errors import FracellError
+from fracell.graph.block import BLOCK_TYPES, Block
+from fracell.graph.parameters import State, Text
+from fracell.graph.ports import Input, Output
+from fracell.graph.result import RunStopped
+from fracell.graph.simulation import Simulation
+from tests.drawing import bench, cell, respond
+
+
+@pytest.fixture(autouse=True)
+def _leave_the_catalogue_as_found():
+    known = set(BLOCK_TYPES)
+    yield
+    for kind in set(BLOCK_TYPES) - known:
+        del BLOCK_TYPES[kind]
+
+
+def faulty(error):
+    class Faulty(Block, kind="faulty", compiled=False):
+        u = Input()
+        y = Output()
+        total = State()
+        phase = Text("output")
+
+        def fail(self, phase):
+            if phase == self.phase and self.u[0] == 3:
+                raise error
+
+        def output(self):
+            self.fail("output")
+            self.y[:] = self.u
+
+        def advance(self):
+            self.fail("advance")
+            self.next_total[:] = self.total + self.u
+
+        def remember(self):
+            self.fail("remember")
+
+    return Faulty.kind
+
+
+@pytest.mark.parametrize("kind", ["rc", "r_cpe", "cpe", "warburg", "hysteresis", "resistor"])
+def test_plain_python_equals_compiled(kind):
+    class Plain(BLOCK_TYPES[kind], kind="plain", compiled=False):
+        pass
+
+    fed = {"current": np.random.default_rng(0).normal(size=60)}
+    found, usual = (Simulation(cell(k), inputs=fed, lanes=2).run() for k in (Plain.kind, kind))
+    assert_allclose(found["voltage"], usual["voltage"], rtol=1e-13)
+
+
+@pytest.mark.parametrize("samples", [4, 9])
+@pytest.mark.parametrize("phase", ["output", "advance", "remember"])
+def test_an_exception_stops_the_run_at_its_sample(phase, samples):
+    with pytest.raises(RunStopped, match="block raised KeyError: 'gone' at t = 3 s") as stop:
+        respond(faulty(KeyError("gone")), {"u": np.arange(samples)}, phase=phase)
+    assert stop.value.result["total"].tolist() == [0, 0, 1]
+
+
+def test_an_exception_reaches_a_live_caller_at_once():
+    run = Simulation(bench(faulty(ValueError("bad")), ["u"], phase="advance"))
+    with pytest.raises(RunStopped, match="ValueError: bad"):
+        run.step(u=3)
+
+
+def test_an_interrupt_stays_an_interrupt():
+    with pytest.raises(KeyboardInterrupt):
+        respond(faulty(KeyboardInterrupt()), {"u": np.arange(9)})
+
+
+def test_names_that_are_taken_are_refused():
+    with pytest.raises(TypeError, match="already defines"):
+        type("Again", (Block,), {"__module__": __name__}, kind="gain")
+    with pytest.raises(TypeError, match="name is taken"):
+        type("Clash", (Block,), {"dt": Input()})
+
+
+def test_a_kernel_that_cannot_compile_names_its_block_and_the_way_out():
+    class Wordy(Block, kind="wordy"):
+        y = Output()
+
+        def output(self):
+            self.y[0] = self.undeclared
+
+    with pytest.raises(
+        FracellError, match=r"block: cannot compile .*Wordy\.output.*compiled=False"
+    ):
+        respond("wordy", duration=1)

@@ -1,0 +1,89 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from fracell.jit import CALLBACK, Frame, Matrix, Vector, compiled, pack
+from fracell.jit.frames import layout_of
+
+PROGRAM = """
+import numpy as np
+from fracell.jit import CALLBACK, Frame, Vector, compiled, on_compile, pack
+from fracell.jit.frames import layout_of
+from other import answer
+
+class Box(Frame):
+    out: Vector
+
+def kernel(box):
+    box.out[0] = answer()
+
+box, keep, built = Box(), [], []
+box.out = np.zeros(1)
+with on_compile(built.append):
+    CALLBACK(compiled(kernel, layout_of(Box)))(pack(box, layout_of(Box), keep))
+print(box.out[0], len(built))
+"""
+OTHER = """
+from fracell.jit import helper
+SCALE = {scale}
+
+@helper
+def inner():
+    return {value} * SCALE
+
+@helper
+def answer():
+    return inner()
+"""
+
+
+class Inner(Frame):
+    table: Matrix
+    scale: float
+
+
+class Outer(Frame):
+    count: int
+    inner: Inner
+    out: Vector
+
+    def run(self):
+        for row in range(self.count):
+            self.out[row] = self.inner.scale * self.inner.table[row, 2]
+
+
+def frame(table):
+    outer = Outer()
+    outer.count, outer.inner, outer.out = 2, Inner(), np.zeros(3)
+    outer.inner.table, outer.inner.scale = table, 0.5
+    return outer
+
+
+def test_a_kernel_reads_numbers_arrays_and_inner_frames():
+    outer, keep = frame(np.arange(12.0).reshape(3, 4)), []
+    CALLBACK(compiled(Outer.run, layout_of(Outer)))(pack(outer, layout_of(Outer), keep))
+    assert outer.out.tolist() == [1, 3, 0]
+
+
+@pytest.mark.parametrize("table", [np.zeros((3, 4)).T, np.zeros((3, 4), int), np.zeros(4), [[0.0]]])
+def test_an_array_of_the_wrong_kind_is_refused(table):
+    with pytest.raises(TypeError, match=r"Inner\.table must be a contiguous float64"):
+        pack(frame(table), layout_of(Outer), [])
+
+
+def test_the_cache_is_reused_until_a_helper_in_another_file_changes(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+
+    def run(value, scale):
+        (tmp_path / "other.py").write_text(OTHER.format(value=value, scale=scale))
+        environment = os.environ | {"FRACELL_CACHE": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", str(tmp_path / "program.py")]
+        return subprocess.check_output(command, env=environment, text=True).split()
+
+    assert run(1.0, 1.0) == ["1.0", "1"]
+    assert run(1.0, 1.0) == ["1.0", "0"]
+    assert run(2.0, 1.0) == ["2.0", "1"]
+    assert run(2.0, 3.0) == ["6.0", "1"]
