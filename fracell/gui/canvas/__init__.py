@@ -1,0 +1,1 @@
+"""The drawing: blocks, wires, routing and layout."""

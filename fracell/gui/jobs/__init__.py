@@ -1,0 +1,1 @@
+"""Whole jobs from the menus: files, cells and fitting."""

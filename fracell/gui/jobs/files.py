@@ -1,0 +1,105 @@
+"""New, open and save, and the library's diagrams."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QObject
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox, QToolButton
+
+from fracell.graph.diagram import Diagram
+from fracell.graph.storage import load_file
+from fracell.gui.icons import icon
+from fracell.gui.shell import Shell
+from fracell.gui.widgets import message_box
+from fracell.library.diagrams import DIAGRAMS, GALLERY, open_diagram
+
+JSON_FILES = "Fracell files (*.json);;All files (*)"
+_KEYS = QKeySequence.StandardKey
+
+
+def ask_save_path(shell: Shell, title: str, suggestion: str) -> Path | None:
+    dialog = QFileDialog(shell, title, suggestion, JSON_FILES)
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix("json")
+    return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
+
+
+class FilesPart(QObject):
+    def __init__(self, shell: Shell) -> None:
+        super().__init__(shell)
+        self._shell, self._document = shell, shell.document
+        shell.add_command("File", "New", lambda: self._replace(Diagram()), _KEYS.New, icon="new")
+        shell.add_command("File", "Open…", self._browse, _KEYS.Open, icon="open")
+        shell.add_command("File", "Save", self.save, _KEYS.Save, icon="save")
+        shell.add_command("File", "Save as…", self.save_as, "Ctrl+Shift+S")
+        shell.menus["File"].addSeparator()
+        shell.add_command("File", "Quit", shell.close, "Ctrl+Q")
+        for group, diagrams in GALLERY.items():
+            shell.menus["Library"].addSection(group)
+            for name in diagrams:
+                shell.add_command("Library", name, lambda name=name: self._replace(name))  # type: ignore[misc]
+        library = QToolButton()
+        library.setText("Library")
+        library.setIcon(icon("library"))
+        library.setMenu(shell.menus["Library"])
+        library.setToolButtonStyle(shell.toolbar.toolButtonStyle())
+        library.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        shell.toolbar.addWidget(library)
+        shell.toolbar.addSeparator()
+        shell.close_guards.append(self.may_discard)
+        document = self._document
+        for signal in (document.changed, document.saved, document.history.cleanChanged):
+            signal.connect(self._show_title)
+        self._show_title()
+
+    def open(self, source: Diagram | str | Path) -> None:
+        diagram, file = open_diagram(source), None
+        # A cell file holds more than its diagram, so Save must not write over it.
+        is_file = not isinstance(source, Diagram) and source not in DIAGRAMS
+        if is_file and isinstance(load_file(str(source)), Diagram):
+            file = Path(str(source)).absolute()
+        self._document.load(diagram, file)
+
+    def save(self) -> None:
+        self._save_to(self._document.file or self._ask_path())
+
+    def save_as(self) -> None:
+        self._save_to(self._ask_path())
+
+    def may_discard(self) -> bool:
+        """Offers to save any changes first."""
+        if not self._document.modified:
+            return True
+        buttons = QMessageBox.StandardButton
+        question = f"Save the changes to {self._document.name}?"
+        box = message_box(self._shell, question, QMessageBox.Icon.Question)
+        box.setStandardButtons(buttons.Save | buttons.Discard | buttons.Cancel)
+        answer = box.exec()
+        if answer == buttons.Save:
+            with self._shell.reporting():
+                self.save()
+        return answer == buttons.Discard or not self._document.modified
+
+    def _ask_path(self) -> Path | None:
+        return ask_save_path(self._shell, "Save the diagram", str(self._document.file or "diagram"))
+
+    def _save_to(self, file: Path | None) -> None:
+        if focused := QApplication.focusWidget():
+            focused.clearFocus()  # Commits what is being typed.
+            focused.setFocus()
+        if file:
+            self._document.save(file)
+            self._shell.say(f"Saved {file}")
+
+    def _replace(self, source: Diagram | str | Path) -> None:
+        if self.may_discard():
+            self.open(source)
+
+    def _browse(self) -> None:
+        folder = str(self._document.file.parent) if self._document.file else ""
+        if file := QFileDialog.getOpenFileName(self._shell, "Open", folder, JSON_FILES)[0]:
+            self._replace(Path(file))
+
+    def _show_title(self) -> None:
+        self._shell.setWindowTitle(f"{self._document.name}[*] – Fracell")
+        self._shell.setWindowModified(self._document.modified)

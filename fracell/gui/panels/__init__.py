@@ -1,0 +1,1 @@
+"""The docks beside the canvas: palette, inspector and problems."""

@@ -1,0 +1,93 @@
+"""The thread that owns a simulation. It touches nothing of Qt."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from fracell.errors import FracellError
+from fracell.graph.diagram import Diagram
+from fracell.graph.result import RunStopped
+from fracell.graph.simulation import Simulation
+from fracell.gui.widgets import describe
+from fracell.jit import on_compile
+
+WATCHABLE = 0.0
+"""As a speed: whatever plays the whole run in `WATCH_SECONDS`."""
+WATCH_SECONDS = 15.0
+_TICK = 0.02
+_LARGEST_CHUNK = 2**16
+
+
+class Event(NamedTuple):
+    kind: str
+    """`compiling`, `ready`, `chunk`, `message`, `failed` or `ended`."""
+    content: Any = None
+
+
+class Worker(threading.Thread):
+    def __init__(self, diagram: Diagram, log: Any, speed: float, paused: bool) -> None:
+        super().__init__(daemon=True)
+        self.events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self.speed = speed
+        """Simulated seconds per second."""
+        self.paused = paused
+        self._diagram, self._log = diagram, log
+        self._requests: queue.SimpleQueue[Callable[[Simulation], object]] = queue.SimpleQueue()
+        self._cancelled = threading.Event()
+
+    def request(self, action: Callable[[Simulation], object]) -> None:
+        """Have this done to the simulation between two chunks."""
+        self._requests.put(action)
+
+    def step(self) -> None:
+        self.request(lambda simulation: self._advance(simulation, 1))
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def run(self) -> None:
+        try:
+            with on_compile(lambda name: self.events.put(Event("compiling", name))):
+                simulation = Simulation(self._diagram, log=self._log)
+                if simulation.samples is None:
+                    raise FracellError(
+                        "This run has no end. Set the diagram's duration, or add a log replay."
+                    )
+                self.events.put(Event("ready", (simulation.samples, simulation.notes)))
+                self._play(simulation, simulation.samples)
+        except Exception as error:
+            if isinstance(error, RunStopped) and error.result is not None:
+                self.events.put(Event("chunk", error.result))
+            self.events.put(Event("failed", (describe(error), getattr(error, "block", ""))))
+        else:
+            self.events.put(Event("ended"))
+
+    def _advance(self, simulation: Simulation, samples: int) -> None:
+        self.events.put(Event("chunk", simulation.advance(samples)))
+
+    def _play(self, simulation: Simulation, samples: int) -> None:
+        owed, size, last = 0.0, 64, time.perf_counter()
+        while not (simulation.finished or self._cancelled.is_set()):
+            self._serve(simulation)
+            now = time.perf_counter()
+            rate = self.speed / self._diagram.step or samples / WATCH_SECONDS
+            owed = 0.0 if self.paused else min(owed + rate * max(now - last, 1e-9), size)
+            last, count = now, int(owed)
+            if count:
+                self._advance(simulation, count)
+                owed -= count
+            if count < size:
+                self._cancelled.wait(_TICK)
+            elif time.perf_counter() - now < _TICK:
+                size = min(2 * size, _LARGEST_CHUNK)
+
+    def _serve(self, simulation: Simulation) -> None:
+        while not self._requests.empty():
+            try:
+                self._requests.get()(simulation)
+            except RunStopped:
+                raise
+            except FracellError as error:
+                self.events.put(Event("message", str(error)))

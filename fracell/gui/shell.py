@@ -1,0 +1,103 @@
+"""The frame that each part of the editor adds its actions, menus and docks to."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtGui import QAction, QCloseEvent, QKeySequence
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QToolBar, QWidget
+
+from fracell.errors import FracellError
+from fracell.gui.document import Document
+from fracell.gui.icons import icon as draw_icon
+from fracell.gui.widgets import caption, message_box
+
+_MENUS = ("File", "Edit", "View", "Library", "Cell", "Run")
+_MESSAGE_MS = 12_000
+
+
+class Shell(QMainWindow):
+    closing = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.document = Document(self)
+        self.menus = {name: self.menuBar().addMenu(f"&{name}") for name in _MENUS}
+        self.commands: dict[str, QAction] = {}
+        """Every action, by its text without the dots."""
+        self.close_guards: list[Callable[[], bool]] = []
+        """Each may keep the window open by returning False."""
+        self.toolbar = QToolBar("Tools", self)
+        self.toolbar.setObjectName("tools")
+        self.toolbar.setMovable(False)
+        self.toolbar.setIconSize(QSize(20, 20))
+        self.toolbar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.addToolBar(self.toolbar)
+        self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+        self.statusBar()
+
+    def add_command(
+        self,
+        menu: str,
+        text: str,
+        run: Callable[[], object],
+        keys: QKeySequence.StandardKey | str = "",
+        *,
+        icon: str = "",
+        button: str = "",
+    ) -> QAction:
+        """With an `icon` it is on the toolbar too, with `button` as its text there.
+
+        A FracellError from `run` is shown to the user.
+        """
+
+        def trigger() -> None:
+            with self.reporting():
+                run()
+
+        action = self.commands[text.rstrip("…")] = QAction(text, self)
+        if isinstance(keys, str):
+            action.setShortcut(QKeySequence(keys))
+        else:
+            action.setShortcuts(keys)
+        action.triggered.connect(trigger)
+        self.menus[menu].addAction(action)
+        if icon:
+            action.setIcon(draw_icon(icon))
+            action.setIconText(button)
+            action.setPriority(
+                action.Priority.NormalPriority if button else action.Priority.LowPriority
+            )
+            self.toolbar.addAction(action)
+        return action
+
+    def add_dock(
+        self, title: str, widget: QWidget, area: Qt.DockWidgetArea, key: str = ""
+    ) -> QDockWidget:
+        dock = QDockWidget(caption(title), self)
+        dock.setObjectName(key or title)
+        dock.setWidget(widget)
+        self.addDockWidget(area, dock)
+        self.menus["View"].addAction(dock.toggleViewAction())
+        return dock
+
+    def say(self, text: str) -> None:
+        self.statusBar().showMessage(text, _MESSAGE_MS)
+
+    def complain(self, text: str) -> None:
+        box = message_box(self, text, QMessageBox.Icon.Warning)
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box.open()
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except FracellError as error:
+            self.complain(str(error))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        event.setAccepted(all(guard() for guard in self.close_guards))
+        if event.isAccepted():
+            self.closing.emit()

@@ -1,0 +1,56 @@
+"""Small pieces that all parts of the editor use. Each shows users' text as plain text."""
+
+import html
+import math
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QLabel, QMessageBox, QWidget
+
+from fracell.errors import FracellError
+
+
+def label(text: str = "", tone: str = "", *, wrap: bool = False) -> QLabel:
+    """`tone` is `muted` or `error`."""
+    made = QLabel()
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    made.setText(text)
+    made.setProperty("tone", tone)
+    made.setWordWrap(wrap)
+    return made
+
+
+def tooltip(*paragraphs: str) -> str:
+    return "".join(f"<p>{html.escape(text)}</p>" for text in paragraphs if text)
+
+
+def caption(text: str) -> str:
+    """For buttons, menus and docks, where & would mark a shortcut."""
+    return text.replace("&", "&&")
+
+
+def message_box(parent: QWidget, text: str, icon: QMessageBox.Icon) -> QMessageBox:
+    box = QMessageBox(icon, "Fracell", "", parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(text)
+    return box
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise FracellError(f"{text!r:.60} is not a finite number. Write it as 1.5.")
+    return value
+
+
+def optional_number(text: str) -> float | None:
+    return number(text) if text.strip() else None
+
+
+def describe(error: Exception) -> str:
+    """The message for an error from a worker thread, where nothing else would show it."""
+    if isinstance(error, FracellError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {error}"
