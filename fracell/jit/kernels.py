@@ -113,24 +113,30 @@ def _fingerprint(kernel: Callable[..., None], layout: Layout) -> str:
                 add_code(constant, names)
             else:
                 add(constant)
-        for value in (names.get(name) for name in code.co_names):
-            if isinstance(value, ModuleType) and value is not np:
-                for member in code.co_names:
-                    add(vars(value).get(member))
-            else:
-                add(value)
+        spaces, modules = [names], {id(np)}
+        for space in spaces:
+            for value in map(space.get, code.co_names):
+                if not isinstance(value, ModuleType):
+                    add(value)
+                elif id(value) not in modules:
+                    modules.add(id(value))
+                    spaces.append(vars(value))
 
     def add(value: object) -> None:
         value = getattr(value, "py_func", value)
         if isinstance(value, FunctionType) and id(value) not in seen:
             seen.add(id(value))
             add(value.__defaults__)
+            add(tuple(cell.cell_contents for cell in value.__closure__ or ()))
             add_code(value.__code__, value.__globals__)
-        elif isinstance(value, np.ndarray):
-            digest.update(value.tobytes())
+        elif isinstance(value, np.ndarray | np.generic):
+            digest.update(repr(value.shape).encode() + value.tobytes())
         elif isinstance(value, enum.EnumMeta):
             digest.update(repr(list(value)).encode())
-        elif isinstance(value, int | float | tuple):
+        elif isinstance(value, tuple):
+            for item in value:
+                add(item)
+        elif isinstance(value, int | float | str):
             digest.update(repr(value).encode())
 
     add(kernel)
