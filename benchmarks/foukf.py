@@ -25,7 +25,5 @@ if __name__ == "__main__":
         peer.predict()
         peer.update([voltage])
     peer_cost = (time.perf_counter() - started) / len(sample.time)
-    print(f"FOUKF diagram, 2-CPE model:      {1e6 * fastest:7.2f} µs per sample")
-    print(
-        f"FilterPy UKF, three linear states: {1e6 * peer_cost:5.0f} µs, {peer_cost / fastest:.0f} times as long"
-    )
+    print(f"FOUKF diagram, 2-CPE model: {1e6 * fastest:.2f} µs per sample")
+    print(f"FilterPy's UKF, three linear states: {peer_cost / fastest:.0f} times as long")

@@ -39,8 +39,9 @@ def circuit(title: str, branches: int, *, fractional: bool, hysteresis: bool = F
             resistance=fitted(0.01, *RESISTANCE_BOUNDS),
             given="time_constant",
             time_constant=fitted(*time_constant),
-            **({"order": fitted(0.8, 0.3, 1.0)} if fractional else {}),
         )
+        if fractional:
+            cell.set(f"{drops[-1]}.order", fitted(0.8, 0.3, 1.0))
     signs = "+" + "-" * len(drops)
     if hysteresis:
         drops.append("hysteresis")

@@ -87,4 +87,5 @@ def _model_note(estimator: str, model: Diagram) -> str:
     order = (
         "fractional" if any(kind and issubclass(kind, Fractional) for kind in kinds) else "integer"
     )
-    return f"{estimator} ran on the cell file's {order}-order model{f', {model.title}' * bool(model.title)}."
+    title = f", {model.title}" if model.title else ""
+    return f"{estimator} ran on the cell file's {order}-order model{title}."

@@ -42,7 +42,8 @@ def test_fit_then_estimate_then_run_agree(command):
         == 0
     )
     code, out, _ = command(
-        "run foukf --log drive.csv --cell cell.json --set cell.counter.initial=0.6 --out b.csv --json"
+        "run foukf --log drive.csv --cell cell.json --out b.csv --json "
+        "--set cell.counter.initial=0.6"
     )
     a, b = (np.genfromtxt(name, delimiter=",", names=True) for name in ("a.csv", "b.csv"))
     assert a.dtype.names[:3] == ("time_s", "soc", "soc_std")

@@ -150,9 +150,8 @@ def _search(
 
     population = first_population((unknowns.start[free] - low) / size, POPULATION, rng)
     best = population[0]
-    for best, squares in islice(
-        swarm(lambda unit: cost(points(unit)), population, rng), GENERATIONS
-    ):  # noqa: B007
+    for found, squares in islice(swarm(lambda x: cost(points(x)), population, rng), GENERATIONS):
+        best = found
         report(squares)
     curves = np.flatnonzero(unknowns.in_curve)
     return polish(

@@ -1,6 +1,7 @@
 """How large a fitted model's voltage error is, at each SOC."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracell.graph.setting import Setting
 from fracell.jit import Array
@@ -23,7 +24,7 @@ def error_table(errors: Array, soc: Array | None) -> Setting:
     return Setting(value=[_rounded(value) for value in rms], soc=points.tolist())
 
 
-def weights_for(table: Setting, soc: Array | None, present: Array) -> Array:
+def weights_for(table: Setting, soc: Array | None, present: NDArray[np.bool_]) -> Array:
     """Weights of mean square 1 that count each sample by how well the model can fit there."""
     if soc is None or not table.soc:
         return present.astype(float)

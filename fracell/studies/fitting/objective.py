@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fracell.graph.plan import Plan
-from fracell.jit import Array
+from fracell.jit import Array, Indices
 from fracell.models.swarm import Cost
 from fracell.studies.fitting.trials import Record, Trial
 from fracell.studies.fitting.unknowns import Unknowns
@@ -39,7 +39,7 @@ class Objective:
         total = sum(np.einsum("ij,ij->j", part, part) for _, part in self._residuals(points))
         return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
 
-    def gram(self, point: Array, free: Array) -> Array:
+    def gram(self, point: Array, free: Indices) -> Array:
         """[r J]ᵀ[r J], for the residuals r and their Jacobian J in the free unknowns."""
         return sum(part.T @ part for _, part in self._linearised(point, free))  # type: ignore[return-value]
 
@@ -82,7 +82,7 @@ class Objective:
             yield span, voltage
         yield None, self._roughness(points)
 
-    def _linearised(self, point: Array, free: Array) -> Iterator[tuple[slice | None, Array]]:
+    def _linearised(self, point: Array, free: Indices) -> Iterator[tuple[slice | None, Array]]:
         steps = _DIFFERENCE_STEP * np.maximum(np.abs(point[free]), 0.01)
         steps[point[free] + steps > self.unknowns.high[free]] *= -1
         points = np.tile(point, (len(free) + 1, 1))

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.jit import Array
+from fracell.jit import Array, Indices
 from fracell.studies.fitting.objective import Objective
 
 
 def polish(
     objective: Objective,
     point: Array,
-    free: Array,
+    free: Indices,
     report: Callable[[float], None],
     *,
     evaluations: int,
@@ -39,7 +39,7 @@ def polish(
         report(float(gram[0, 0]))
         scale = np.sqrt(np.diag(gram)) + 1e-150
         values, vectors = np.linalg.eigh(gram / scale / scale[:, None])
-        root = np.linalg.qr(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * scale, "r")
+        root = np.linalg.qr(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * scale).R
         return np.copysign(1.0, root[0, 0]) * root[:, 1:]
 
     if not len(free):

@@ -34,7 +34,8 @@ def soc_path(plan: Plan, records: Sequence[Record]) -> Array | None:
             f"With this capacity and starting SOC, the log's SOC runs from {soc.min():.2f} to "
             f"{soc.max():.2f}. Check --capacity (in Ah) and --soc0, the sign of the current, and "
             "that the rows picked (--steps, --start) begin at that SOC."
-            + hint * bool(len(records) == 1 and soc.max() > 1 and np.ptp(soc) < 1.1)
+            + hint
+            * bool(len(records) == 1 and soc.max() > 1 and np.ptp(soc) < 1.1)
         )
     return soc
 

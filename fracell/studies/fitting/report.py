@@ -9,9 +9,10 @@ from fracell.graph.storage import Cell
 def describe(cell: Cell) -> dict[str, str]:
     """The voltage errors and each fitted parameter, by name."""
     fit: dict[str, Any] = cell.fit
+    rms, largest = 1000 * fit["rmse_v"], 1000 * fit["max_error_v"]
     lines = {
         "model": cell.model.title or "your drawing",
-        "voltage error": f"{1000 * fit['rmse_v']:.1f} mV RMS, {1000 * fit['max_error_v']:.0f} mV at most",
+        "voltage error": f"{rms:.1f} mV RMS, {largest:.0f} mV at most",
     }
     for path, declaration, setting in Plan(cell.model).knobs.values():
         if setting.fit:
