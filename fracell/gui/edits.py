@@ -9,7 +9,7 @@ from fracell.graph.diagram import SUBSYSTEM, Diagram, Wire, check_name, to_json
 from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.gui.document import Document, Draft, level_of
-from fracell.library.diagrams import open_diagram
+from fracell.library.models import MODELS
 
 Point = tuple[float, float]
 MODEL_PREFIX = "model:"
@@ -24,7 +24,7 @@ def free_name(level: Diagram, stem: str) -> str:
 def add_block(document: Document, kind: str, position: Point) -> str:
     content: str | Diagram = Diagram() if kind == SUBSYSTEM else kind
     if kind.startswith(MODEL_PREFIX):
-        content, kind = open_diagram(kind.removeprefix(MODEL_PREFIX)), "cell"
+        content, kind = MODELS[kind.removeprefix(MODEL_PREFIX)](), "cell"
     name = free_name(document.level, kind)
     with document.edit(f"Add {name}") as draft:
         draft.level.add(content, name, position=position)

@@ -115,6 +115,8 @@ def open_editor(
         window.replay.player.log = log
     elif log is not None:
         window.cells.use_log(log)
+    # Arguments are not unsaved work.
+    window.document.history.setClean()
     window.show()
     if play:
         window.commands["Run"].trigger()

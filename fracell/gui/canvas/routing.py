@@ -15,7 +15,7 @@ _STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 _BEND, _CROSSING, _OVERLAP = 4, 3, 40
 # Over 1, the search gives up the very shortest route for speed.
 _GREED = 1.2
-_MOST_VISITS = 30_000
+_MOST_VISITS = 15_000
 _STUB = 2
 
 
@@ -84,7 +84,7 @@ class Router:
 
     def _search(self, net: str, start: Terminal, end: Terminal) -> list[Cell] | None:
         goal = gx, gy = end.out(_STUB)
-        if goal in self._blocked:
+        if goal in self._blocked or start.out(_STUB) in self._blocked:
             return None
         stub = [start.out(n) for n in range(_STUB + 1)]
         seeds = {
@@ -100,10 +100,12 @@ class Router:
         costs = dict.fromkeys(seeds, 0)
         came: dict[tuple[Cell, int], tuple[Cell, int]] = {}
         heap = sorted((left(state[0]), state) for state in seeds)
-        for _ in range(_MOST_VISITS):
-            if not heap:
-                break
+        visited = set()
+        while heap and len(visited) < _MOST_VISITS:
             state = cell, heading = heapq.heappop(heap)[1]
+            if state in visited:
+                continue
+            visited.add(state)
             if cell == goal:
                 way = [end.out(n) for n in range(_STUB)]
                 while state in came:
@@ -113,7 +115,7 @@ class Router:
                 return trunk[: n + 1] + way[::-1]
             for turn in (heading, (heading + 1) % 4, (heading + 3) % 4):
                 step = cell[0] + _STEPS[turn][0], cell[1] + _STEPS[turn][1]
-                if step in self._blocked:
+                if step in self._blocked or (step, turn) in visited:
                     continue
                 cost = costs[state] + 1 + _BEND * (turn != heading) + (step in self._crowded)
                 cost += _BEND * (step == goal and turn % 2)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QObject
+from PySide6.QtCore import QObject, Qt
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox, QToolButton
 
@@ -48,8 +48,10 @@ class FilesPart(QObject):
         shell.toolbar.addSeparator()
         shell.close_guards.append(self.may_discard)
         document = self._document
-        for signal in (document.changed, document.saved, document.history.cleanChanged):
+        for signal in (document.changed, document.saved):
             signal.connect(self._show_title)
+        # Queued, since the stack also sends this while the window is being destroyed.
+        document.history.cleanChanged.connect(self._show_title, Qt.ConnectionType.QueuedConnection)
         self._show_title()
 
     def open(self, source: Diagram | str | Path) -> None:

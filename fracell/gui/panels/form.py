@@ -73,7 +73,8 @@ class Form(QWidget):
         write: Callable[[str], object],
         extra: QWidget | None = None,
     ) -> None:
-        edit = QLineEdit(maxLength=2**24, minimumWidth=70)
+        edit = QLineEdit(maxLength=2**24)
+        edit.setMinimumWidth(70)
         attempt = self._row(key, title, about, edit, write, extra)
 
         def commit() -> None:

@@ -73,7 +73,7 @@ class Palette(QWidget):
 
     def _filter(self, text: str) -> None:
         text = text.strip().lower()
-        found = []
+        found: list[tuple[bool, bool, int, QTreeWidgetItem]] = []
         for kind, row in self.rows.items():
             title = row.text(0).lower()
             row.setHidden(text not in f"{title} {kind} {row.toolTip(0).lower()}")
