@@ -99,7 +99,7 @@ def apply(application: QApplication, theme: Theme) -> None:
         QDockWidget::title {{ padding: 5px 8px; background: {theme.window}; }}
         QMainWindow::separator {{ background: {theme.border}; width: 1px; height: 1px; }}
         QTreeView, QListWidget, QScrollArea, QGraphicsView {{ border: 0; }}
-        QTreeView::item, QListWidget::item {{ padding: 2px; }}
+        QTreeView::item, QListWidget::item {{ min-height: 21px; }}
         QLineEdit {{ border: 1px solid {theme.border}; border-radius: 4px; padding: 3px 4px; }}
         QLineEdit:focus {{ border-color: {theme.accent}; }}
         QProgressBar {{ border: 0; border-radius: 3px; background: {theme.border};

@@ -100,7 +100,7 @@ class Router:
         costs = dict.fromkeys(seeds, 0)
         came: dict[tuple[Cell, int], tuple[Cell, int]] = {}
         heap = sorted((left(state[0]), state) for state in seeds)
-        visited = set()
+        visited: set[tuple[Cell, int]] = set()
         while heap and len(visited) < _MOST_VISITS:
             state = cell, heading = heapq.heappop(heap)[1]
             if state in visited:

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
@@ -18,6 +20,7 @@ from PySide6.QtWidgets import (
 
 from fracell.blocks.replay import Replay
 from fracell.errors import FracellError
+from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell, save
 from fracell.gui.jobs.files import ask_save_path
 from fracell.gui.panels.form import Form
@@ -26,6 +29,7 @@ from fracell.gui.shell import Shell
 from fracell.gui.widgets import describe, label, number
 from fracell.jit import on_compile
 from fracell.library.models import DEFAULT_MODEL, MODELS
+from fracell.library.parts import model_in
 from fracell.logs.options import ReadOptions
 
 
@@ -59,14 +63,9 @@ class FitDialog(QDialog):
         self.job: FitJob | None = None
         self.setWindowTitle("Fit a model to a log")
         self.setMinimumWidth(480)
-        items, level = shell.document.plan.items, shell.document.diagram
-        self._drawn = {
-            f"{path} (as drawn)": item.node.diagram.model_copy(update={"step": level.step})
-            for path, item in items.items()
-            if item.node.diagram and path in shell.document.plan.models
-        }
-        if shell.document.plan.inputs and shell.document.plan.outputs:
-            self._drawn["this diagram"] = level
+        self._drawn: dict[str, Diagram] = {}
+        with suppress(FracellError):  # A diagram need not hold a model.
+            self._drawn["as drawn"] = model_in(shell.document.diagram)
         self._values: dict[str, Any] = {
             "model": next(iter(self._drawn), DEFAULT_MODEL),
             "soc0": 1.0,
@@ -91,6 +90,11 @@ class FitDialog(QDialog):
         self._timer.timeout.connect(self._show_job)
         self.finished.connect(self._cancel)
         self._show_job()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        # Enter ends a field, and must not start a fit on a half-filled form.
+        if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            super().keyPressEvent(event)
 
     def _make_form(self) -> Form:
         form, values = Form(), self._values
