@@ -43,8 +43,8 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     fed_when_live = True
 
     current = Output("A", "Positive on discharge.")
-    voltage = Output("V", "Missing where the log has no row.", missing=True, default=math.nan)
     temperature = Output("°C", "25 °C if the log has none.", default=ROOM_TEMPERATURE)
+    voltage = Output("V", "Missing where the log has no row.", missing=True, default=math.nan)
     soc = Output(
         "", "The reference, for scoring only.", missing=True, role="reference", default=math.nan
     )

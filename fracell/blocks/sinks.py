@@ -61,7 +61,7 @@ class ErrorMetrics(Block, kind="error_metrics", category="Sinks"):
     Samples where either is missing do not count.
     """
 
-    symbol = "‖x̂ − x‖"
+    symbol = "‖error‖"
     in_models = False
     estimate = Input()
     reference = Input()
