@@ -18,6 +18,8 @@ _MESSAGE_MS = 12_000
 
 class Shell(QMainWindow):
     closing = Signal()
+    theme_changed = Signal()
+    """`theme.current()` is another theme: each part draws itself again."""
 
     def __init__(self) -> None:
         super().__init__()
