@@ -1,15 +1,16 @@
-"""Replay in the window: the Run commands, progress, and a dock for each scope block."""
+"""Replay in the window: the Run commands, progress, and read-outs on the canvas."""
 
 import math
 
 import numpy as np
-from PySide6.QtCore import QObject, Qt, Signal
-from PySide6.QtWidgets import QComboBox, QDockWidget, QProgressBar
+from PySide6.QtCore import QElapsedTimer, QObject, QTimer, Signal
+from PySide6.QtGui import QIcon, QTransform
+from PySide6.QtWidgets import QComboBox, QProgressBar
 
 from fracell.gui import theme
 from fracell.gui.icons import icon
+from fracell.gui.replay.docks import ScopeDocks
 from fracell.gui.replay.player import Player, State
-from fracell.gui.replay.scope import Scope
 from fracell.gui.replay.worker import WATCH_SECONDS, WATCHABLE
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import label
@@ -23,7 +24,6 @@ SPEEDS = {
     "Flat out": math.inf,
 }
 _PROGRESS_STEPS = 1000
-_SIDE_BY_SIDE = 3
 
 
 class ReplayPart(QObject):
@@ -35,22 +35,28 @@ class ReplayPart(QObject):
         super().__init__(shell)
         self._shell = shell
         self.player = player = Player(shell.document)
-        self.scopes: dict[str, Scope] = {}
-        self._docks: dict[str, QDockWidget] = {}
-        run = shell.add_command("Run", "Run", player.run, "F5", icon="run", button="Run")
-        run.setIcon(icon("run", theme.current().good))
+        self.docks = ScopeDocks(shell, player)
+        self.scopes = self.docks.scopes
+        self._compiled: list[str] = []
+        self._readouts: dict[str, dict[str, str]] = {}
+        self._waited = QElapsedTimer()
+        self._ticker = QTimer(self, interval=250)
+        self._ticker.timeout.connect(self._show_time)
+        shell.add_command("Run", "Run", player.run, "F5", icon="run", button="Run")
         shell.add_command("Run", "Pause", player.pause, "F6", icon="pause")
         shell.add_command("Run", "Step", player.step, "F10", icon="step")
         shell.add_command("Run", "Stop", player.stop, "Shift+F5", icon="stop")
+        shell.add_command("Run", "Restart", player.restart, "Ctrl+Shift+F5", icon="step")
+        shell.add_command("Run", "Export the run's data…", self.docks.export_run)
         self.speed = QComboBox()
         self.speed.setToolTip("Replay speed")
         self.speed.addItems(list(SPEEDS))
         self.speed.currentTextChanged.connect(lambda text: player.set_speed(SPEEDS[text]))
         shell.toolbar.addWidget(self.speed)
-        self._clock = label("", "muted")
+        self.clock = label("", "muted")
         self._progress = QProgressBar(textVisible=False)
         self._progress.setFixedWidth(180)
-        shell.statusBar().addPermanentWidget(self._clock)
+        shell.statusBar().addPermanentWidget(self.clock)
         shell.statusBar().addPermanentWidget(self._progress)
         player.state_changed.connect(self._show_state)
         player.cleared.connect(self._clear)
@@ -59,80 +65,94 @@ class ReplayPart(QObject):
         player.finished.connect(lambda: shell.say("The run is complete."))
         player.said.connect(shell.say)
         player.failed.connect(self._fail)
-        shell.document.changed.connect(self._sync_scopes)
-        shell.closing.connect(player.stop)
+        player.compiling.connect(self._compiled.append)
+        shell.theme_changed.connect(self._draw_icons)
+        shell.closing.connect(player.close)
+        self._draw_icons()
         self._show_state()
 
     def show_scope(self, path: str) -> None:
-        if path in self._docks:
-            self._docks[path].show()
-            self._docks[path].raise_()
+        self.docks.reveal(path)
 
-    def _sync_scopes(self) -> None:
-        shell = self._shell
-        wanted = {
-            path: bool(item.config.values.get("xy"))
-            for path, item in shell.document.plan.items.items()
-            if item.block and item.block.records == "scope" and not item.dormant
-        }
-        for path in [path for path, scope in self.scopes.items() if wanted.get(path) != scope.xy]:
-            del self.scopes[path]
-            dock = self._docks.pop(path)
-            shell.removeDockWidget(dock)
-            dock.deleteLater()
-        for path in (path for path in wanted if path not in self.scopes):
-            others = list(self._docks.values())
-            self.scopes[path] = Scope(path, wanted[path])
-            area = Qt.DockWidgetArea.BottomDockWidgetArea
-            dock = self._docks[path] = shell.add_dock(
-                path, self.scopes[path], area, f"scope:{path}"
-            )
-            if len(others) >= _SIDE_BY_SIDE:
-                shell.tabifyDockWidget(others[-1], dock)
-            docks = [*others, dock]
-            shell.resizeDocks(docks, [400] * len(docks), Qt.Orientation.Horizontal)
-            if not others:
-                shell.resizeDocks([dock], [shell.height() // 3], Qt.Orientation.Vertical)
+    def probe(self, output: str) -> None:
+        """Plot `block.port` over the whole run, or say why it has nothing to plot."""
+        self.docks.probe(output)
+
+    def _draw_icons(self) -> None:
+        self._shell.commands["Run"].setIcon(icon("run", theme.current().good))
+        # Back to the start: Step's icon, mirrored.
+        step, restart = icon("step"), QIcon()
+        for mode in (QIcon.Mode.Normal, QIcon.Mode.Disabled):
+            restart.addPixmap(step.pixmap(72, mode).transformed(QTransform().scale(-1, 1)), mode)
+        self._shell.commands["Restart"].setIcon(restart)
 
     def _show_state(self) -> None:
         player, commands = self.player, self._shell.commands
+        active = player.state is not State.IDLE
         commands["Run"].setEnabled(player.state is not State.RUNNING)
         commands["Pause"].setEnabled(player.state is State.RUNNING)
-        commands["Stop"].setEnabled(player.state is not State.IDLE)
-        preparing = player.state is not State.IDLE and not player.samples
-        self._progress.setRange(0, 0 if preparing else _PROGRESS_STEPS)
-        self._progress.setVisible(player.state is not State.IDLE)
+        commands["Stop"].setEnabled(active)
+        commands["Restart"].setEnabled(active or player.recording.count > 0)
+        waiting = not player.samples if active else player.recalling
+        self._progress.setRange(0, 0 if waiting else _PROGRESS_STEPS)
+        self._progress.setVisible(active or waiting)
+        if active:
+            self._ticker.start()
+        else:
+            self._ticker.stop()
+        self._show_time()
+
+    def _show_time(self) -> None:
+        player, time = self.player, self.player.recording.time
+        if len(time):
+            text = f"{time[-1]:,.8g} s of {player.duration:,.8g} s"
+            self._progress.setValue(_PROGRESS_STEPS * len(time) // player.samples)
+            if player.state is State.PAUSED:
+                text = f"Paused at {text}"
+            if player.recalling:
+                text = f"Replaying for the probe… {text}"
+        elif player.state is State.IDLE:
+            text = ""
+        elif self._compiled:
+            text = (
+                f"Compiling {self._compiled[-1].partition('.')[0]}, needed only once "
+                f"(kernel {len(self._compiled)}, {self._waited.elapsed() // 1000} s so far)"
+            )
+        else:
+            text = "Preparing the run…"
+        self.clock.setText(text)
 
     def _clear(self) -> None:
-        for scope in self.scopes.values():
-            scope.reset()
-        self._clock.clear()
-        self.readouts_changed.emit({})
+        self._compiled.clear()
+        self._waited.start()
+        self._progress.reset()
+        self._shell.statusBar().clearMessage()
+        self._show_readouts({})
+        self._show_state()
         self.noted.emit([])
 
     def _start(self, notes: list[str]) -> None:
-        for scope in self.scopes.values():
-            scope.reset(self.player.duration)
-        self._shell.statusBar().clearMessage()
         self._show_state()
         self.noted.emit(notes)
 
     def _show_samples(self) -> None:
-        player, result = self.player, self.player.recording.result()
-        if not len(result.time):
+        recording = self.player.recording
+        if not recording.count:
             return
-        for scope in self.scopes.values():
-            scope.show_result(result)
         readouts: dict[str, dict[str, str]] = {}
-        for trace in (trace for trace in result.traces.values() if trace.sink == "display"):
-            latest = np.ravel(result[trace.name][-1])
+        for trace in (trace for trace in recording.traces.values() if trace.sink == "display"):
+            latest = np.ravel(recording[trace.name][-1])
             text = "–" if np.isnan(latest[0]) else f"{latest[0]:.4g}"
             readouts.setdefault(trace.block, {})[trace.port] = (
                 f"{text} …" if len(latest) > 1 else f"{text} {trace.unit}".strip()
             )
-        self.readouts_changed.emit(readouts)
-        self._progress.setValue(_PROGRESS_STEPS * len(result.time) // player.samples)
-        self._clock.setText(f"{result.time[-1]:,.8g} s of {player.duration:,.8g} s")
+        self._show_readouts(readouts)
+        self._show_time()
+
+    def _show_readouts(self, readouts: dict[str, dict[str, str]]) -> None:
+        if readouts != self._readouts:
+            self._readouts = readouts
+            self.readouts_changed.emit(readouts)
 
     def _fail(self, message: str, block: str) -> None:
         if block:

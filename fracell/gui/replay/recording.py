@@ -1,8 +1,9 @@
-"""The samples of one run so far, and thinning them for a plot."""
+"""The samples of one run so far."""
 
 import numpy as np
 
 from fracell.graph.result import Result, Trace
+from fracell.gui.replay.thinning import with_room
 from fracell.jit import Array
 
 _TIME = ""
@@ -13,35 +14,41 @@ class Recording:
 
     def __init__(self) -> None:
         self.count = 0
-        self._traces: dict[str, Trace] = {}
+        self.traces: dict[str, Trace] = {}
+        self.revision = 0
+        """Goes up when a signal is added or its past is filled in."""
         self._arrays: dict[str, Array] = {_TIME: np.empty(0)}
+
+    @property
+    def time(self) -> Array:
+        return self[_TIME]
+
+    def __getitem__(self, name: str) -> Array:
+        return self._arrays[name][: self.count]
 
     def append(self, chunk: Result) -> None:
         end = self.count + len(chunk.time)
-        self._traces |= chunk.traces
-        for name, values in {_TIME: chunk.time, **chunk}.items():
-            held = self._arrays.get(name)
-            if held is None or len(held) < end:
-                self._arrays[name] = np.full((2 * end, *values.shape[1:]), np.nan)
-                if held is not None:
-                    self._arrays[name][: self.count] = held[: self.count]
-            self._arrays[name][self.count : end] = values
+        self._admit(chunk)
+        for name, held in self._arrays.items():
+            held = self._arrays[name] = with_room(held, self.count, end)
+            held[self.count : end] = chunk.time if name == _TIME else chunk.get(name, np.nan)
         self.count = end
+
+    def fill(self, past: Result) -> None:
+        """Supply the first samples of signals that were not recorded from the start."""
+        self._admit(past)
+        for name, values in past.items():
+            self._arrays[name][: len(values)] = values
+        self.revision += 1
 
     def result(self) -> Result:
         """A view, not a copy."""
-        values = {name: array[: self.count] for name, array in self._arrays.items()}
-        return Result(values.pop(_TIME), list(self._traces.values()), values)
+        values = {name: self[name] for name in self.traces}
+        return Result(self.time, list(self.traces.values()), values)
 
-
-def envelope(time: Array, values: Array, buckets: int) -> tuple[Array, Array, Array]:
-    """The time, least and greatest value of each bucket, so that no spike is lost.
-
-    Buckets that hold only missing values are left out.
-    """
-    if not len(time):
-        return time, values, values
-    starts = np.arange(0, len(time), max(len(time) // buckets, 1))
-    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    known = np.isfinite(low)
-    return time[starts][known], low[known], high[known]
+    def _admit(self, chunk: Result) -> None:
+        for name, trace in chunk.traces.items():
+            if name not in self.traces:
+                self.traces[name] = trace
+                self._arrays[name] = np.full((self.count, *chunk[name].shape[1:]), np.nan)
+                self.revision += 1

@@ -1,129 +1,271 @@
-"""The plot of one scope block."""
+"""One scope: a plot of some recorded signals, with its legend and tools."""
 
-import html
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-import pyqtgraph as pg
-import PySide6.QtWidgets  # Comes first, to tell pyqtgraph which Qt to use.
+from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtGui import QAction, QColor, QPalette, QShowEvent
+from PySide6.QtWidgets import QHBoxLayout, QMenu, QToolButton, QVBoxLayout, QWidget
 
-from fracell.graph.result import Result
+from fracell.graph.result import Trace
 from fracell.gui import theme
-from fracell.gui.replay.recording import envelope
-from fracell.jit import Array
+from fracell.gui.replay.legend import Entry, Legend
+from fracell.gui.replay.plot import Band, Line, Plot
+from fracell.gui.replay.recording import Recording
+from fracell.gui.replay.series import BAND_SIGMAS, Series, make_series
+from fracell.gui.replay.timeline import Timeline, View
+from fracell.gui.widgets import label
 
-BAND_SIGMAS = 2
-_STD = "_std"
-_MOST_XY_POINTS = 20_000
-_MOST_ELEMENTS = 16
+Chooser = Callable[[Recording], dict[str, Trace]]
+"""Picks a scope's signals from a recording, by title."""
+GHOST = "(previous run)"
+_GHOST_OPACITY = 0.3
 
 
-class Scope(pg.PlotWidget):
-    def __init__(self, path: str, xy: bool) -> None:
-        colours = theme.current()
-        super().__init__(background=colours.surface)
-        self.path, self.xy = path, xy
-        self.curves: dict[str, Any] = {}
-        self.bands: dict[str, Any] = {}
-        self._result: Result | None = None
-        self.setMinimumSize(200, 150)
-        plot = self.getPlotItem()
-        plot.showGrid(x=True, y=True, alpha=0.12)
-        plot.setMenuEnabled(False)
-        plot.layout.setContentsMargins(4, 4, 12, 4)
-        for side in ("left", "bottom"):
-            axis = plot.getAxis(side)
-            axis.setPen(colours.border)
-            axis.setTickPen(colours.muted)
-            axis.setTextPen(colours.muted)
-            axis.enableAutoSIPrefix(False)
-        plot.setLabel("bottom", "" if xy else "Time (s)")
-        plot.addLegend(
-            offset=(-6, 4), labelTextColor=colours.text, brush=theme.faded(colours.surface, 0.8),
-            verSpacing=-6,
-        )  # fmt: skip
-        plot.sigXRangeChanged.connect(self._draw)
+class Scope(QWidget):
+    export_data_requested = Signal()
+    export_plot_requested = Signal()
 
-    def reset(self, duration: float = 0.0) -> None:
-        self._result = None
-        self.curves, self.bands = {}, {}
-        plot = self.getPlotItem()
-        plot.clear()
-        plot.enableAutoRange()
-        if duration and not self.xy:
-            plot.setXRange(0, duration, padding=0.01)
+    def __init__(self, choose: Chooser, timeline: Timeline, xy: bool = False) -> None:
+        super().__init__()
+        self.choose, self.xy = choose, xy
+        self.hidden: set[str] = set()
+        self.curves: dict[str, Line] = {}
+        self.ghosts: dict[str, Line] = {}
+        self.bands: dict[str, Band] = {}
+        self.plot, self.legend, self.menu = Plot(xy), Legend(self.hidden), QMenu(self)
+        self.buttons: dict[str, QToolButton] = {}
+        self.moment = label("", "muted")
+        self._shared, self._own = timeline, Timeline(self)
+        self._recording, self._previous = Recording(), Recording()
+        self._revision = -1
+        self._series: dict[str, Series] = {}
+        self._earlier: dict[str, Series] = {}
+        self._ghost_view: object = None
+        self._build()
+        for each in (self._shared, self._own):
+            each.moved.connect(self.draw)
+            each.cursor_moved.connect(self._read_out)
+        self.plot.box.handled.connect(self._move_time)
+        self.plot.box.sigResized.connect(self.draw)
+        self.plot.pointed.connect(self._point)
+        self.plot.double_clicked.connect(self.show_all)
+        self.legend.toggled.connect(self._toggle)
+        self.recolour()
 
-    def show_result(self, result: Result) -> None:
-        self._result = result
-        self._draw()
+    @property
+    def timeline(self) -> Timeline:
+        return self._shared if self.linked.isChecked() else self._own
 
-    def _draw(self) -> None:
-        result = self._result
-        if result is None or not self.isVisible():
+    def show_run(self, recording: Recording, previous: Recording) -> None:
+        self._recording, self._previous = recording, previous
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Choose the signals again."""
+        self._revision = -1
+        self.draw()
+
+    def recolour(self) -> None:
+        palette = QPalette()
+        palette.setColor(QPalette.ColorRole.Window, QColor(theme.current().surface))
+        self.setPalette(palette)
+        self.plot.recolour()
+        self.refresh()
+
+    def show_all(self) -> None:
+        self.plot.box.enableAutoRange(x=self.xy, y=True)
+        if not self.xy:
+            self.timeline.show(View.WHOLE)
+
+    def add_button(self, text: str, tip: str, checkable: bool = False) -> QToolButton:
+        button = self.buttons[text] = QToolButton()
+        button.setText(text)
+        button.setToolTip(tip)
+        button.setAutoRaise(True)
+        button.setCheckable(checkable)
+        button.setFont(theme.font("small"))
+        self._tools.insertWidget(1, button)
+        return button
+
+    def draw(self) -> None:
+        if not self.isVisible():
             return
-        traces = {t.port: t for t in result.traces.values() if t.block == self.path}
-        lines: dict[str, tuple[Array, Array | None]] = {}
-        for port, trace in traces.items():
-            if port.endswith(_STD) and port.removesuffix(_STD) in traces:
-                continue
-            values = result[trace.name]
-            std = result[traces[port + _STD].name] if port + _STD in traces else None
-            std = std if std is not None and std.shape == values.shape else None
-            if not trace.labels:
-                lines[port] = values, std
-            for n, element in enumerate(trace.labels[:_MOST_ELEMENTS]):
-                lines[f"{port}[{element}]"] = values[:, n], None if std is None else std[:, n]
-        if not self.curves:
-            units = dict.fromkeys(t.unit for t in list(traces.values())[self.xy :] if t.unit)
-            self.getPlotItem().setLabel("left", html.escape(", ".join(units)))
-        if self.xy:
-            self._draw_xy({name: values for name, (values, _) in lines.items()})
-        else:
-            self._draw_in_time(result.time, lines)
+        if self._revision != self._recording.revision:
+            self._rebuild()
+        self._own.duration, self._own.now = self._shared.duration, self._shared.now
+        span = self.timeline.span
+        pixels = max(int(self.plot.box.width()), 100)
+        if not self.xy:
+            self.plot.box.setXRange(*span, padding=0)
+            for view in (View.WHOLE, View.FOLLOW):
+                self.buttons[view.value].setChecked(self.timeline.view is view)
+        self._draw_lines(self.curves, self._series, span, pixels, True)
+        if self._ghost_view != (span, pixels):
+            self._ghost_view = span, pixels
+            self._draw_lines(self.ghosts, self._earlier, span, pixels, GHOST not in self.hidden)
+        for name, band in self.bands.items():
+            band.setVisible(name not in self.hidden and self.banded.isChecked())
+            if band.isVisible():
+                band.show_edges(*self._series[name].band(*span, pixels // 2))
+        self._read_out()
 
-    def _draw_xy(self, lines: dict[str, Array]) -> None:
-        for across in list(lines)[:1]:
-            x = lines.pop(across)
-            stride = len(x) // _MOST_XY_POINTS + 1
-            self.getPlotItem().setLabel("bottom", html.escape(across))
-            for name, y in lines.items():
-                self._curve(name, False).setData(x[::stride], y[::stride], connect="finite")
+    def _build(self) -> None:
+        self.setAutoFillBackground(True)
+        self._tools = QHBoxLayout()
+        self._tools.setContentsMargins(0, 0, 4, 0)
+        self._tools.setSpacing(0)
+        self.moment.setFont(theme.font("small"))
+        self.moment.setIndent(8)
+        self.moment.setMinimumWidth(1)
+        self._tools.addWidget(self.moment, 1)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addLayout(self._tools)
+        column.addWidget(self.legend)
+        column.addWidget(self.plot, 1)
+        self.menu.addAction("Show everything", self.show_all)
+        self.linked = self._option("Link the time axis", self._link)
+        self.banded = self._option(f"±{BAND_SIGMAS}σ bands", self.draw)
+        self.menu.addSeparator()
+        self.menu.addAction("Export the data…", self.export_data_requested.emit)
+        self.menu.addAction("Export the plot…", self.export_plot_requested.emit)
+        more = self.add_button("More", "Options and export")
+        more.clicked.connect(lambda: self.menu.popup(more.mapToGlobal(more.rect().bottomLeft())))
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.customContextMenuRequested.connect(lambda at: self.menu.popup(self.mapToGlobal(at)))
+        if not self.xy:
+            follow = self.add_button(View.FOLLOW.value, "Scroll with the latest samples", True)
+            follow.clicked.connect(lambda on: self.timeline.show(View.FOLLOW if on else View.WHOLE))
+        whole = self.add_button(View.WHOLE.value, "Or double-click the plot", not self.xy)
+        whole.clicked.connect(self.show_all)
 
-    def _draw_in_time(self, time: Array, lines: dict[str, tuple[Array, Array | None]]) -> None:
-        box = self.getPlotItem().getViewBox()
-        first, last = np.searchsorted(time, box.viewRange()[0])
-        seen = slice(None) if box.autoRangeEnabled()[0] else slice(max(first - 1, 0), last + 1)
-        time, buckets = time[seen], max(self.width() // 2, 100)
-        for name, (values, std) in lines.items():
-            at, low, high = envelope(time, values[seen], buckets)
-            curve = self._curve(name, std is not None)
-            curve.setData(np.repeat(at, 2), np.column_stack([low, high]).ravel())
-            if std is not None:
-                at, low, _ = envelope(time, values[seen] - BAND_SIGMAS * std[seen], buckets)
-                high = envelope(time, values[seen] + BAND_SIGMAS * std[seen], buckets)[2]
-                outline = pg.arrayToQPath(np.r_[at, at[::-1]], np.r_[low, high[::-1]])
-                self.bands[name].setPath(outline)
+    def _option(self, text: str, changed: Callable[[], None]) -> QAction:
+        action = self.menu.addAction(text)
+        action.setCheckable(True)
+        action.setChecked(True)
+        action.setVisible(not self.xy)
+        action.toggled.connect(lambda: changed())
+        return action
 
-    def _curve(self, name: str, banded: bool) -> Any:
-        if name not in self.curves:
-            colours = theme.current().traces
-            colour = colours[len(self.curves) % len(colours)]
-            title = html.escape(name) + f" ±{BAND_SIGMAS}σ" * banded
-            curve = pg.PlotCurveItem(pen=pg.mkPen(colour, width=1.4), name=title, antialias=True)
-            # A wide line is many times faster to draw in separate segments.
-            curve.setSegmentedLineMode("on")
-            curve.setZValue(-len(self.curves))
-            self.getPlotItem().addItem(curve)
-            self.curves[name] = curve
-            if banded:
-                band = self.bands[name] = PySide6.QtWidgets.QGraphicsPathItem()
-                band.setPen(pg.mkPen(None))
-                band.setBrush(theme.faded(colour, 0.2))
-                band.setZValue(-100)
+    def _link(self) -> None:
+        self._own.look_at(*self._shared.span)
+        if self._shared.view is not View.FREE:
+            self._own.show(self._shared.view)
+
+    def _rebuild(self) -> None:
+        box, colours = self.plot.box, theme.current()
+        for item in (*self.curves.values(), *self.ghosts.values(), *self.bands.values()):
+            box.removeItem(item)
+        self.curves, self.ghosts, self.bands = {}, {}, {}
+        self._revision, self._ghost_view = self._recording.revision, None
+        self._series = make_series(self._recording, self.choose(self._recording))
+        self._earlier = make_series(self._previous, self.choose(self._previous))
+        names, across, entries = list(self._series), "" if self.xy else "Time (s)", []
+        if self.xy and names:
+            unit = self._series[names[0]].unit
+            across = names.pop(0) + f" ({unit})" * bool(unit)
+        comparable = not self.xy or list(self._earlier)[:1] == list(self._series)[:1]
+        for number, name in enumerate(names):
+            series, colour = self._series[name], self._colour(number)
+            self.curves[name] = Line(colour, -number)
+            box.addItem(self.curves[name])
+            if name in self._earlier and comparable:
+                self.ghosts[name] = Line(theme.faded(colour, _GHOST_OPACITY), -500)
+                box.addItem(self.ghosts[name])
+            if series.banded and not self.xy:
+                self.bands[name] = Band(colour)
                 # A first guess's wide band would flatten everything after it.
-                self.getPlotItem().addItem(band, ignoreBounds=True)
-        return self.curves[name]
+                box.addItem(self.bands[name], ignoreBounds=True)
+            widest = "-0.000000" + " ± 0.00000" * series.banded + series.unit
+            entries.append(Entry(name, colour, widest))
+        if self.ghosts:
+            entries.append(Entry(GHOST, theme.faded(colours.muted, 0.5), ""))
+        self.legend.set_entries(entries)
+        units = dict.fromkeys(self._series[name].unit for name in names)
+        self.plot.name_axes(across, ", ".join(filter(None, units)))
+        self.plot.hint.setText("" if names else self._hint())
 
-    def showEvent(self, event: Any) -> None:
+    def _hint(self) -> str:
+        if self.xy and self._series:
+            return "An XY plot needs a second input."
+        return "Not in this run yet." if self._recording.count else "Press Run (F5)."
+
+    def _colour(self, number: int) -> QColor:
+        colours = theme.current().traces
+        return QColor(colours[number % len(colours)])
+
+    def _draw_lines(
+        self,
+        lines: dict[str, Line],
+        source: dict[str, Series],
+        span: tuple[float, float],
+        pixels: int,
+        wanted: bool,
+    ) -> None:
+        for name, line in lines.items():
+            line.setVisible(wanted and name not in self.hidden)
+            if line.isVisible() and self.xy:
+                line.show_points(*source[name].against(next(iter(source.values()))))
+            elif line.isVisible():
+                line.show_points(*source[name].line(*span, pixels))
+
+    def _toggle(self, name: str) -> None:
+        self.hidden ^= {name}
+        self._ghost_view = None
+        self.draw()
+
+    def _move_time(self, zoomed: bool) -> None:
+        if not self.xy:
+            start, end = self.plot.box.viewRange()[0]
+            self.timeline.look_at(start, end, keep_following=zoomed)
+
+    def _point(self, point: QPointF | None) -> None:
+        if point is None or not self.xy:
+            self.timeline.point_at(None if point is None else point.x())
+            return
+        # The nearest drawn point gives a time, which the other scopes then show too.
+        across, nearest = next(iter(self._series.values()), None), []
+        width, height = self.plot.box.viewPixelSize()
+        for name in self.curves.keys() - self.hidden:
+            assert across
+            series = self._series[name]
+            kept = series.outline(across)
+            x, y = across.values[kept] - point.x(), series.values[kept] - point.y()
+            distances = np.hypot(x / width, y / height)
+            if len(kept):
+                nearest.append((distances.min(), kept[distances.argmin()]))
+        self.timeline.point_at(self._recording.time[min(nearest)[1]] if nearest else None)
+
+    def _read_out(self) -> None:
+        if not self.isVisible():
+            return
+        cursor, time = self.timeline.cursor, self._recording.time
+        across = next(iter(self._series.values()), None) if self.xy else None
+        readings, spots = {}, []
+        for number, name in enumerate(self.curves):
+            series = self._series[name]
+            sample = series.sample_near(cursor)
+            readings[name] = series.reading(sample)
+            if cursor is not None and sample is not None and name not in self.hidden:
+                x = (across.values if across else time)[sample]
+                if np.isfinite(x):
+                    spots.append({"pos": (x, series.values[sample]), "brush": self._colour(number)})
+        self.legend.set_readings(readings)
+        if spots or len(self.plot.marks.data):
+            self.plot.marks.setData(spots)
+        self.plot.rule.setVisible(cursor is not None and not self.xy)
+        text = ""
+        if cursor is not None:
+            self.plot.rule.setPos(cursor)
+            if len(time) > 1:
+                cursor = round(cursor / time[1]) * time[1]
+            text = f"t = {cursor:,.9g} s"
+            if across:
+                text += f", x = {across.reading(across.sample_near(cursor))}"
+        self.moment.setText(text)
+
+    def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
-        self._draw()
+        self.draw()

@@ -17,13 +17,22 @@ WATCHABLE = 0.0
 """As a speed: whatever plays the whole run in `WATCH_SECONDS`."""
 WATCH_SECONDS = 15.0
 _TICK = 0.02
-_LARGEST_CHUNK = 2**16
+_LARGEST_CHUNK = 2**15
+_MOST_WAITING = 16
 
 
 class Event(NamedTuple):
     kind: str
-    """`compiling`, `ready`, `chunk`, `message`, `failed` or `ended`."""
+    """`compiling`, `ready`, `chunk`, `watching`, `message`, `failed` or `ended`."""
     content: Any = None
+
+
+class Change(NamedTuple):
+    """A parameter that was set during a run."""
+
+    sample: int
+    path: str
+    value: Any
 
 
 class Worker(threading.Thread):
@@ -33,16 +42,29 @@ class Worker(threading.Thread):
         self.speed = speed
         """Simulated seconds per second."""
         self.paused = paused
-        self._diagram, self._log = diagram, log
+        self.changes: list[Change] = []
+        self.diagram, self.log = diagram, log
         self._requests: queue.SimpleQueue[Callable[[Simulation], object]] = queue.SimpleQueue()
         self._cancelled = threading.Event()
 
-    def request(self, action: Callable[[Simulation], object]) -> None:
-        """Have this done to the simulation between two chunks."""
-        self._requests.put(action)
+    def set(self, path: str, value: Any) -> None:
+        def apply(simulation: Simulation) -> None:
+            simulation.set(path, value)
+            self.changes.append(Change(simulation.position, path, value))
+
+        self._requests.put(apply)
+
+    def watch(self, output: str) -> None:
+        """A `watching` event tells from which sample on it is recorded."""
+
+        def apply(simulation: Simulation) -> None:
+            simulation.watch(output)
+            self.events.put(Event("watching", (output, simulation.position)))
+
+        self._requests.put(apply)
 
     def step(self) -> None:
-        self.request(lambda simulation: self._advance(simulation, 1))
+        self._requests.put(lambda simulation: self._advance(simulation, 1))
 
     def cancel(self) -> None:
         self._cancelled.set()
@@ -50,7 +72,7 @@ class Worker(threading.Thread):
     def run(self) -> None:
         try:
             with on_compile(lambda name: self.events.put(Event("compiling", name))):
-                simulation = Simulation(self._diagram, log=self._log)
+                simulation = Simulation(self.diagram, log=self.log)
                 if simulation.samples is None:
                     raise FracellError(
                         "This run has no end. Set the diagram's duration, or add a log replay."
@@ -66,13 +88,16 @@ class Worker(threading.Thread):
 
     def _advance(self, simulation: Simulation, samples: int) -> None:
         self.events.put(Event("chunk", simulation.advance(samples)))
+        # The window must get its turn: a run far ahead of it would arrive as one long frame.
+        while self.events.qsize() > _MOST_WAITING and not self._cancelled.wait(_TICK / 4):
+            pass
 
     def _play(self, simulation: Simulation, samples: int) -> None:
         owed, size, last = 0.0, 64, time.perf_counter()
         while not (simulation.finished or self._cancelled.is_set()):
             self._serve(simulation)
             now = time.perf_counter()
-            rate = self.speed / self._diagram.step or samples / WATCH_SECONDS
+            rate = self.speed / self.diagram.step or samples / WATCH_SECONDS
             owed = 0.0 if self.paused else min(owed + rate * max(now - last, 1e-9), size)
             last, count = now, int(owed)
             if count:

@@ -1,0 +1,127 @@
+"""A recording as the lines of a plot."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fracell.graph.result import Trace
+from fracell.gui.replay.recording import Recording
+from fracell.gui.replay.thinning import Corners, Pyramid
+from fracell.jit import Array, Indices
+
+BAND_SIGMAS = 2
+STD = "_std"
+MOST_ELEMENTS = 16
+_REACH = 4096
+"""How many samples away a sparse signal's nearest value is looked for."""
+_DROPOUT = 20
+"""A gap this many times the usual one breaks the line."""
+
+
+class Series:
+    """One scalar signal, with its standard deviation if it has one."""
+
+    def __init__(
+        self, recording: Recording, trace: Trace, column: int | None, std: Trace | None
+    ) -> None:
+        self.unit, self.banded = trace.unit, std is not None
+        self._recording, self._column = recording, column
+        self._name, self._std = trace.name, std.name if std else ""
+        self._line = Pyramid(lambda span: (self.values[span], self.values[span]))
+        self._band = Pyramid(self._band_edges)
+        self._corners = Corners()
+
+    @property
+    def values(self) -> Array:
+        return self._read(self._name)
+
+    def line(self, start: float, end: float, buckets: int) -> tuple[Array, Array, Array]:
+        """Times, values, and whether each point is joined to the next."""
+        at, low, high = self._envelope(self._line, start, end, buckets)
+        gaps = np.diff(at)
+        joined = np.zeros(len(at), bool)
+        if len(gaps):
+            joined[:-1] = gaps <= _DROPOUT * np.median(gaps)
+        if np.array_equal(low, high):
+            return at, low, joined
+        # Entering a piece at the end nearer to the last one keeps a smooth trace smooth.
+        falls = np.diff(low + high, prepend=low[0] + high[0]) < 0
+        pairs = np.column_stack([np.where(falls, high, low), np.where(falls, low, high)])
+        joined = np.column_stack([np.ones(len(at), bool), joined]).ravel()
+        return np.repeat(at, 2), pairs.ravel(), joined
+
+    def band(self, start: float, end: float, buckets: int) -> tuple[Array, Array, Array]:
+        """Times, and the band's lower and upper edge."""
+        return self._envelope(self._band, start, end, buckets)
+
+    def against(self, across: "Series") -> tuple[Array, Array, Array]:
+        """As `line`, with another signal in place of time."""
+        kept = self.outline(across)
+        return across.values[kept], self.values[kept], np.arange(len(kept)) < len(kept) - 1
+
+    def outline(self, across: "Series") -> Indices:
+        """The samples that `against` draws."""
+        return self._corners.of(across.values, self.values)
+
+    def sample_near(self, moment: float | None) -> int | None:
+        """The nearest sample that has a value, or the latest such for no `moment`."""
+        time = self._recording.time
+        if not len(time) or (moment is not None and moment > time[-1] + np.ptp(time[-2:])):
+            return None
+        moment = time[-1] if moment is None else moment
+        index = int(np.searchsorted(time, moment))
+        first = max(index - _REACH, 0)
+        known = first + np.flatnonzero(np.isfinite(self.values[first : index + _REACH]))
+        if not len(known):
+            return None
+        distances = np.abs(time[known] - moment)
+        nearest = int(known[np.argmin(distances)])
+        usual = np.median(np.diff(known)) if len(known) > 1 else _REACH
+        return nearest if abs(nearest - index) <= usual + 1 else None
+
+    def reading(self, sample: int | None) -> str:
+        if sample is None:
+            return "–"
+        text = f"{self.values[sample]:.5g}"
+        if self.banded:
+            text += f" ± {BAND_SIGMAS * self._read(self._std)[sample]:.2g}"
+        return f"{text} {self.unit}".strip()
+
+    def _read(self, name: str) -> Array:
+        values = self._recording[name]
+        return values if self._column is None else values[:, self._column]
+
+    def _band_edges(self, span: slice) -> tuple[Array, Array]:
+        values, reach = self.values[span], BAND_SIGMAS * self._read(self._std)[span]
+        return values - reach, values + reach
+
+    def _envelope(
+        self, pyramid: Pyramid, start: float, end: float, buckets: int
+    ) -> tuple[Array, Array, Array]:
+        time, values = self._recording.time, self.values
+        pyramid.grow(len(time))
+        first, last = map(int, np.searchsorted(time, (start, end)))
+        # One value beyond each edge lets the line leave the plot, however sparse it is.
+        before = np.isfinite(values[max(first - _REACH, 0) : first][::-1])
+        after = np.isfinite(values[last : last + _REACH])
+        first -= int(before.argmax()) + 1 if len(before) else 0
+        last += int(after.argmax()) + 1 if len(after) else 0
+        middles, low, high = pyramid.envelope(first, last, buckets)
+        return time[middles], low, high
+
+
+def make_series(recording: Recording, traces: Mapping[str, Trace]) -> dict[str, Series]:
+    """A line for each scalar and each element of a vector. `x_std` becomes the band of `x`."""
+    made, bands = {}, {}
+    for title, trace in traces.items():
+        std = traces.get(title + STD)
+        if std and len(std.labels) == len(trace.labels):
+            bands[title] = std
+    for title, trace in traces.items():
+        if title.endswith(STD) and title.removesuffix(STD) in bands:
+            continue
+        if not trace.labels:
+            made[title] = Series(recording, trace, None, bands.get(title))
+        for column, element in enumerate(trace.labels[:MOST_ELEMENTS]):
+            made[f"{title}[{element}]"] = Series(recording, trace, column, bands.get(title))
+    return made
