@@ -1,4 +1,4 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Where Fracell's own files go, and writing files so that a failure never leaves half of one."""
 
 import os
 import secrets
@@ -7,9 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import platformdirs
+
 from fracell.errors import FracellError
 
 PathLike = str | os.PathLike[str]
+
+
+def home_folder() -> Path:
+    """Where the user's library, the editor's settings and its autosaves are kept."""
+    return Path(os.environ.get("FRACELL_HOME") or platformdirs.user_data_dir("fracell", False))
 
 
 @contextmanager

@@ -93,10 +93,10 @@ def open_editor(
     blocks and `cell` into its model.
     """
     require_qt()
-    from PySide6.QtCore import Qt
+    from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from fracell.gui import theme
+    from fracell.gui.preferences import apply_theme
     from fracell.gui.window import EditorWindow
     from fracell.logs.log import Log
 
@@ -104,8 +104,8 @@ def open_editor(
     if not isinstance(application, QApplication):
         application = QApplication(["fracell"])
         application.setApplicationName("Fracell")
-        dark = application.styleHints().colorScheme() == Qt.ColorScheme.Dark
-        theme.apply(application, theme.DARK if dark else theme.LIGHT)
+        apply_theme()
+        application.styleHints().colorSchemeChanged.connect(apply_theme)
     window = EditorWindow()
     if source is not None:
         window.files.open(source)
@@ -120,4 +120,5 @@ def open_editor(
     window.show()
     if play:
         window.commands["Run"].trigger()
+    QTimer.singleShot(0, window, window.offer_recovery)
     return application.exec()

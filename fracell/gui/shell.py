@@ -12,7 +12,7 @@ from fracell.gui.document import Document
 from fracell.gui.icons import icon as draw_icon
 from fracell.gui.widgets import caption, message_box
 
-_MENUS = ("File", "Edit", "View", "Library", "Cell", "Run")
+_MENUS = ("File", "Edit", "View", "Library", "Cell", "Run", "Help")
 _MESSAGE_MS = 12_000
 
 
@@ -38,6 +38,8 @@ class Shell(QMainWindow):
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
         self.statusBar()
+        self._icons: dict[QAction, str] = {}
+        self.theme_changed.connect(self._redraw_icons)
 
     def add_command(
         self,
@@ -63,10 +65,13 @@ class Shell(QMainWindow):
             action.setShortcut(QKeySequence(keys))
         else:
             action.setShortcuts(keys)
+        if shortcut := action.shortcut().toString(QKeySequence.SequenceFormat.NativeText):
+            action.setToolTip(f"{text.rstrip('…')} ({shortcut})")
         action.triggered.connect(trigger)
         self.menus[menu].addAction(action)
         if icon:
             action.setIcon(draw_icon(icon))
+            self._icons[action] = icon
             action.setIconText(button)
             action.setPriority(
                 action.Priority.NormalPriority if button else action.Priority.LowPriority
@@ -98,6 +103,10 @@ class Shell(QMainWindow):
             yield
         except FracellError as error:
             self.complain(str(error))
+
+    def _redraw_icons(self) -> None:
+        for action, name in self._icons.items():
+            action.setIcon(draw_icon(name))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         event.setAccepted(all(guard() for guard in self.close_guards))

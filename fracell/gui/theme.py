@@ -75,7 +75,7 @@ def font(role: str) -> QFont:
 
 
 def apply(application: QApplication, theme: Theme) -> None:
-    """Call before a window is made."""
+    """Windows that are open must then be told, through `Shell.theme_changed`."""
     global _current
     _current = theme
     application.setStyle("Fusion")

@@ -4,13 +4,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.diagram import Diagram, Note
 from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.parts import CELL
+
+_HOW_TO = (
+    "Press Run to play a simulated drive cycle. For your own cell, use Fit and then Log. "
+    "Double-click the cell to see its circuit."
+)
 
 
 def replay_with_cell(title: str, description: str, model: str) -> Diagram:
     diagram = Diagram(title=title, description=description)
+    diagram.notes.append(Note(text=f"{title}\n{description}"))
+    diagram.notes.append(Note(text=_HOW_TO))
     diagram.add("replay", "log")
     diagram.add(sample_cell(model).model, CELL)
     diagram.set(f"{CELL}.counter.initial", SAMPLE_SOC_GUESS)

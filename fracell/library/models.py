@@ -6,7 +6,7 @@ from typing import Any
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.blocks.tables import GENERIC_OCV
-from fracell.graph.diagram import Diagram
+from fracell.graph.diagram import Diagram, Note
 
 # From a coin cell's tens of ohms down to a large pouch cell's fraction of a milliohm.
 RESISTANCE_BOUNDS = (1e-6, 1e3)
@@ -25,6 +25,7 @@ def circuit(title: str, branches: int, *, fractional: bool, hysteresis: bool = F
     parts += [f"{branches} {element} branch{'es' * (branches > 1)}"] * (branches > 0)
     parts += ["hysteresis"] * hysteresis
     cell = Diagram(title=title, description=f"{', '.join(parts[:-1])} and {parts[-1]}.")
+    cell.notes.append(Note(text=f"{title}\n{cell.description} Current is positive on discharge."))
     cell.add("inport", "current", unit="A")
     cell.add("inport", "temperature", unit="°C", default=ROOM_TEMPERATURE)
     cell.add("coulomb_counter", "counter")

@@ -1,16 +1,18 @@
-"""New, open and save, and the library's diagrams."""
+"""New, open, recent files and save, and the way to the library's diagrams."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtGui import QKeySequence
-from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox, QToolButton
+from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import load_file
-from fracell.gui.icons import icon
+from fracell.gui.jobs.gallery import Gallery
+from fracell.gui.preferences import add_recent, recent_files
 from fracell.gui.shell import Shell
-from fracell.gui.widgets import message_box
+from fracell.gui.widgets import caption, message_box
 from fracell.library.diagrams import DIAGRAMS, GALLERY, open_diagram
 
 JSON_FILES = "Fracell files (*.json);;All files (*)"
@@ -28,23 +30,25 @@ class FilesPart(QObject):
     def __init__(self, shell: Shell) -> None:
         super().__init__(shell)
         self._shell, self._document = shell, shell.document
-        shell.add_command("File", "New", lambda: self._replace(Diagram()), _KEYS.New, icon="new")
+        shell.add_command("File", "New", lambda: self.replace(Diagram()), _KEYS.New, icon="new")
         shell.add_command("File", "Open…", self._browse, _KEYS.Open, icon="open")
+        self.recent = shell.menus["File"].addMenu("Open recent")
+        self.recent.aboutToShow.connect(self._list_recent)
         shell.add_command("File", "Save", self.save, _KEYS.Save, icon="save")
         shell.add_command("File", "Save as…", self.save_as, "Ctrl+Shift+S")
         shell.menus["File"].addSeparator()
-        shell.add_command("File", "Quit", shell.close, "Ctrl+Q")
+        shell.add_command(
+            "Library",
+            "Gallery…",
+            self.show_gallery,
+            "Ctrl+Shift+O",
+            icon="library",
+            button="Gallery",
+        )
         for group, diagrams in GALLERY.items():
             shell.menus["Library"].addSection(group)
             for name in diagrams:
-                shell.add_command("Library", name, lambda name=name: self._replace(name))  # type: ignore[misc]
-        library = QToolButton()
-        library.setText("Library")
-        library.setIcon(icon("library"))
-        library.setMenu(shell.menus["Library"])
-        library.setToolButtonStyle(shell.toolbar.toolButtonStyle())
-        library.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        shell.toolbar.addWidget(library)
+                shell.add_command("Library", name, partial(self.replace, name))
         shell.toolbar.addSeparator()
         shell.close_guards.append(self.may_discard)
         document = self._document
@@ -61,6 +65,8 @@ class FilesPart(QObject):
         if is_file and isinstance(load_file(str(source)), Diagram):
             file = Path(str(source)).absolute()
         self._document.load(diagram, file)
+        if is_file:
+            add_recent(Path(str(source)).absolute())
 
     def save(self) -> None:
         self._save_to(self._document.file or self._ask_path())
@@ -91,16 +97,35 @@ class FilesPart(QObject):
             focused.setFocus()
         if file:
             self._document.save(file)
+            add_recent(file.absolute())
             self._shell.say(f"Saved {file}")
 
-    def _replace(self, source: Diagram | str | Path) -> None:
+    def replace(self, source: Diagram | str | Path) -> None:
         if self.may_discard():
             self.open(source)
+
+    def show_gallery(self) -> Gallery:
+        gallery = Gallery(self._shell)
+        gallery.accepted.connect(lambda: self._shell.commands[gallery.chosen].trigger())
+        gallery.finished.connect(gallery.deleteLater)
+        gallery.open()
+        return gallery
+
+    def _list_recent(self) -> None:
+        def reopen(file: Path) -> None:
+            with self._shell.reporting():
+                self.replace(file)
+
+        self.recent.clear()
+        for file in recent_files():
+            self.recent.addAction(caption(str(file)), partial(reopen, file))
+        if self.recent.isEmpty():
+            self.recent.addAction("None yet").setEnabled(False)
 
     def _browse(self) -> None:
         folder = str(self._document.file.parent) if self._document.file else ""
         if file := QFileDialog.getOpenFileName(self._shell, "Open", folder, JSON_FILES)[0]:
-            self._replace(Path(file))
+            self.replace(Path(file))
 
     def _show_title(self) -> None:
         self._shell.setWindowTitle(f"{self._document.name}[*] – Fracell")
