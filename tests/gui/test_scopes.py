@@ -117,6 +117,8 @@ def test_a_sparse_signal_shows_and_a_dropout_is_a_gap(show):
     scope = show(u=values)
     curve = scope.curves["u"]
     assert [dot.y() for dot in curve.dots] == [3.6]
+    scope.grab()
+    assert scope.plot.grab().toImage().pixelColor(at(scope, 50_000, 3.6)).red() < 150
     assert np.count_nonzero(~curve.opts["connect"]) == 3
     scope.timeline.look_at(102, 107)
     assert curve.getData()[0].tolist() == [100, 110]
@@ -199,3 +201,19 @@ def test_exports(scopes, user, tmp_path, monkeypatch):
     assert {MARKUP, "Time (s)"} <= set(texts)
     assert not export("plot", "plot.gif").exists()
     assert ".png or .svg" in user.complaint()
+
+
+def test_a_drag_pans_time_and_ends_following(scopes, qtbot):
+    one, two = scopes
+    qtbot.mouseClick(one.buttons["Follow"], LEFT)
+    one.grab()
+    (start, end), viewport = span(one), one.plot.viewport()
+    points = [one.plot.rect().center() + QPoint(dx, 0) for dx in (0, 20, 40, 60)]
+    qtbot.mousePress(viewport, LEFT, pos=points[0])
+    for point in points[1:]:
+        qtbot.wait(20)  # pyqtgraph drops moves that come faster.
+        qtbot.mouseMove(viewport, point)
+    qtbot.mouseRelease(viewport, LEFT, pos=points[-1])
+    assert span(two)[0] < start
+    assert np.ptp(span(two)) == pytest.approx(end - start)
+    assert not two.buttons["Follow"].isChecked()

@@ -28,6 +28,7 @@ def export_data(file: Path, recording: Recording, traces: Iterable[Trace]) -> No
 
 
 def export_plot(file: Path, scope: Scope) -> None:
+    scope.timeline.point_at(None)
     size = QSize(scope.plot.width(), scope.legend.height() + scope.plot.height())
     # Qt reports no failure to write a file, so it writes to memory.
     buffer = QBuffer()

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
-from PySide6.QtGui import QColor, QMouseEvent, QPaintEngine, QPainter, QPainterPath, QPolygonF
+from PySide6.QtGui import QColor, QMouseEvent, QPaintEngine, QPainter, QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from fracell.gui import theme
+from fracell.gui.replay.series import Flags
 from fracell.jit import Array
 
 _DENSE = 30
 """A line that crosses its own range this often is drawn thin, which is far faster."""
 _MOST_DOTS = 40
+_DOT_RADIUS = 2.2
 
 
 def _drawn_as_vectors(painter: QPainter, path: QPainterPath, pen: Any, brush: Any) -> bool:
@@ -31,36 +33,45 @@ def _drawn_as_vectors(painter: QPainter, path: QPainterPath, pen: Any, brush: An
     return True
 
 
+def _dots(x: Array, y: Array, joined: Flags) -> list[QPointF]:
+    moves = (np.roll(x, -1) != x) | (np.roll(y, -1) != y)
+    stretch = np.cumsum(~np.roll(joined, 1))
+    alone = (np.bincount(stretch, joined & moves)[stretch] == 0) | (len(x) <= _MOST_DOTS)
+    alone[1:] &= moves[:-1]
+    return [QPointF(*point) for point in zip(x[alone], y[alone], strict=True)]
+
+
 class Line(pg.PlotCurveItem):
     def __init__(self, colour: QColor, depth: float) -> None:
         super().__init__()
         self._thick, self._thin = pg.mkPen(colour, width=1.5), pg.mkPen(colour, width=1)
-        self._dot = pg.mkPen(colour, width=4.5)
-        self._dot.setCapStyle(Qt.PenCapStyle.RoundCap)
         self.dots: list[QPointF] = []
         """Samples that a line would not show, or all of them if they are few."""
         self.setZValue(depth)
 
-    def show_points(self, x: Array, y: Array, joined: Array) -> None:
-        dense = len(y) > 500 and np.abs(np.diff(y)).sum() > _DENSE * np.ptp(y)
-        drawn = joined & ((np.roll(x, -1) != x) | (np.roll(y, -1) != y))
-        alone = ~(drawn | np.roll(drawn, 1)) & ~(joined & np.roll(joined, 1))
-        alone |= len(x) <= _MOST_DOTS
-        self.dots = [QPointF(*point) for point in zip(x[alone], y[alone], strict=True)]
+    def show_points(self, x: Array, y: Array, joined: Flags, crowded: bool) -> None:
+        dense = len(y) > 500 and (crowded or np.abs(np.diff(y)).sum() > _DENSE * np.ptp(y))
+        unbroken = bool(joined[:-1].all())
+        self.dots = [] if unbroken and len(x) > _MOST_DOTS else _dots(x, y, joined)
         # A wide line is many times faster to draw in separate segments.
         self.setSegmentedLineMode("off" if dense else "on")
         pen = self._thin if dense else self._thick
-        self.setData(x, y, connect=joined, pen=pen, antialias=not dense, skipFiniteCheck=True)
+        links = "all" if unbroken else joined
+        self.setData(
+            x, y, connect=links, pen=pen, antialias=not (dense and crowded), skipFiniteCheck=True
+        )
 
     def paint(self, painter: QPainter, *rest: Any) -> None:
         if not _drawn_as_vectors(painter, self.getPath(), self.opts["pen"], Qt.BrushStyle.NoBrush):
             super().paint(painter, *rest)
         if self.dots:
-            dots = painter.transform().map(QPolygonF(self.dots))
+            dots = QPainterPath()
+            dots.setFillRule(Qt.FillRule.WindingFill)
+            for dot in self.dots:
+                dots.addEllipse(painter.transform().map(dot), _DOT_RADIUS, _DOT_RADIUS)
             painter.resetTransform()
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setPen(self._dot)
-            painter.drawPoints(dots)
+            painter.fillPath(dots, self._thin.color())
 
 
 class Band(QGraphicsPathItem):

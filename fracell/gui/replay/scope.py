@@ -20,6 +20,8 @@ Chooser = Callable[[Recording], dict[str, Trace]]
 """Picks a scope's signals from a recording, by title."""
 GHOST = "(previous run)"
 _GHOST_OPACITY = 0.3
+_CROWDED = 3000
+"""Above this many lines times pixels across, smooth wide lines would cost frames."""
 
 
 class Scope(QWidget):
@@ -183,9 +185,10 @@ class Scope(QWidget):
         if self.ghosts:
             entries.append(Entry(GHOST, theme.faded(colours.muted, 0.5), ""))
         self.legend.set_entries(entries)
-        units = dict.fromkeys(self._series[name].unit for name in names)
-        self.plot.name_axes(across, ", ".join(filter(None, units)))
-        self.plot.hint.setText("" if names else self._hint())
+        units = ", ".join(filter(None, dict.fromkeys(self._series[name].unit for name in names)))
+        self.plot.name_axes(across, units and f"({units})")
+        self.plot.hint.setText(self._hint())
+        self.plot.hint.setVisible(not names)
 
     def _hint(self) -> str:
         if self.xy and self._series:
@@ -204,12 +207,13 @@ class Scope(QWidget):
         pixels: int,
         wanted: bool,
     ) -> None:
+        crowded = (len(self.curves) + len(self.ghosts)) * pixels > _CROWDED
         for name, line in lines.items():
             line.setVisible(wanted and name not in self.hidden)
             if line.isVisible() and self.xy:
-                line.show_points(*source[name].against(next(iter(source.values()))))
+                line.show_points(*source[name].against(next(iter(source.values()))), crowded)
             elif line.isVisible():
-                line.show_points(*source[name].line(*span, pixels))
+                line.show_points(*source[name].line(*span, pixels), crowded)
 
     def _toggle(self, name: str) -> None:
         self.hidden ^= {name}

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracell.graph.result import Trace
 from fracell.gui.replay.recording import Recording
 from fracell.gui.replay.thinning import Corners, Pyramid
 from fracell.jit import Array, Indices
 
+Flags = NDArray[np.bool_]
 BAND_SIGMAS = 2
 STD = "_std"
 MOST_ELEMENTS = 16
@@ -35,26 +37,28 @@ class Series:
     def values(self) -> Array:
         return self._read(self._name)
 
-    def line(self, start: float, end: float, buckets: int) -> tuple[Array, Array, Array]:
+    def line(self, start: float, end: float, buckets: int) -> tuple[Array, Array, Flags]:
         """Times, values, and whether each point is joined to the next."""
         at, low, high = self._envelope(self._line, start, end, buckets)
-        gaps = np.diff(at)
-        joined = np.zeros(len(at), bool)
-        if len(gaps):
+        gaps = at[1:] - at[:-1]
+        joined = np.arange(len(at)) < len(gaps)
+        if len(gaps) and gaps.max() > _DROPOUT * gaps.min():
             joined[:-1] = gaps <= _DROPOUT * np.median(gaps)
         if np.array_equal(low, high):
             return at, low, joined
         # Entering a piece at the end nearer to the last one keeps a smooth trace smooth.
-        falls = np.diff(low + high, prepend=low[0] + high[0]) < 0
-        pairs = np.column_stack([np.where(falls, high, low), np.where(falls, low, high)])
-        joined = np.column_stack([np.ones(len(at), bool), joined]).ravel()
-        return np.repeat(at, 2), pairs.ravel(), joined
+        middle, falls = low + high, np.zeros(len(at), bool)
+        falls[1:] = middle[1:] < middle[:-1]
+        values, links = np.empty(2 * len(at)), np.ones(2 * len(at), bool)
+        values[::2], values[1::2] = np.where(falls, high, low), np.where(falls, low, high)
+        links[1::2] = joined
+        return at.repeat(2), values, links
 
     def band(self, start: float, end: float, buckets: int) -> tuple[Array, Array, Array]:
         """Times, and the band's lower and upper edge."""
         return self._envelope(self._band, start, end, buckets)
 
-    def against(self, across: "Series") -> tuple[Array, Array, Array]:
+    def against(self, across: "Series") -> tuple[Array, Array, Flags]:
         """As `line`, with another signal in place of time."""
         kept = self.outline(across)
         return across.values[kept], self.values[kept], np.arange(len(kept)) < len(kept) - 1
@@ -68,6 +72,8 @@ class Series:
         time = self._recording.time
         if not len(time) or (moment is not None and moment > time[-1] + np.ptp(time[-2:])):
             return None
+        if moment is None and np.isfinite(self.values[-1]):
+            return len(time) - 1
         moment = time[-1] if moment is None else moment
         index = int(np.searchsorted(time, moment))
         first = max(index - _REACH, 0)

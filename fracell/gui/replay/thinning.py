@@ -7,6 +7,8 @@ import numpy as np
 from fracell.jit import Array, Indices
 
 _FAN = 8
+_TOP = 512
+"""A level this short needs none above it."""
 _MOST_XY_BUCKETS = 2000
 
 
@@ -35,7 +37,7 @@ class Pyramid:
         if count == self._count:
             return
         done, size, level = self._count, count, 0
-        while size > _FAN:
+        while size > _TOP:
             if level == len(self._levels):
                 self._levels.append(np.empty((0, 2)))
                 done = 0
@@ -58,7 +60,7 @@ class Pyramid:
         if end <= first:
             return np.empty(0, np.int64), np.empty(0), np.empty(0)
         width, level = -(-(end - first) // buckets), 0
-        while level < len(self._levels) and 4 * _FAN ** (level + 1) <= width:
+        while level < len(self._levels) and 2 * _FAN ** (level + 1) <= width:
             level += 1
         scale = _FAN**level
         group = -(-width // scale)

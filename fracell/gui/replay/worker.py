@@ -16,7 +16,7 @@ from fracell.jit import on_compile
 WATCHABLE = 0.0
 """As a speed: whatever plays the whole run in `WATCH_SECONDS`."""
 WATCH_SECONDS = 15.0
-_TICK = 0.02
+_TICK = 0.01
 _LARGEST_CHUNK = 2**15
 _MOST_WAITING = 16
 
@@ -105,7 +105,7 @@ class Worker(threading.Thread):
                 owed -= count
             if count < size:
                 self._cancelled.wait(_TICK)
-            elif time.perf_counter() - now < _TICK:
+            elif time.perf_counter() - now < 2 * _TICK:
                 size = min(2 * size, _LARGEST_CHUNK)
 
     def _serve(self, simulation: Simulation) -> None:
