@@ -22,6 +22,7 @@ from fracell.gui.shell import Shell
 PROBE = ".probe"
 """The probe's key among the scopes. No block can have this path."""
 _SIDE_BY_SIDE = 3
+_NARROW = 240
 _TABLES = {"CSV table (*.csv)": ".csv"}
 _PICTURES = {"PNG image (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
 
@@ -104,7 +105,8 @@ class ScopeDocks(QObject):
         if len(others) >= _SIDE_BY_SIDE:
             shell.tabifyDockWidget(others[-1], dock)
         docks = [*others, dock]
-        shell.resizeDocks(docks, [400] * len(docks), Qt.Orientation.Horizontal)
+        # Equal, and too little: Qt shares out the rest, where too much would crush the side docks.
+        shell.resizeDocks(docks, [_NARROW] * len(docks), Qt.Orientation.Horizontal)
         if not others:
             shell.resizeDocks([dock], [shell.height() // 3], Qt.Orientation.Vertical)
         scope.export_data_requested.connect(lambda: self._export_data(scope))

@@ -152,6 +152,7 @@ class Plot(pg.PlotWidget):
         self.setBackground(colours.surface)
         self.rule.setPen(pg.mkPen(colours.muted))
         self.hint.setColor(colours.muted)
+        self.marks.setPen(pg.mkPen(colours.text))
         for side in ("left", "bottom"):
             axis = self.getPlotItem().getAxis(side)
             axis.setPen(colours.border)
