@@ -2,11 +2,14 @@
 
 import html
 import math
+import re
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel, QMessageBox, QWidget
 
 from fracell.errors import FracellError
+
+_SCRIPT = re.compile(r"([_^])\{([^{}]*)\}|(\^)(?:\(([^()]*)\)|([−-]?[^\W_]+))")
 
 
 def label(text: str = "", tone: str = "", *, wrap: bool = False) -> QLabel:
@@ -21,6 +24,22 @@ def label(text: str = "", tone: str = "", *, wrap: bool = False) -> QLabel:
 
 def tooltip(*paragraphs: str) -> str:
     return "".join(f"<p>{html.escape(text)}</p>" for text in paragraphs if text)
+
+
+def typeset(text: str) -> str:
+    """A block's help as HTML, with `x_{a}`, `x^a` and `x^(a)` as subscripts and superscripts."""
+
+    def script(match: re.Match[str]) -> str:
+        tag = "sub" if match[1] == "_" else "sup"
+        return f"<{tag}>{match[2] or match[4] or match[5] or ''}</{tag}>"
+
+    scripted = _SCRIPT.sub(script, html.escape(text, quote=False))
+    return re.sub(r"`([^`]+)`", r"<i>\1</i>", scripted)
+
+
+def breakable(text: str) -> str:
+    """Lets a label wrap within a long word, such as a path."""
+    return re.sub(r"\S{26,}", lambda word: "\u200b".join(word[0]), text)
 
 
 def caption(text: str) -> str:

@@ -34,7 +34,9 @@ class CellsPart(QObject):
         with self._document.edit("Load a cell") as draft:
             apply_cell(draft.root, cell)
         self._document.view("")
-        self._shell.say(f"The diagram now uses the cell {cell.name}".strip() + ".")
+        self._shell.say(
+            f"The diagram now uses the cell {cell.name}".strip() + ". Undo takes it back."
+        )
 
     def use_log(self, log: PathLike) -> None:
         file = os.fspath(log)

@@ -1,5 +1,6 @@
 """Everything that can be added to a diagram, and the search over it."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -51,16 +52,18 @@ def search(text: str, entries: Iterable[Entry] | None = None) -> list[Entry]:
     """The entries that hold every word of the text, best first."""
     wanted = " ".join(text.casefold().split())
     words = wanted.split()
+    starts = [rf"\W{re.escape(word)}" for word in words]
     ranked = []
     for entry in palette_entries() if entries is None else entries:
         names = entry.title.casefold(), entry.key.casefold().rpartition(":")[2]
         named = " ".join(names)
-        places = named, f"{named} {entry.category}", f"{named} {entry.category} {entry.help}"
+        places = f" {named} {entry.category}", f" {named} {entry.category} {entry.help}"
         tests = [
             wanted in names,
             any(name.startswith(wanted) for name in names),
             f" {wanted}" in named,
-            *(all(word in place.casefold() for word in words) for place in places),
+            all(word in named for word in words),
+            *(all(re.search(start, place.casefold()) for start in starts) for place in places),
         ]
         if any(tests):
             ranked.append((tests.index(True), entry))

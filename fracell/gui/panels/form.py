@@ -3,11 +3,25 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QWidget
+from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtGui import QFocusEvent, QKeyEvent, QWheelEvent
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QPlainTextEdit,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from fracell.errors import FracellError
 from fracell.gui import theme
-from fracell.gui.widgets import label, number, tooltip
+from fracell.gui.widgets import breakable, caption, label, number, typeset
 
 Read = Callable[[], Any]
 Write = Callable[[Any], object]
@@ -26,43 +40,132 @@ def to_text(value: Any) -> str:
 def numbers(text: str) -> list[Any]:
     if ";" in text:
         return [numbers(row) for row in text.split(";") if row.strip()]
-    return [number(part) for part in text.replace(",", " ").split()]
+    return [number(part) for part in text.strip("[] ").replace(",", " ").split()]
+
+
+def tool_button(text: str, about: str, run: Callable[[], object]) -> QToolButton:
+    button = QToolButton()
+    button.setText(text)
+    button.setToolTip(about)
+    button.setAccessibleName(about)
+    # Taking the focus commits whatever is being typed, before the button acts.
+    button.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    button.clicked.connect(lambda: run())
+    return button
+
+
+def rich_label(markup: str, tone: str = "") -> QLabel:
+    """For HTML that `typeset` made."""
+    made = label(markup, tone, wrap=True)
+    made.setTextFormat(Qt.TextFormat.RichText)
+    return made
+
+
+class _Field(QLineEdit):
+    abandoned = Signal()
+    refused = False
+
+    def event(self, event: QEvent) -> bool:
+        is_escape = isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape
+        if is_escape and (self.refused or self.isModified()):
+            if event.type() == QEvent.Type.KeyPress:
+                self.abandoned.emit()
+            event.accept()
+            return True
+        return super().event(event)
+
+
+class _Paragraph(QPlainTextEdit):
+    finished = Signal()
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        super().focusOutEvent(event)
+        if self.document().isModified():
+            self.document().setModified(False)
+            self.finished.emit()
+
+
+class _Choices(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # Scrolling the form must not change a value on the way.
 
 
 class Form(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, folds: dict[str, bool] | None = None) -> None:
+        """`folds` remembers which sections the user opened or closed."""
         super().__init__()
         self.fields: dict[str, Any] = {}
         """The input widgets, by key."""
+        self.errors: dict[str, QLabel] = {}
+        self.sections: dict[str, QToolButton] = {}
+        self.retired = False
+        """Set once another form has taken its place: it then writes nothing."""
+        self._folds = {} if folds is None else folds
+        self._bodies: dict[str, QWidget] = {}
         self._refreshers: list[Callable[[], None]] = []
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(10, 4, 10, 8)
-        self._grid.setVerticalSpacing(5)
-        self._grid.setColumnStretch(1, 1)
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(10, 4, 10, 8)
+        self._column.setSpacing(4)
+        self._start_grid()
 
     def refresh(self) -> None:
         for refresh in self._refreshers:
             refresh()
 
+    def watch(self, refresh: Callable[[], None]) -> None:
+        self._refreshers.append(refresh)
+
     def finish(self) -> None:
-        self._grid.setRowStretch(self._grid.rowCount(), 1)
+        self._column.addStretch(1)
         self.refresh()
 
     def heading(self, text: str, role: str = "readout") -> None:
-        made = label(text, wrap=True)
+        made = label(breakable(text), wrap=True)
         made.setFont(theme.font(role))
         made.setContentsMargins(0, 6, 0, 0)
-        self._across(made)
+        self.across(made)
+
+    def section(self, title: str, *, is_open: bool = False) -> None:
+        """The rows that follow fold away under this title."""
+        button = self.sections[title] = QToolButton()
+        button.setText(caption(title))
+        button.setFont(theme.font("readout"))
+        button.setCheckable(True)
+        button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        button.setStyleSheet(
+            "QToolButton { border: 0; border-top: 1px solid rgba(128, 136, 150, 90);"
+            " padding: 6px 0 2px 0; margin-top: 4px; qproperty-iconSize: 9px; }"
+            "QToolButton:focus { color: palette(highlight); }"
+        )
+        self._column.addWidget(button)
+        body = self._bodies[title] = self._start_grid()
+
+        def fold(shown: bool) -> None:
+            body.setVisible(shown)
+            button.setArrowType(Qt.ArrowType.DownArrow if shown else Qt.ArrowType.RightArrow)
+
+        button.setChecked(self._folds.get(title, is_open))
+        fold(button.isChecked())
+        button.toggled.connect(fold)
+        button.clicked.connect(lambda: self._folds.update({title: button.isChecked()}))
+
+    def focus(self, key: str) -> None:
+        """Open the section that holds a field, and put the cursor in it."""
+        for title, body in self._bodies.items():
+            if body.isAncestorOf(self.fields[key]):
+                self.sections[title].setChecked(True)
+        self.fields[key].setFocus()
 
     def note(self, read: Callable[[], str], tone: str = "muted") -> None:
         made = label("", tone, wrap=True)
 
         def refresh() -> None:
-            made.setText(read())
+            made.setText(breakable(read()))
             made.setVisible(bool(made.text()))
 
-        self._across(made)
-        self._refreshers.append(refresh)
+        self.across(made)
+        self.watch(refresh)
 
     def text(
         self,
@@ -70,74 +173,142 @@ class Form(QWidget):
         title: str,
         about: str,
         read: Read,
-        write: Callable[[str], object],
-        extra: QWidget | None = None,
+        write: Callable[[str], object] | None,
+        *extras: QWidget,
+        beside: bool = False,
     ) -> None:
-        edit = QLineEdit(maxLength=2**24)
-        edit.setMinimumWidth(70)
-        attempt = self._row(key, title, about, edit, write, extra)
+        """Without `write` it is read-only. Refused text stays until it is mended, or Esc."""
+        edit = _Field(maxLength=2**24, readOnly=write is None)
+        edit.setMinimumWidth(50)
+        self.row(key, title, about, edit, *extras, beside=beside)
+        shown: str | None = None
 
-        def commit() -> None:
-            if edit.isModified():
-                edit.setModified(False)
-                attempt(edit.text())
+        def restore() -> None:
+            nonlocal shown
+            self.refuse(key, "")
+            edit.setText(shown := to_text(read()))
+            edit.setCursorPosition(0)
 
         def refresh() -> None:
-            if edit.text() != (text := to_text(read())):
-                edit.setText(text)
-                edit.setCursorPosition(0)
+            if to_text(read()) != shown:
+                restore()
+
+        def commit() -> None:
+            if write and edit.isModified() and not self.retired:
+                edit.setModified(False)
+                if self.attempt(key, lambda: write(edit.text())) and not self.retired:
+                    restore()
 
         edit.editingFinished.connect(commit)
-        self._refreshers.append(refresh)
+        edit.abandoned.connect(restore)
+        self.watch(refresh)
 
-    def flag(self, key: str, title: str, about: str, read: Read, write: Write) -> None:
+    def paragraph(self, key: str, title: str, read: Read, write: Write) -> None:
+        """Text of several lines, written when the focus leaves it."""
+        edit = self.fields[key] = _Paragraph(tabChangesFocus=True, placeholderText=title)
+        edit.setAccessibleName(title)
+        edit.setFixedHeight(6 * edit.fontMetrics().lineSpacing() + 12)
+        self.across(edit)
+
+        def refresh() -> None:
+            if edit.toPlainText() != read() and not edit.document().isModified():
+                edit.setPlainText(read())
+
+        edit.finished.connect(lambda: self.retired or write(edit.toPlainText()))
+        self.watch(refresh)
+
+    def flag(
+        self, key: str, title: str, about: str, read: Read, write: Write, *extras: QWidget
+    ) -> None:
         box = QCheckBox()
-        attempt = self._row(key, title, about, box, write)
-        box.clicked.connect(lambda: attempt(box.isChecked()))
-        self._refreshers.append(lambda: box.setChecked(bool(read())))
+        self.row(key, title, about, box, *extras)
+        box.clicked.connect(lambda: self.attempt(key, lambda: write(box.isChecked())))
+        self.watch(lambda: box.setChecked(bool(read())))
 
     def choice(
-        self, key: str, title: str, about: str, read: Read, write: Write, choices: Iterable[Any]
+        self,
+        key: str,
+        title: str,
+        about: str,
+        read: Read,
+        write: Write,
+        choices: Iterable[Any],
+        *extras: QWidget,
     ) -> None:
-        box, values = QComboBox(), list(choices)
+        box, values = _Choices(), list(choices)
         box.addItems([(value or "automatic").replace("_", " ") for value in values])
-        attempt = self._row(key, title, about, box, write)
-        box.activated.connect(lambda index: attempt(values[index]))
-        self._refreshers.append(
-            lambda: box.setCurrentIndex(values.index(read()) if read() in values else -1)
-        )
+        box.setMinimumWidth(50)
+        box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.row(key, title, about, box, *extras)
+        box.activated.connect(lambda index: self.attempt(key, lambda: write(values[index])))
+        self.watch(lambda: box.setCurrentIndex(values.index(read()) if read() in values else -1))
 
-    def _across(self, widget: QWidget) -> None:
-        self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 3)
+    def across(self, widget: QWidget) -> None:
+        self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 2)
 
-    def _row(
+    def row(
         self,
         key: str,
         title: str,
         about: str,
         field: QWidget,
-        write: Write,
-        extra: QWidget | None = None,
-    ) -> Write:
-        row, name, error = self._grid.rowCount(), label(title), label("", "error", wrap=True)
+        *extras: QWidget,
+        beside: bool = False,
+    ) -> None:
+        """A title that starts with a space is indented. `beside` shares the line before."""
+        is_detail = title.startswith(" ")
+        name = rich_label(typeset(breakable(title.strip())), "muted" if is_detail else "")
+        name.setIndent(10 * is_detail)
         self.fields[key] = field
-        field.setAccessibleName(title)
+        field.setAccessibleName(title.strip())
+        field.setAccessibleDescription(about)
         for widget in (name, field):
-            widget.setToolTip(tooltip(about))
-        self._grid.addWidget(name, row, 0)
-        self._grid.addWidget(field, row, 1, 1, 1 if extra else 2)
-        if extra:
-            self.fields[f"{key}:button"] = extra
-            self._grid.addWidget(extra, row, 2)
-        self._across(error)
-        self._refreshers.append(error.hide)
+            widget.setToolTip(f"<p>{typeset(about)}</p>" if about else "")
+        if not beside:
+            self._line, at = QHBoxLayout(), self._grid.rowCount()
+            self._line.setSpacing(3)
+            self._grid.addWidget(name, at, 0)
+            self._grid.addLayout(self._line, at, 1)
+        self._line.addWidget(field, 1)
+        for extra in extras:
+            self._line.addWidget(extra)
+        error = self.errors[key] = label("", "error", wrap=True)
+        self.across(error)
+        error.hide()
 
-        def attempt(value: Any) -> None:
-            error.hide()
-            try:
-                write(value)
-            except (FracellError, ValueError) as refusal:
-                error.setText(str(refusal))
-                error.show()
+    def attempt(self, key: str, change: Callable[[], object]) -> bool:
+        """Whether the change was made. If not, the row says why."""
+        self.refuse(key, "")
+        try:
+            change()
+        except (FracellError, ValueError) as refusal:
+            self.refuse(key, str(refusal))
+            return False
+        return True
 
-        return attempt
+    def refuse(self, key: str, reason: str) -> None:
+        """An empty reason clears the row's error."""
+        self.errors[key].setText(breakable(reason))
+        self.errors[key].setVisible(bool(reason))
+        field = self.fields[key]
+        if isinstance(field, _Field) and field.refused != bool(reason):
+            field.refused = bool(reason)
+            field.setStyleSheet(f"QLineEdit {{ border-color: {theme.DARK.error}; }}" * bool(reason))
+
+    def adopt_refusals(self, old: "Form") -> None:
+        """Go on showing what the form that this one replaces had refused."""
+        for key, field in old.fields.items():
+            own = self.fields.get(key)
+            if isinstance(field, _Field) and field.refused and isinstance(own, _Field):
+                own.setText(field.text())
+                self.refuse(key, old.errors[key].text())
+
+    def _start_grid(self) -> QWidget:
+        body = QWidget()
+        self._column.addWidget(body)
+        self._grid = QGridLayout(body)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setVerticalSpacing(5)
+        self._grid.setColumnStretch(0, 4)
+        self._grid.setColumnStretch(1, 5)
+        return body

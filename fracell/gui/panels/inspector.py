@@ -1,49 +1,99 @@
 """The form for the selected block, made from its declarations; or else for the diagram."""
 
+import json
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from PySide6.QtWidgets import QScrollArea
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QApplication, QScrollArea, QVBoxLayout, QWidget
 
+from fracell.graph.block import Block
 from fracell.graph.items import Item
+from fracell.graph.parameters import Fields, State
 from fracell.graph.setting import Setting
-from fracell.gui import edits
+from fracell.gui import edits, theme
 from fracell.gui.document import Document
-from fracell.gui.panels.form import Form
-from fracell.gui.panels.rows import Binding, add_rows, modes_of
-from fracell.gui.widgets import number, optional_number
+from fracell.gui.panels.binding import Binding
+from fracell.gui.panels.form import Form, rich_label
+from fracell.gui.panels.help import block_help
+from fracell.gui.panels.numeric import source_of
+from fracell.gui.panels.rows import add_rows
+from fracell.gui.widgets import number, optional_number, typeset
 
 
-class Inspector(QScrollArea):
+class Inspector(QWidget):
     def __init__(self, document: Document) -> None:
         super().__init__()
         self._document = document
+        self._subject: object = None
         self._shape: object = ()
+        self._folds: dict[str, bool] = {}
         self.form = Form()
-        self.setWidgetResizable(True)
-        self.setMinimumWidth(300)
+        self.area = QScrollArea(widgetResizable=True)
+        self.hint = rich_label("", "muted")
+        """The help of the field that has the focus."""
+        self.hint.setContentsMargins(10, 6, 10, 6)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.area, 1)
+        column.addWidget(self.hint)
+        self.hint.hide()
+        self.setMinimumWidth(270)
         # Every edit signals the selection too.
         document.selection_changed.connect(self._refresh)
+        document.loaded.connect(self._forget)
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        application.focusChanged.connect(self._explain)
         self._refresh()
+
+    def show_field(self, key: str) -> None:
+        if field := self.form.fields.get(key):
+            self.form.focus(key)
+            QTimer.singleShot(0, field, lambda: self.area.ensureWidgetVisible(field))
+
+    def _forget(self) -> None:
+        self._subject, self._shape = None, ()
+
+    def _explain(self, _: QWidget | None, focused: QWidget | None) -> None:
+        about = ""
+        if focused and self.form.isAncestorOf(focused):
+            about = focused.accessibleDescription() or focused.toolTip()
+        self.hint.setText(typeset(about))
+        self.hint.setVisible(bool(about))
 
     def _refresh(self) -> None:
         """The form is rebuilt only when its rows change, so that typing keeps its focus."""
-        names = self._document.selected_blocks
-        item = self._document.item(names[0]) if len(names) == 1 else None
+        document = self._document
+        names = document.selected_blocks
+        item = document.item(names[0]) if len(names) == 1 else None
+        subject = (item.path, item.kind) if item else ""
         shape = _shape_of(item) if item else None
-        if shape == self._shape:
+        if (subject, shape) == (self._subject, self._shape):
             self.form.refresh()
             return
-        self._shape = shape
-        if old := self.takeWidget():
-            old.deleteLater()  # It may be in the middle of sending this very edit.
-        self.form = Form()
+        old, is_same = self.form, subject == self._subject
+        self._subject, self._shape, old.retired = subject, shape, True
+        focused = [key for key, field in old.fields.items() if field.hasFocus()]
+        scrolled = self.area.verticalScrollBar().value()
+        self.area.takeWidget()
+        old.deleteLater()  # It may be in the middle of sending this very edit.
+        self.form = Form(self._folds)
         if item:
             self._describe_block(item)
         else:
             self._describe_diagram()
         self.form.finish()
-        self.setWidget(self.form)
+        self.area.setWidget(self.form)
+        self.form.show()
+        if is_same:
+            self.form.adopt_refusals(old)
+            for key in self.form.fields.keys() & focused:
+                self.form.focus(key)
+            bar = self.area.verticalScrollBar()
+            QTimer.singleShot(0, self.form, lambda: bar.setValue(scrolled))
 
     def _property(
         self, path: str, name: str, title: str, about: str, parse: Callable[[str], Any] | None
@@ -60,50 +110,102 @@ class Inspector(QScrollArea):
         (self.form.text if parse else self.form.flag)(f":{name}", title, about, read, write)
 
     def _describe_diagram(self) -> None:
-        self.form.heading("Diagram", "heading")
-        self.form.note(lambda: self._document.diagram.description)
-        self._property("", "title", "Title", "", str)
+        document, form = self._document, self.form
+
+        def advice() -> str:
+            count = len(document.selected_blocks)
+            several = f"{count} blocks are selected. " if count else ""
+            return f"{several}Select one block to see its parameters."
+
+        form.heading("Diagram", "heading")
+        self._property("", "title", "Title", "The diagram's name.", str)
+        self._add_description("")
+        form.section("Run", is_open=True)
         self._property("", "step", "Step (s)", "The time between samples.", number)
         self._property(
             "", "duration", "Duration (s)", "Empty: until the log ends.", optional_number
         )
+        form.fields[":duration"].setPlaceholderText("whole log")
         self._property("", "seed", "Seed", "For noise and particles.", _whole)
-        self.form.note(lambda: "Select a block to see its parameters.")
+        form.note(advice)
+
+    def _add_description(self, path: str) -> None:
+        document = self._document
+
+        def read() -> str:
+            inner = document.diagram.node(path).diagram if path else document.diagram
+            return inner.description if inner else ""
+
+        def write(text: str) -> None:
+            with document.edit("Set the description") as draft:
+                if inner := draft.root.node(path).diagram if path else draft.root:
+                    inner.description = text
+
+        self.form.paragraph(":description", "Description", read, write)
 
     def _describe_block(self, item: Item) -> None:
         document, form, block, path = self._document, self.form, item.block, item.path
-        inner = item.node.diagram
-        about = block.help() if block else inner.description if inner else ""
-        form.heading(block.title if block else item.kind.capitalize(), "heading")
-        form.note(lambda: "\n\n".join(" ".join(part.split()) for part in about.split("\n\n")))
+        other = "Subsystem" if item.is_subsystem else f"{item.kind} (not installed)"
+        form.heading(block.title if block else other, "heading")
+        equation, *more = block_help(block) if block else [""]
+        if equation:
+            shown = rich_label(equation)
+            shown.setFont(theme.font("symbol"))
+            form.across(shown)
         form.note(
             lambda: "\n".join(str(p) for p in document.plan.problems if p.block == path), "error"
         )
         form.text(
-            ":name", "Name", "", lambda: item.name,
+            ":name", "Name", "Its name in paths and results.", lambda: item.name,
             lambda text: edits.rename_block(document, item.name, text.strip()),
         )  # fmt: skip
-        for setup in block.setups.values() if block else ():
-            if setup.applies(item.config.values):
-                add_rows(setup, form, Binding(document, path, setup))
-        form.heading("Timing")
+        if item.is_subsystem:
+            self._add_description(path)
+        if block:
+            self._add_parameters(item, block)
+        if strangers := _undeclared(item):
+            form.section("Unknown parameters", is_open=True)
+            form.note(lambda: "They are saved as they are.")
+            for name, text in strangers.items():
+                form.text(f"?{name}", name, "", partial(str, text), None)
+        form.section("Timing", is_open=item.node.every > 1 or item.node.triggered)
         self._property(path, "every", "Every (samples)", "Run at every n-th sample.", _whole)
         self._property(path, "triggered", "Triggered", "Run only while `trigger` is above 0.", None)
+        if more:
+            form.section("About this block")
+            for paragraph in more:
+                form.across(rich_label(paragraph, "muted"))
+
+    def _add_parameters(self, item: Item, block: type[Block]) -> None:
+        states = [state for state in block.declarations.values() if isinstance(state, State)]
+        for_filters = {state.prefix + name for state in states for name in ("initial_std", "drift")}
+        setups = [setup for setup in block.setups.values() if setup.applies(item.config.values)]
+        # A group of fields opens a section of its own, so it follows the plain rows.
+        setups.sort(key=lambda setup: (setup.name in for_filters, isinstance(setup, Fields)))
+        for setup in setups:
+            if setup.name in for_filters and "Uncertainty, for filters" not in self.form.sections:
+                self.form.section("Uncertainty, for filters")
+            add_rows(setup, self.form, Binding(self._document, item.path, setup))
 
 
 def _whole(text: str) -> float:
+    if text.strip().isdecimal():
+        return int(text)  # A float cannot hold every seed.
     value = number(text)
     return int(value) if value.is_integer() else value
 
 
+def _undeclared(item: Item) -> dict[str, str]:
+    known = item.block.setups if item.block else {}
+    given = item.node.parameters
+    return {key: json.dumps(given[key], ensure_ascii=False) for key in given if key not in known}
+
+
 def _shape_of(item: Item) -> object:
-    values, inner = item.config.values, item.node.diagram
+    values = item.config.values
     rows = [
-        (
-            name,
-            isinstance(v := values[name], Setting) and (modes_of(v), not v.soc, not v.temperature),
-        )
+        (name, isinstance(value := values[name], Setting) and (source_of(value), not value.fit))
         for name, setup in (item.block.setups.items() if item.block else ())
         if setup.applies(values)
     ]
-    return item.path, item.kind, inner and inner.description, rows
+    return rows, _undeclared(item)

@@ -4,6 +4,7 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtGui import QKeySequence
 
 from fracell.gui.panels.inspector import Inspector
+from fracell.gui.panels.library import UserLibrary
 from fracell.gui.panels.palette import Palette
 from fracell.gui.panels.problems import ProblemList
 from fracell.gui.shell import Shell
@@ -15,6 +16,9 @@ class PanelsPart(QObject):
         self.palette = Palette()
         self.inspector = Inspector(shell.document)
         self.problems = ProblemList(shell.document)
+        self.problems.revealed.connect(self.inspector.show_field)
+        shell.theme_changed.connect(self.problems.refresh)
+        UserLibrary(shell, self.palette)
         left, right = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
         self._blocks = shell.add_dock("Blocks", self.palette, left)
         inspector = shell.add_dock("Inspector", self.inspector, right)
@@ -25,5 +29,6 @@ class PanelsPart(QObject):
 
     def _search(self) -> None:
         self._blocks.show()
+        self._blocks.raise_()
         self.palette.search.setFocus()
         self.palette.search.selectAll()

@@ -1,0 +1,1 @@
+"""Editing a table in a grid and on a plot."""

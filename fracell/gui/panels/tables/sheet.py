@@ -1,0 +1,145 @@
+"""A table as the editor sees it: a row for each point, and a column for each temperature."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from fracell.errors import FracellError
+from fracell.graph.setting import Setting
+from fracell.gui.widgets import number
+from fracell.jit import Array
+
+_FIRST_TEMPERATURES = [25.0, 40.0]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    points: list[float] | None
+    """None for a table over temperature alone."""
+    temperatures: list[float] | None
+    values: list[list[float]]
+    """values[point][temperature]. An axis that is None counts as one."""
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        curves = setting.values.reshape(len(setting.temperature or [0]), -1)
+        return cls(setting.soc, setting.temperature, curves.T.tolist())
+
+    def fields(self) -> dict[str, Any]:
+        """The fields of a `Setting`."""
+        curves = np.transpose(self.values)
+        value = curves if self.points and self.temperatures else curves.ravel()
+        return {"value": value.tolist(), "soc": self.points, "temperature": self.temperatures}
+
+    def summary(self) -> str:
+        if self.points and self.temperatures:
+            return f"{len(self.points)} × {len(self.temperatures)}"
+        count = len(self.points or self.temperatures or [])
+        return f"{count} point{'s' * (count != 1)}"
+
+    def curves(self) -> list[tuple[str, Array, Array]]:
+        """A name, x and y for each. They run over temperature if there are no points."""
+        if not self.points:
+            return [("", np.array(self.temperatures), np.array(self.values[0]))]
+        names = [f"{t:g} °C" for t in self.temperatures] if self.temperatures else [""]
+        columns = np.transpose(self.values)
+        return [(name, np.array(self.points), y) for name, y in zip(names, columns, strict=True)]
+
+    def with_value(self, row: int, column: int, value: float) -> Self:
+        values = [list(line) for line in self.values]
+        values[row][column] = value
+        return replace(self, values=values)
+
+    def with_point_after(self, row: int) -> Self:
+        if not self.points:
+            return replace(self, points=[0.0, 1.0], values=self.values * 2)
+        return self.with_point(_between(self.points, min(row, len(self.points) - 2), 0.1))
+
+    def with_point(self, at: float) -> Self:
+        """The curves keep their shape."""
+        assert self.points
+        points = sorted([*self.points, at])
+        return replace(self, points=points, values=_resampled(points, self.points, self.values))
+
+    def with_temperature_after(self, column: int) -> Self:
+        if not self.temperatures:
+            values = [line * 2 for line in self.values]
+            return replace(self, temperatures=_FIRST_TEMPERATURES, values=values)
+        wider = sorted([*self.temperatures, _between(self.temperatures, column, 10)])
+        columns = _resampled(wider, self.temperatures, np.transpose(self.values).tolist())
+        return replace(self, temperatures=wider, values=np.transpose(columns).tolist())
+
+    def without_points(self, rows: set[int]) -> Self:
+        points = [point for row, point in enumerate(self.points or []) if row not in rows]
+        if len(points) < (1 if self.temperatures else 2):
+            raise FracellError("That leaves too few points. For one value, choose Constant.")
+        values = [line for row, line in enumerate(self.values) if row not in rows]
+        return replace(self, points=points if len(points) > 1 else None, values=values)
+
+    def without_temperatures(self, columns: set[int]) -> Self:
+        kept = [n for n in range(len(self.temperatures or [])) if n not in columns]
+        if not self.temperatures or len(kept) < (1 if self.points else 2):
+            raise FracellError("That leaves too few temperatures. Keep at least one curve.")
+        temperatures = [self.temperatures[n] for n in kept] if len(kept) > 1 else None
+        values = [[line[n] for n in kept] for line in self.values]
+        return replace(self, temperatures=temperatures, values=values)
+
+
+def _between(axis: list[float], index: int, beyond: float) -> float:
+    if 0 <= index < len(axis) - 1:
+        return float(f"{(axis[index] + axis[index + 1]) / 2:.12g}")
+    return axis[-1] + beyond
+
+
+def _resampled(new: list[float], old: list[float], rows: list[list[float]]) -> list[list[float]]:
+    return list(np.transpose([np.interp(new, old, line) for line in np.transpose(rows)]).tolist())
+
+
+def cell_number(text: str) -> float:
+    """As a spreadsheet may write it: `3,7`, `50%` or `25 °C`."""
+    bare = re.sub(r"\s*(%|°?C)$", "", text.strip())
+    return number(bare.replace(",", ".")) / (100 if text.strip().endswith("%") else 1)
+
+
+def split_cells(text: str) -> list[list[str]]:
+    """Tabs, semicolons, commas or spaces part the cells: the first of these that is used."""
+    lines = [line for line in text.splitlines() if line.strip()]
+    if not lines:
+        raise FracellError("The clipboard holds no cells. Copy some in a spreadsheet first.")
+    separator = next((mark for mark in "\t;," if mark in text), None)
+    if separator == "," and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in lines):
+        separator = None  # One column, with decimal commas.
+    return [[cell.strip() for cell in line.split(separator)] for line in lines]
+
+
+def sheet_from_cells(cells: list[list[str]]) -> Sheet:
+    """Points down the first column. Several columns of values need temperatures above them."""
+    widths = {len(line) for line in cells}
+    if len(widths) > 1 or min(widths) < 2:
+        raise FracellError(
+            "A whole table needs a column of points and then its values, in rows of one length."
+        )
+    head = None if _is_number(cells[0][0]) else cells[0]
+    rows = [list(map(cell_number, line)) for line in cells[bool(head) :]]
+    temperatures = None
+    if min(widths) > 2:
+        if not head or not all(map(_is_number, head[1:])):
+            raise FracellError(
+                "Several curves need a first row with their temperatures, after an empty cell."
+            )
+        temperatures = list(map(cell_number, head[1:]))
+    if temperatures and len(rows) == 1:
+        return Sheet(None, temperatures, [rows[0][1:]])
+    if len(rows) < 2:
+        raise FracellError("A table needs at least two points. Copy more rows.")
+    return Sheet([row[0] for row in rows], temperatures, [row[1:] for row in rows])
+
+
+def _is_number(text: str) -> bool:
+    try:
+        cell_number(text)
+    except FracellError:
+        return False
+    return True
