@@ -6,7 +6,6 @@ from fracell.errors import FracellError
 from fracell.graph.block import BLOCK_TYPES
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import load_cell
-from fracell.gui import edits
 from fracell.gui.jobs import fitting
 from fracell.gui.widgets import typeset
 from fracell.library import user as library
@@ -25,9 +24,10 @@ def test_search_and_enter_adds_the_block(window, qtbot):
     assert [node.type for node in window.document.diagram.blocks.values()] == ["resistor"]
 
 
-def test_every_block_type_has_a_row_for_each_parameter(window):
+def test_every_block_type_has_a_row_for_each_parameter(window, user):
     for kind in window.panels.palette.rows.keys() & BLOCK_TYPES.keys():
-        item = window.document.item(edits.add_block(window.document, kind, (0, 0)))
+        user.drop(kind, 0, 0)
+        item = window.document.item(*window.document.selected_blocks)
         wanted = {name for name, s in item.block.setups.items() if s.applies(item.config.values)}
         assert wanted <= {key.split(".")[0] for key in window.panels.inspector.form.fields}
         inspector = window.panels.inspector
@@ -148,6 +148,7 @@ def test_a_click_on_a_problem_leads_to_its_field(window, qtbot):
     qtbot.mouseClick(problems.viewport(), LEFT, pos=problems.visualItemRect(row).center())
     field = window.panels.inspector.form.fields["drift"]
     assert window.document.scope == "cell" and field.hasFocus() and field.text() == "-1"
+    assert "process noise" in window.panels.inspector.hint.text()
 
 
 def test_save_to_the_library_use_and_remove(window, user, qtbot):

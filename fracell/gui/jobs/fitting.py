@@ -99,7 +99,9 @@ class FitDialog(QDialog):
         self.error = label("", "error", wrap=True)
         self.plot = CurvePlot(marked=False, from_zero=True)
         self.plot.setFixedHeight(170)
-        self.summary = QTreeWidget(columnCount=2, headerHidden=True, rootIsDecorated=False)
+        self.summary = QTreeWidget(columnCount=2)
+        self.summary.setHeaderHidden(True)
+        self.summary.setRootIsDecorated(False)
         self.summary.setStyleSheet("QTreeView::item { padding-right: 14px; }")
         self.summary.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self._progress = QProgressBar(textVisible=False)
@@ -128,6 +130,7 @@ class FitDialog(QDialog):
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._show_job)
         self.finished.connect(self._cancel)
+        self.finished.connect(self.deleteLater)
         self._show_job()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -198,7 +201,8 @@ class FitDialog(QDialog):
         self._progress.setVisible(busy)
         self.error.setText(breakable(job.status) if job and job.failed else "")
         self.error.setVisible(bool(self.error.text()))
-        curves = [("", *np.transpose(job.errors[:]))] if job and job.errors else []
+        history = np.array(job.errors[:] if job else [])
+        curves = [("", history[:, 0], history[:, 1])] if len(history) else []
         self.plot.show_curves(curves, "Progress (%)", "RMSE (mV)")
         self.summary.clear()
         for name, text in job.summary.items() if job and cell else ():

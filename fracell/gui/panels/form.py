@@ -221,6 +221,8 @@ class Form(QWidget):
         self, key: str, title: str, about: str, read: Read, write: Write, *extras: QWidget
     ) -> None:
         box = QCheckBox()
+        # The style's own outline cannot be seen on a dark theme.
+        box.setStyleSheet("::indicator:unchecked { border: 1px solid gray; border-radius: 2px; }")
         self.row(key, title, about, box, *extras)
         box.clicked.connect(lambda: self.attempt(key, lambda: write(box.isChecked())))
         self.watch(lambda: box.setChecked(bool(read())))

@@ -33,7 +33,7 @@ class Inspector(QWidget):
         self.area = QScrollArea(widgetResizable=True)
         self.hint = rich_label("", "muted")
         """The help of the field that has the focus."""
-        self.hint.setContentsMargins(10, 6, 10, 6)
+        self.hint.setStyleSheet("background: rgba(128, 136, 150, 30); padding: 6px 8px;")
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
@@ -58,11 +58,15 @@ class Inspector(QWidget):
         self._subject, self._shape = None, ()
 
     def _explain(self, _: QWidget | None, focused: QWidget | None) -> None:
-        about = ""
-        if focused and self.form.isAncestorOf(focused):
-            about = focused.accessibleDescription() or focused.toolTip()
+        if not (focused and self.form.isAncestorOf(focused)):
+            return
+        about = focused.accessibleDescription() or focused.toolTip()
         self.hint.setText(typeset(about))
-        self.hint.setVisible(bool(about))
+        # If it shrank, the form could slide from under the mouse between press and release.
+        if self.hint.isVisible():
+            self.hint.setMinimumHeight(self.hint.height())
+        elif about:
+            self.hint.show()
 
     def _refresh(self) -> None:
         """The form is rebuilt only when its rows change, so that typing keeps its focus."""
@@ -94,6 +98,9 @@ class Inspector(QWidget):
                 self.form.focus(key)
             bar = self.area.verticalScrollBar()
             QTimer.singleShot(0, self.form, lambda: bar.setValue(scrolled))
+        else:
+            self.hint.hide()
+            self.hint.setMinimumHeight(0)
 
     def _property(
         self, path: str, name: str, title: str, about: str, parse: Callable[[str], Any] | None

@@ -78,7 +78,7 @@ def add_numeric_rows(setup: Numeric[Any], form: Form, bound: Binding) -> None:
     if "fit" in setup.modes:
         about = "Let a fit to logs find it, between bounds"
         fit = [chip("fit", about, bool(setting.fit), lambda: _fit_toggled(setup, bound.parsed()))]
-    extras = [*([] if sources else fit), bound.reset_button(form)]
+    extras: list[QWidget] = [*([] if sources else fit), bound.reset_button(form)]
     strip = _strip(sources, fit) if sources else None
     if setting.is_table:
         add_table_rows(form, bound, extras, strip)

@@ -231,8 +231,10 @@ class TableEditor(QDialog):
 
     def _cells(self) -> list[list[float | str]]:
         sheet, corner = self.sheet, "SOC" if self._subject.over_soc else "u"
-        head: list[float | str] = [corner, *(sheet.temperatures or ["Value"])]
-        points: list[float | str] = [*(sheet.points or ["any"])]
+        head: list[float | str] = (
+            [corner, *sheet.temperatures] if sheet.temperatures else [corner, "Value"]
+        )
+        points: list[float | str] = [*sheet.points] if sheet.points else ["any"]
         return [head, *([point, *line] for point, line in zip(points, sheet.values, strict=True))]
 
     def _show(self) -> None:
