@@ -14,8 +14,8 @@ from fracell.graph.diagram import Diagram, Wire
 from fracell.graph.items import Item, join
 from fracell.graph.plan import Plan
 
-Selectable = str | Wire
-"""A block's name or a wire, in the subsystem being viewed."""
+Selectable = str | Wire | int
+"""A block's name, a wire or a note's index, in the subsystem being viewed."""
 
 
 class Snapshot(NamedTuple):
@@ -75,6 +75,9 @@ class Document(QObject):
         self.history = QUndoStack(self)
         self.finishers: list[Callable[[Diagram], None]] = []
         """Each completes a loaded or edited diagram in place, as by placing new blocks."""
+        self.make_room: Callable[[Plan], None] = lambda plan: None
+        """May move the blocks of an edit's result, while `plan` still shows what was before."""
+        self._planned = self.plan
 
     @property
     def level(self) -> Diagram:
@@ -92,6 +95,10 @@ class Document(QObject):
     @property
     def selected_blocks(self) -> list[str]:
         return [name for name in self.level.blocks if name in self.selection]
+
+    @property
+    def selected_notes(self) -> list[int]:
+        return [index for index in range(len(self.level.notes)) if index in self.selection]
 
     def item(self, name: str) -> Item:
         """What the plan knows of a block in the subsystem being viewed."""
@@ -118,9 +125,13 @@ class Document(QObject):
         before = Snapshot(self.diagram, self.scope, self.selection)
         draft = Draft(before)
         yield draft
+        if draft.root == before.diagram:
+            return
+        self._finish(draft.root)
+        storage.dump(draft.root)  # Refuses whatever could not be saved.
+        self._planned = Plan(draft.root)
+        self.make_room(self._planned)
         if draft.root != before.diagram:
-            self._finish(draft.root)
-            storage.dump(draft.root)  # Refuses whatever could not be saved.
             after = Snapshot(draft.root, self.scope, frozenset(draft.selection))
             self.history.push(_Change(text, self._restore, before, after))
 
@@ -150,12 +161,19 @@ class Document(QObject):
             finish(diagram)
 
     def _restore(self, snapshot: Snapshot) -> None:
-        self.diagram, self.plan = snapshot.diagram, Plan(snapshot.diagram)
+        if self._planned.diagram is not snapshot.diagram:
+            self._planned = Plan(snapshot.diagram)
+        self.diagram, self.plan = snapshot.diagram, self._planned
         scope = snapshot.scope
         while scope and scope not in self.plan.items:
             scope = scope.rpartition(".")[0]
         moved, self.scope = scope != self.scope, scope
-        self.selection = snapshot.selection & {*self.level.blocks, *self.level.wires}
+        level = self.level
+        self.selection = snapshot.selection & {
+            *level.blocks,
+            *level.wires,
+            *range(len(level.notes)),
+        }
         self.changed.emit()
         if moved:
             self.scope_changed.emit()

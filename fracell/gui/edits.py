@@ -1,41 +1,53 @@
 """The edits that a user can make. Each is one undo step, or raises FracellError."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from itertools import count
 from typing import Any
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import SUBSYSTEM, Diagram, Wire, check_name, to_json
+from fracell.graph.diagram import Diagram, Node, Note, Wire, check_name, to_json
 from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.gui.document import Document, Draft, level_of
-from fracell.library.models import MODELS
 
 Point = tuple[float, float]
-MODEL_PREFIX = "model:"
-"""Before a library model's name, where a block type is expected."""
+Movable = str | int
+"""A block's name or a note's index."""
 
 
-def free_name(level: Diagram, stem: str) -> str:
-    names = (f"{stem}{number if number > 1 else ''}" for number in count(1))
-    return next(name for name in names if name not in level.blocks)
+def free_name(taken: Container[str], name: str) -> str:
+    """The name itself, or else with the first number that is free."""
+    stem = name.rstrip("0123456789")[:90] or name[:90]
+    names = (f"{stem}{number}" if number > 1 else name for number in count(1))
+    return next(each for each in names if each not in taken)
 
 
-def add_block(document: Document, kind: str, position: Point) -> str:
-    content: str | Diagram = Diagram() if kind == SUBSYSTEM else kind
-    if kind.startswith(MODEL_PREFIX):
-        content, kind = MODELS[kind.removeprefix(MODEL_PREFIX)](), "cell"
-    name = free_name(document.level, kind)
+def add_block(document: Document, block: Node | str, position: Point, name: str = "") -> str:
+    """`block` is a node or a block type. Returns the name that it got."""
+    node = Node(type=block) if isinstance(block, str) else block
+    name = free_name(document.level.blocks, name or node.type)
     with document.edit(f"Add {name}") as draft:
-        draft.level.add(content, name, position=position)
+        draft.level.blocks[name] = node.model_copy(update={"position": position})
         draft.selection = {name}
     return name
 
 
-def move_blocks(document: Document, positions: Mapping[str, Point]) -> None:
-    with document.edit("Move") as draft:
-        for name, position in positions.items():
-            draft.level.blocks[name].position = position
+def write_note(document: Document, index: int | None, text: str, position: Point) -> None:
+    """Without an index, a new note. A note left with no text is removed."""
+    with document.edit("Write a note") as draft:
+        at = len(draft.level.notes) if index is None else index
+        written = [Note(text=text.strip(), position=position)] if text.strip() else []
+        draft.level.notes[at : at + 1] = written
+        draft.selection = {at} if written else set()
+
+
+def move(document: Document, positions: Mapping[Movable, Point], text: str = "Move") -> None:
+    with document.edit(text) as draft:
+        for key, position in positions.items():
+            if isinstance(key, str):
+                draft.level.blocks[key].position = position
+            else:
+                draft.level.notes[key].position = position
 
 
 def flip_selection(document: Document) -> None:
@@ -49,6 +61,9 @@ def delete_selection(document: Document) -> None:
         draft.level.wires = [wire for wire in draft.level.wires if wire not in draft.selection]
         for name in document.selected_blocks:
             draft.level.remove(name)
+        for index in reversed(document.selected_notes):
+            del draft.level.notes[index]
+        draft.selection = set()
         if document.selected_blocks:
             _drop_orphaned_wires(document, draft)
 
@@ -91,10 +106,10 @@ def rename_block(document: Document, old: str, new: str) -> None:
     with document.edit(f"Rename {old}") as draft:
         level = draft.level
         level.blocks = {new if name == old else name: node for name, node in level.blocks.items()}
-        _rewire(level, lambda block, port: (new if block == old else block, port))
+        rewire(level, lambda block, port: (new if block == old else block, port))
         if document.scope and level.blocks[new].type in ("inport", "outport"):
             outer, _, own = document.scope.rpartition(".")
-            _rewire(
+            rewire(
                 level_of(draft.root, outer),
                 lambda block, port: (block, new if (block, port) == (own, old) else port),
             )
@@ -115,7 +130,7 @@ def set_property(document: Document, path: str, name: str, value: Any) -> None:
         _drop_orphaned_wires(document, draft)
 
 
-def _rewire(level: Diagram, change: Callable[[str, str], tuple[str, str]]) -> None:
+def rewire(level: Diagram, change: Callable[[str, str], tuple[str, str]]) -> None:
     def moved(end: str) -> str:
         return ".".join(change(*end.split(".")))
 

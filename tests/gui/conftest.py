@@ -1,8 +1,9 @@
 import warnings
+from itertools import combinations, pairwise
 
 import pytest
 from PySide6.QtCore import QPointF, Qt
-from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from fracell.gui.canvas.items import to_point
@@ -21,7 +22,9 @@ class User:
     def drop(self, kind, x, y):
         # A real drag needs a window system, so the palette's own data is delivered by hand.
         palette = self.window.panels.palette
-        data = palette.tree.mimeData([palette.rows[kind]])
+        self.drop_data(palette.tree.mimeData([palette.rows[kind]]), x, y)
+
+    def drop_data(self, data, x, y):
         at = self.view.mapFromScene(QPointF(x, y))
         rest = Qt.DropAction.CopyAction, data, LEFT, Qt.KeyboardModifier.NoModifier
         with warnings.catch_warnings(action="ignore"):  # Older Qt takes only a QPoint.
@@ -44,6 +47,40 @@ class User:
         self.qtbot.mouseMove(canvas, (start + end) / 2)
         self.qtbot.mouseMove(canvas, end)
         self.qtbot.mouseRelease(canvas, LEFT, pos=end)
+
+    def double_click(self, at):
+        self.qtbot.mouseDClick(self.view.viewport(), LEFT, pos=at)
+
+    def keys(self, sequence):
+        """To whatever has the focus, as `Ctrl+G`."""
+        combination = QKeySequence(sequence)[0]
+        target = QApplication.focusWidget() or self.view
+        self.qtbot.keyClick(target, combination.key(), combination.keyboardModifiers())
+
+    def write(self, text, then="Return"):
+        self.qtbot.keyClicks(QApplication.focusWidget(), text)
+        self.keys(then)
+
+    def on_wire(self, target):
+        cells = next(item.cells for wire, item in self.scene.wires.items() if wire.target == target)
+        return self.view.mapFromScene(to_point(cells[-4]))
+
+    def assert_tidy(self, shared_lanes=False):
+        """No overlaps, and every wire orthogonal, on its ports and clear of blocks and notes."""
+        scene, owners = self.scene, {}
+        cards = scene.cards().values()
+        assert not any(a.area().intersects(b.area()) for a, b in combinations(cards, 2))
+        assert set(scene.wires) == set(scene.document.level.wires)
+        boxes = [card.box() for card in cards]
+        for wire, item in scene.wires.items():
+            assert item.cells[0] == scene.terminal(wire.source, True).cell
+            assert item.cells[-1] == scene.terminal(wire.target, False).cell
+            for a, b in pairwise(item.cells):
+                assert abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1
+                owner = owners.setdefault(frozenset((a, b)), wire.source)
+                assert shared_lanes or owner == wire.source
+            for x, y in item.cells[1:-1]:
+                assert not any(x0 <= x <= x1 and y0 <= y <= y1 for x0, y0, x1, y1 in boxes)
 
     def wire(self, source, target):
         self.drag(self.port(source, True), self.port(target, False))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import PurePath
 from typing import Any
 
@@ -13,6 +14,7 @@ from fracell.graph.parameters import File, Setup
 from fracell.graph.ports import Port
 from fracell.graph.setting import Setting
 from fracell.gui import theme
+from fracell.gui.canvas.glyphs import GLYPH_HEIGHT, GLYPHS
 
 GRID = 10
 PITCH = 20
@@ -37,6 +39,12 @@ class Face:
     flipped: bool
     compact: bool
     """A subsystem's own port, drawn as a tag."""
+    glyph: str = ""
+    """The kind of block whose drawing stands in the place of the symbol."""
+
+    @property
+    def symbol_height(self) -> int:
+        return GLYPH_HEIGHT if self.glyph else PITCH * bool(self.symbol)
 
     def on_left(self, is_output: bool) -> bool:
         return is_output == self.flipped
@@ -71,13 +79,14 @@ def face_of(item: Item) -> Face:
     elif item.is_subsystem:
         symbol = (item.node.diagram.title if item.node.diagram else "") or "Subsystem"
     else:
-        symbol = f"{item.kind}?"
+        symbol = item.kind
     symbol = _fitted(symbol, "symbol")
     lines = tuple(
         _fitted(f"{key.replace('_', ' ')} {_value_text(setup, values[key])}", "small")
         for key, setup in (block.setups.items() if block else ())
         if setup.shown and setup.applies(values)
     )
+    lines = lines if block or item.is_subsystem else ("not installed",)
     sides = [
         max((_width(port_label(port), "small") for port in ports), default=0)
         for ports in (inputs, outputs)
@@ -85,10 +94,13 @@ def face_of(item: Item) -> Face:
     readout = READOUT_WIDTH if block and block.records == "display" else 0
     texts = [_width(name, "name"), _width(symbol, "symbol"), sum(sides) + PADDING + readout]
     width = _whole(max(60, *texts, *(_width(line, "small") for line in lines)) + 2 * PADDING)
-    first = _whole(HEADER + PITCH * bool(symbol) + LINE * len(lines) + 12)
+    glyph = item.kind if block and item.kind in GLYPHS else ""
+    first = _whole(
+        HEADER + (GLYPH_HEIGHT if glyph else PITCH * bool(symbol)) + LINE * len(lines) + 12
+    )
     height = first + PITCH * max(len(inputs), len(outputs), 1)
     return Face(
-        name, category, symbol, lines, inputs, outputs, width, height, first, flipped, False
+        name, category, symbol, lines, inputs, outputs, width, height, first, flipped, False, glyph
     )
 
 
@@ -108,10 +120,12 @@ def _whole(length: float) -> int:
     return math.ceil(length / GRID) * GRID
 
 
+@lru_cache(maxsize=8192)
 def _width(text: str, role: str) -> float:
     return QFontMetricsF(theme.font(role)).horizontalAdvance(text)
 
 
+@lru_cache(maxsize=8192)
 def _fitted(text: str, role: str) -> str:
     metrics = QFontMetricsF(theme.font(role))
     return metrics.elidedText(" ".join(text.split()), Qt.TextElideMode.ElideMiddle, _LONGEST_TEXT)

@@ -12,8 +12,10 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.gui.canvas.faces import GRID, Face, face_of, snap
+from fracell.gui.canvas.notes import sheet_of
+from fracell.gui.edits import Movable, Point
 
-_ROW_GAP = 30
+_ROW_GAP = 40
 _COLUMN_GAP = 70
 _SWEEPS = 8
 
@@ -26,7 +28,10 @@ class _Link(NamedTuple):
 
 
 def place_missing(root: Diagram) -> None:
-    """Give a position to every block that has none, below those that have one."""
+    """Give a position to every block that has none, below those that have one.
+
+    In such a diagram, the notes at (0, 0) go above the blocks.
+    """
     scopes = {path.rpartition(".")[0] for path, node in root.walk() if node.position is None}
     if not scopes:
         return
@@ -40,6 +45,31 @@ def place_missing(root: Diagram) -> None:
         loose = {name: face for name, face in faces.items() if name not in placed}
         for name, (x, y) in arrange(level, loose).items():
             level.blocks[name].position = x, snap(y + top)
+        waiting = [n for n, note in enumerate(level.notes) if note.position == (0, 0)]
+        corners = [at for node in level.blocks.values() if (at := node.position)]
+        corners += [note.position for note in level.notes if note.position != (0, 0)]
+        for index, position in _notes_above(level, waiting, corners).items():
+            level.notes[index].position = position
+
+
+def arrange_all(level: Diagram, faces: Mapping[str, Face]) -> dict[Movable, Point]:
+    """A new position for every block and note."""
+    blocks = arrange(level, faces)
+    notes = _notes_above(level, list(range(len(level.notes))), list(blocks.values()))
+    return dict([*blocks.items(), *notes.items()])
+
+
+def _notes_above(level: Diagram, indices: list[int], corners: list[Point]) -> dict[int, Point]:
+    """Side by side, in as many rows as the diagram's width asks for."""
+    xs, ys = zip(*corners or [(0.0, 0.0)], strict=True)
+    x, y, bottom, places = min(xs), 0.0, 0.0, {}
+    for index in indices:
+        sheet = sheet_of(level.notes[index].text)
+        if x > max(xs):
+            x, y = min(xs), bottom
+        places[index] = x, y
+        x, bottom = x + sheet.width + _ROW_GAP, max(bottom, y + sheet.height + _ROW_GAP)
+    return {n: (snap(x), snap(y + min(ys) - bottom)) for n, (x, y) in places.items()}
 
 
 def faces_in(plan: Plan, scope: str, level: Diagram) -> dict[str, Face]:
@@ -65,10 +95,14 @@ def arrange(level: Diagram, faces: Mapping[str, Face]) -> dict[str, tuple[float,
     for column in columns:
         width = max(faces[name].width for name in column)
         for name in column:
-            positions[name] = snap(x + (width - faces[name].width) / 2), snap(tops[name] - highest)
+            positions[name] = snap(x), snap(tops[name] - highest)
         here = rank[column[0]]
         passing = {(k.source, k.source_y) for k in links if rank[k.source] <= here < rank[k.target]}
-        x += width + _COLUMN_GAP + GRID * min(len(passing), 12)
+        back = {(k.source, k.source_y) for k in links if rank[k.target] <= rank[k.source] == here}
+        back |= {
+            (k.source, k.source_y) for k in links if rank[k.source] >= rank[k.target] == here + 1
+        }
+        x += width + _COLUMN_GAP + GRID * min(len(passing) + len(back), 24)
     return positions
 
 

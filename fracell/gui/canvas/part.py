@@ -1,31 +1,59 @@
-"""The canvas in the window: its breadcrumb, and the Edit and View commands."""
+"""The canvas in the window: its breadcrumb, and adding and naming things on it."""
 
+import re
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from typing import Any
 
-from PySide6.QtCore import QObject
-from PySide6.QtGui import QCursor, QKeySequence
+from PySide6.QtCore import QObject, QPointF, QSize, Signal
+from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QToolBar, QToolTip, QVBoxLayout, QWidget
 
+from fracell.errors import FracellError
+from fracell.files import PathLike
+from fracell.graph.diagram import Node
+from fracell.graph.items import join
 from fracell.gui import edits
-from fracell.gui.canvas.layout import arrange, faces_in, place_missing
+from fracell.gui.canvas import clipboard
+from fracell.gui.canvas.commands import Commands
+from fracell.gui.canvas.faces import snap
+from fracell.gui.canvas.layout import arrange_all, faces_in, place_missing
+from fracell.gui.canvas.notes import NOTE_WIDTH
+from fracell.gui.canvas.overlays import NameField, NoteField, Overlay, QuickAdd
+from fracell.gui.canvas.placing import make_room
 from fracell.gui.canvas.scene import DiagramScene
 from fracell.gui.canvas.view import CanvasView
+from fracell.gui.panels.choices import MODEL_PREFIX, Entry, palette_entries
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import caption, label, tooltip
+from fracell.library.parts import CELL
 
-_KEYS = QKeySequence.StandardKey
-_ZOOM_STEP = 1.25
+_GRIP = QPointF(50, 10)
+"""Where the mouse holds a new block."""
 
 
 class CanvasPart(QObject):
+    probe_requested = Signal(str)
+    """The full path `block.port` of the source of a clicked wire."""
+
     def __init__(self, shell: Shell) -> None:
         super().__init__(shell)
         self._shell = shell
         self._document = document = shell.document
         document.finishers.append(place_missing)
+        document.make_room = partial(make_room, document)
         self.scene = DiagramScene(document)
-        self.view = CanvasView(self.scene)
-        self.view.refused.connect(self._explain)
+        self.view = view = CanvasView(self.scene)
+        self._hint = ""
+        view.refused.connect(self._explain)
+        view.hinted.connect(self._show_hint)
+        view.wire_clicked.connect(self.probe)
+        view.add_requested.connect(self.quick_add)
+        view.edit_requested.connect(self.edit_selected)
+        view.block_dropped.connect(self._guarded(self._add_by_key))
+        view.file_dropped.connect(self._guarded(self.add_log))
+        shell.theme_changed.connect(self.scene.recolour)
         self.breadcrumb = QToolBar()
         centre = QWidget()
         column = QVBoxLayout(centre)
@@ -37,32 +65,92 @@ class CanvasPart(QObject):
         for signal in (document.scope_changed, document.saved):
             signal.connect(self._show_breadcrumb)
         self._show_breadcrumb()
-        self._add_commands()
-
-    def _add_commands(self) -> None:
-        add, document, history = self._shell.add_command, self._document, self._document.history
-        undo = add("Edit", "Undo", history.undo, _KEYS.Undo, icon="undo")
-        redo = add("Edit", "Redo", history.redo, _KEYS.Redo, icon="redo")
-        for action, signal in ((undo, history.canUndoChanged), (redo, history.canRedoChanged)):
-            action.setEnabled(False)
-            signal.connect(action.setEnabled)
-        self._shell.menus["Edit"].addSeparator()
-        add("Edit", "Select all", lambda: document.select(document.level.blocks), _KEYS.SelectAll)
-        add("Edit", "Delete", partial(edits.delete_selection, document), _KEYS.Delete)
-        add("Edit", "Flip", partial(edits.flip_selection, document), "Ctrl+I")
-        add("Edit", "Arrange", self.arrange, "Ctrl+L", icon="arrange")
-        add("View", "Zoom in", partial(self.view.zoom, _ZOOM_STEP), _KEYS.ZoomIn)
-        add("View", "Zoom out", partial(self.view.zoom, 1 / _ZOOM_STEP), _KEYS.ZoomOut)
-        add("View", "Show all", self.view.frame, "Ctrl+0", icon="frame")
-        self._shell.menus["View"].addSeparator()
-        self._shell.toolbar.addSeparator()
+        self._commands = Commands(shell, self)
 
     def arrange(self) -> None:
         document = self._document
         faces = faces_in(document.plan, document.scope, document.level)
-        edits.move_blocks(document, arrange(document.level, faces))
+        edits.move(document, arrange_all(document.level, faces), "Arrange")
         self.scene.reroute()
         self.view.frame()
+
+    def probe(self, source: str) -> None:
+        self.probe_requested.emit(join(self._document.scope, source))
+
+    def add_log(self, path: PathLike, position: QPointF | edits.Point | None = None) -> str:
+        """Add a replay block for a log file, and return its name."""
+        file = Path(path).absolute()
+        if not file.is_file():
+            raise FracellError(f"{path} is not a file. Drop a log file, such as a CSV.")
+        point = QPointF(*position) if isinstance(position, tuple) else position
+        node = Node(type="replay", parameters={"file": str(file)})
+        return self._add(node, "log", self.view.middle() if point is None else point)
+
+    def paste(self, point: QPointF) -> None:
+        with self.view.refusing():
+            clipboard.paste(self._document, _snapped(point))
+            self.view.show_selection()
+
+    def duplicate(self) -> None:
+        clipboard.duplicate(self._document)
+        self.view.show_selection()
+
+    def quick_add(self, point: QPointF) -> None:
+        def note(text: str) -> None:
+            edits.write_note(self._document, None, text, _snapped(point))
+
+        add = self._guarded(lambda entry: self._add_entry(entry, point))
+        self._open(QuickAdd(self.view, add, self._guarded(note)), point, QSize(280, 240))
+
+    def edit_selected(self) -> None:
+        for key, card in list(self.scene.selected_cards().items())[:1]:
+            if isinstance(key, int):
+                self.edit_note(key, card.pos())
+                continue
+            rename = self._guarded(partial(edits.rename_block, self._document, key))
+            width = max(120, round(card.body.width() * self.view.transform().m11()))
+            self._open(NameField(self.view, key, rename), card.pos(), QSize(width, 0))
+
+    def edit_note(self, index: int | None, point: QPointF) -> None:
+        def write(text: str) -> None:
+            edits.write_note(self._document, index, text, _snapped(point))
+
+        text = "" if index is None else self._document.level.notes[index].text
+        self._open(NoteField(self.view, text, self._guarded(write)), point, QSize(NOTE_WIDTH, 130))
+
+    def _open(self, overlay: Overlay, point: QPointF, size: QSize) -> None:
+        self.view.hold()
+        for signal in (self._document.changed, self._document.scope_changed):
+            signal.connect(overlay.finish)
+        overlay.open_at(self.view.mapFromScene(point), size)
+
+    def _guarded(self, run: Callable[..., object]) -> Callable[..., None]:
+        def guarded(*arguments: Any) -> None:
+            with self.view.refusing():
+                run(*arguments)
+
+        return guarded
+
+    def _add_by_key(self, key: str, point: QPointF) -> None:
+        entry = next((entry for entry in palette_entries() if entry.key == key), None)
+        if entry is None:
+            raise FracellError(f"'{key}' is no longer in the library. Choose another block.")
+        self._add_entry(entry, point)
+
+    def _add_entry(self, entry: Entry, point: QPointF) -> None:
+        name = re.sub(r"[.\s]+", " ", entry.key.split(":", 1)[-1])[:90].strip() or "block"
+        self._add(entry.node(), CELL if entry.key.startswith(MODEL_PREFIX) else name, point)
+
+    def _add(self, node: Node, name: str, point: QPointF) -> str:
+        self.view.hold()
+        name = edits.add_block(self._document, node, _snapped(point - _GRIP), name)
+        self.view.show_selection()
+        return name
+
+    def _show_hint(self, reason: str) -> None:
+        if reason != self._hint:
+            self._hint = reason
+            self._explain(reason)
 
     def _explain(self, reason: str) -> None:
         self._shell.say(reason)
@@ -80,3 +168,7 @@ class CanvasPart(QObject):
             action.setToolTip(tooltip(f"Go to {name}"))
             scope = ".".join(names[:depth])
             action.triggered.connect(lambda _=False, scope=scope: self._document.view(scope))
+
+
+def _snapped(point: QPointF) -> edits.Point:
+    return snap(point.x()), snap(point.y())

@@ -1,20 +1,24 @@
 """The items for the subsystem being viewed, kept in step with the document."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QPointF, QRectF, Signal
 from PySide6.QtWidgets import QGraphicsScene
 
 from fracell.graph.diagram import Wire
 from fracell.graph.items import join
-from fracell.gui.canvas.items import BlockItem, WireItem
+from fracell.graph.problems import Problem
+from fracell.gui.canvas.items import BlockItem, Card, NoteItem, WireItem
 from fracell.gui.canvas.layout import faces_in
-from fracell.gui.canvas.routing import Router, Terminal, elbow
+from fracell.gui.canvas.routing import Cell, Router, Terminal, elbow
 from fracell.gui.document import Document, Selectable
+from fracell.gui.edits import Movable
 from fracell.gui.widgets import tooltip
 
 _PORT_REACH = 9
+_WIRE_HINT = "Click to probe. Drag to branch."
 
 
 class PortRef(NamedTuple):
@@ -36,27 +40,53 @@ class DiagramScene(QGraphicsScene):
         self.document = document
         self.blocks: dict[str, BlockItem] = {}
         self.wires: dict[Wire, WireItem] = {}
+        self.notes: list[NoteItem] = []
         self._readouts: Mapping[str, Mapping[str, str]] = {}
         self._syncing = False
+        self._scope = document.scope
         # Items that change their bounds from Python leave stale entries in Qt's index.
         self.setItemIndexMethod(self.ItemIndexMethod.NoIndex)
         document.changed.connect(self.sync)
-        document.scope_changed.connect(self.reroute)
+        document.loaded.connect(self._forget_routes)
+        document.scope_changed.connect(self._follow_scope)
         document.selection_changed.connect(self._show_selection)
         self.selectionChanged.connect(self._report_selection)
 
     def sync(self) -> None:
+        if self._scope != self.document.scope:
+            self._scope = self.document.scope
+            self._forget_routes()
         self._syncing = True
         self._sync_blocks()
+        self._sync_notes()
         self._sync_wires()
         self.show_readouts(self._readouts)
         self._show_selection()
 
     def reroute(self) -> None:
         """Forget the wires' routes, which edits otherwise leave alone."""
-        for item in self.wires.values():
-            item.cells = []
+        self._forget_routes()
         self.sync()
+
+    def _forget_routes(self) -> None:
+        for item in self.wires.values():
+            item.setPos(0, 0)
+            item.cells = []
+
+    def _follow_scope(self) -> None:
+        if self._scope != self.document.scope:
+            self.sync()
+
+    def recolour(self) -> None:
+        for item in self.items():
+            item.update()
+        self.update()
+
+    def cards(self) -> dict[Movable, Card]:
+        return dict([*self.blocks.items(), *enumerate(self.notes)])
+
+    def selected_cards(self) -> dict[Movable, Card]:
+        return {key: card for key, card in self.cards().items() if key in self.document.selection}
 
     def show_readouts(self, readouts: Mapping[str, Mapping[str, str]]) -> None:
         """Text to show beside ports, by block path and port."""
@@ -77,20 +107,56 @@ class DiagramScene(QGraphicsScene):
                         return PortRef(item.name, port.name, is_output)
         return None
 
-    def block_at(self, point: QPointF) -> BlockItem | None:
-        found = self.items(point, Qt.ItemSelectionMode.IntersectsItemBoundingRect)
-        return next((item for item in found if isinstance(item, BlockItem)), None)
+    def key_at(self, point: QPointF) -> Selectable | None:
+        """The topmost block, note or wire."""
+        for item in self.items(point):
+            if isinstance(item, BlockItem):
+                return item.name
+            if isinstance(item, NoteItem):
+                return self.notes.index(item)
+            if isinstance(item, WireItem) and item.wire:
+                return item.wire
+        return None
 
     def terminal(self, end: str, is_output: bool) -> Terminal | None:
         name, port = end.split(".")
         return self.blocks[name].terminal(port, is_output) if name in self.blocks else None
 
-    def stretch_wires(self) -> None:
+    def stretch_wires(self, wires: Iterable[Wire]) -> None:
         """Keep wires on the ports of blocks that are being dragged."""
-        for wire, item in self.wires.items():
-            ends = self._ends(wire)
+        for wire in wires:
+            item, ends = self.wires[wire], self._ends(wire)
             if ends and not _joins(item, ends):
                 item.follow(elbow(*ends))
+
+    def route_wires(self) -> None:
+        """Route the wires whose ends have moved, or that something now stands on."""
+        ends = {wire: found for wire in self.wires if (found := self._ends(wire))}
+        router = Router(
+            (card.box() for card in self.cards().values()),
+            ((wire.source, terminal) for wire, pair in ends.items() for terminal in pair),
+        )
+        waiting = []
+        for wire in sorted(ends, key=lambda wire: self.wires[wire].crowded):
+            item, pair = self.wires[wire], ends[wire]
+            item.settle()
+            stays = _joins(item, pair)
+            cells = item.cells if stays else _carried(item, pair)
+            if not (cells and _is_routed(item) and router.keep(wire.source, cells, item.crowded)):
+                waiting.append(wire)
+            elif not stays:
+                item.follow(cells)
+        # Short wires first: they have the least choice.
+        for wire in sorted(waiting, key=lambda wire: _distance(*ends[wire])):
+            item = self.wires[wire]
+            item.follow(router.route(wire.source, *ends[wire], among=len(waiting)))
+            item.crowded = router.shares(wire.source, item.cells)
+        junctions = {net: router.junctions(net) for net in {wire.source for wire in ends}}
+        for wire, item in self.wires.items():
+            own = [cell for cell in junctions[wire.source] if cell in item.cells]
+            if own != item.junctions:
+                item.junctions = own
+                item.update()
 
     def _ends(self, wire: Wire) -> tuple[Terminal, Terminal] | None:
         start, end = self.terminal(wire.source, True), self.terminal(wire.target, False)
@@ -101,13 +167,18 @@ class DiagramScene(QGraphicsScene):
         faces = faces_in(document.plan, document.scope, document.level)
         for name in [name for name, item in self.blocks.items() if faces.get(name) != item.face]:
             self.removeItem(self.blocks.pop(name))
+        problems: dict[str, list[Problem]] = defaultdict(list)
+        prefix = f"{document.scope}." if document.scope else ""
+        for problem in document.plan.problems:
+            if problem.block.startswith(prefix):
+                problems[problem.block.removeprefix(prefix).partition(".")[0]].append(problem)
         for name, face in faces.items():
             if name not in self.blocks:
                 self.blocks[name] = BlockItem(name, face)
                 self.addItem(self.blocks[name])
             block, item = self.blocks[name], document.item(name)
             block.setPos(*item.node.position or (0, 0))
-            found = [p for p in document.plan.problems if f"{p.block}.".startswith(f"{item.path}.")]
+            found = problems[name]
             faults = {problem.port if problem.block == item.path else "" for problem in found}
             if faults != block.faults:
                 block.faults = faults
@@ -115,43 +186,44 @@ class DiagramScene(QGraphicsScene):
             about = item.block.help() if item.block else "Double-click to open." * item.is_subsystem
             block.setToolTip(tooltip(about, *map(str, found[:5])))
 
+    def _sync_notes(self) -> None:
+        notes = self.document.level.notes
+        if [note.text for note in notes] != [item.text for item in self.notes]:
+            for item in self.notes:
+                self.removeItem(item)
+            self.notes = [NoteItem(note.text) for note in notes]
+            for item in self.notes:
+                self.addItem(item)
+        for item, note in zip(self.notes, notes, strict=True):
+            item.setPos(*note.position)
+
     def _sync_wires(self) -> None:
-        ends = {wire: found for wire in self.document.level.wires if (found := self._ends(wire))}
-        for wire in self.wires.keys() - ends.keys():
+        drawn = dict.fromkeys(wire for wire in self.document.level.wires if self._ends(wire))
+        for wire in self.wires.keys() - drawn.keys():
             self.removeItem(self.wires.pop(wire))
-        router = Router(
-            (block.box() for block in self.blocks.values()),
-            ((wire.source, terminal) for wire, pair in ends.items() for terminal in pair),
-        )
-        waiting = []
-        for wire, pair in ends.items():
+        for wire in drawn:
             if wire not in self.wires:
                 self.wires[wire] = WireItem(wire)
+                self.wires[wire].setToolTip(tooltip(f"{wire.source} → {wire.target}", _WIRE_HINT))
                 self.addItem(self.wires[wire])
-            item = self.wires[wire]
-            if not (
-                _joins(item, pair) and _is_routed(item) and router.keep(wire.source, item.cells)
-            ):
-                waiting.append(wire)
-        # Short wires first: they have the least choice.
-        for wire in sorted(waiting, key=lambda wire: _distance(*ends[wire])):
-            self.wires[wire].follow(router.route(wire.source, *ends[wire]))
-        for wire, item in self.wires.items():
             name, port = wire.source.split(".")
-            source = self.document.item(name)
-            item.is_model = source.outputs[port].kind == "model"
-            item.is_vector = self.document.plan.width((source.path, port)) > 1
-            item.junctions = [cell for cell in router.junctions(wire.source) if cell in item.cells]
-            item.setToolTip(tooltip(f"{wire.source} → {wire.target}"))
-            item.update()
+            item, source = self.wires[wire], self.document.item(name)
+            width = self.document.plan.width((source.path, port))
+            look = source.outputs[port].kind == "model", width > 1
+            if look != (item.is_model, item.is_vector):
+                item.is_model, item.is_vector = look
+                item.update()
+        self.route_wires()
 
-    def _selectables(self) -> list[tuple[Selectable, BlockItem | WireItem]]:
-        return [*self.blocks.items(), *self.wires.items()]
+    def _selectables(self) -> list[tuple[Selectable, Card | WireItem]]:
+        return [*self.cards().items(), *self.wires.items()]
 
     def _show_selection(self) -> None:
         self._syncing = True
         for key, item in self._selectables():
             item.setSelected(key in self.document.selection)
+        for item in self.wires.values():
+            item.setZValue(-1 if item.isSelected() else -2)
         self._syncing = False
 
     def _report_selection(self) -> None:
@@ -161,6 +233,17 @@ class DiagramScene(QGraphicsScene):
 
 def _joins(item: WireItem, ends: tuple[Terminal, Terminal]) -> bool:
     return item.cells[:1] + item.cells[-1:] == [ends[0].cell, ends[1].cell]
+
+
+def _carried(item: WireItem, ends: tuple[Terminal, Terminal]) -> list[Cell]:
+    """The wire's own route, moved, if both its ends have moved alike."""
+    if not item.cells:
+        return []
+    (x0, y0), (x1, y1) = item.cells[0], item.cells[-1]
+    dx, dy = ends[0].cell[0] - x0, ends[0].cell[1] - y0
+    alike = ends[1].cell == (x1 + dx, y1 + dy) and item.cells[1][0] - x0 == ends[0].outward
+    alike = alike and item.cells[-2][0] - x1 == ends[1].outward
+    return [(x + dx, y + dy) for x, y in item.cells] if alike else []
 
 
 def _is_routed(item: WireItem) -> bool:

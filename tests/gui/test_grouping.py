@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from fracell.errors import FracellError
+from fracell.graph.diagram import Diagram
+from fracell.gui.canvas import grouping
+
+
+def wires(document):
+    return {(wire.source, wire.target) for wire in document.level.wires}
+
+
+def test_grouping_keeps_the_results_and_ungrouping_the_wires(window, user):
+    window.files.open("ukf")
+    document = window.document
+    drawn, expected = wires(document), user.run_to_end()["soc"]
+    user.view.setFocus()
+    for names in (["cell"], ["filter", "error"]):  # A model wire leaves one and enters the other.
+        document.select(names)
+        user.keys("Ctrl+G")
+    document.view("subsystem.cell")
+    document.select(["counter"])
+    user.keys("Ctrl+G")
+    assert "subsystem.cell.subsystem.counter" in document.plan.items
+    assert not document.plan.problems
+    np.testing.assert_array_equal(user.run_to_end()["soc"], expected)
+    user.view.setFocus()
+    for name in ("subsystem", "subsystem2"):
+        document.view(name)
+        user.assert_tidy()
+        document.reveal(name)
+        user.keys("Ctrl+Shift+G")
+    assert wires(document) == drawn
+    user.assert_tidy()
+
+
+def test_a_model_is_not_ungrouped(window):
+    window.files.open("ukf")
+    window.document.select(["cell"])
+    with pytest.raises(FracellError, match="serves as a model"):
+        grouping.ungroup(window.document)
+
+
+def test_ungrouping_keeps_defaults_rates_and_wires_that_pass_through(window):
+    inner = Diagram()
+    inner.add("inport", "given")
+    inner.add("inport", "spare", default=3.0)
+    inner.add("gain", "a")
+    inner.add("outport", "same")
+    inner.connect("given.y", "same.u")
+    inner.connect("spare.y", "a.u")
+    outer = Diagram()
+    outer.add("constant", "a")
+    outer.add(inner, "box", every=2)
+    outer.add("gain", "end")
+    outer.connect("a.y", "box.given")
+    outer.connect("box.same", "end.u")
+    document = window.document
+    document.load(outer)
+    document.select(["box"])
+    grouping.ungroup(document)
+    assert wires(document) == {("a.y", "end.u"), ("spare.y", "a2.u")}
+    assert document.level.blocks["spare"].parameters == {"value": 3.0}
+    assert document.level.blocks["a2"].every == 2
+
+
+def test_an_edit_that_would_change_a_tables_soc_is_refused(window):
+    inner = Diagram()
+    inner.add("coulomb_counter", "counter")
+    inner.add("resistor", "r", resistance={"value": [0.1, 0.2], "soc": [0, 1]})
+    outer = Diagram()
+    outer.add(inner, "box")
+    outer.add("coulomb_counter", "other")
+    window.document.load(outer)
+    window.document.select(["box"])
+    with pytest.raises(FracellError, match="would change"):
+        grouping.ungroup(window.document)
+    assert not window.document.modified
