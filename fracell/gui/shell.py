@@ -5,7 +5,15 @@ from contextlib import contextmanager
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QKeySequence
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QToolBar, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QLineEdit,
+    QMainWindow,
+    QMessageBox,
+    QToolBar,
+    QWidget,
+)
 
 from fracell.errors import FracellError
 from fracell.gui.document import Document
@@ -14,6 +22,13 @@ from fracell.gui.widgets import caption, message_box
 
 _MENUS = ("File", "Edit", "View", "Library", "Cell", "Run", "Help")
 _MESSAGE_MS = 12_000
+
+
+def _commit_typing() -> None:
+    """Buttons and shortcuts leave the focus in a field, whose text would otherwise not count."""
+    field = QApplication.focusWidget()
+    if isinstance(field, QLineEdit) and field.isModified():
+        field.editingFinished.emit()
 
 
 class Shell(QMainWindow):
@@ -57,6 +72,7 @@ class Shell(QMainWindow):
         """
 
         def trigger() -> None:
+            _commit_typing()
             with self.reporting():
                 run()
 

@@ -55,6 +55,7 @@ class EditorWindow(Shell):
         self.panels.palette.chosen.connect(self.canvas.view.add_in_view)
         self.replay.readouts_changed.connect(self.canvas.scene.show_readouts)
         self.replay.noted.connect(self.panels.problems.show_notes)
+        self.canvas.probe_requested.connect(self.replay.probe)
         self.canvas.scene.opened.connect(self.replay.show_scope)
 
     def new_window(self) -> "EditorWindow":

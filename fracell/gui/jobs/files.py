@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtGui import QKeySequence
-from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
+from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import load_file
@@ -92,9 +92,6 @@ class FilesPart(QObject):
         return ask_save_path(self._shell, "Save the diagram", str(self._document.file or "diagram"))
 
     def _save_to(self, file: Path | None) -> None:
-        if focused := QApplication.focusWidget():
-            focused.clearFocus()  # Commits what is being typed.
-            focused.setFocus()
         if file:
             self._document.save(file)
             add_recent(file.absolute())
