@@ -16,9 +16,9 @@ from fracell.models.expression import Step, binary, unary
 MAX_PORTS = 64
 
 
-def numbered(prefix: str, count: int, helps: Iterable[str] = ()) -> list[Port]:
-    texts = [*helps, *[""] * count]
-    return [Port(f"{prefix}{n + 1}", help=texts[n], kind="vector") for n in range(count)]
+def numbered(prefix: str, count: int, signs: str = "") -> list[Port]:
+    """A sign stands in the place of the unit, so that it shows at the port."""
+    return [Port(f"{prefix}{n + 1}", signs[n : n + 1], kind="vector") for n in range(count)]
 
 
 def _only(symbols: str) -> Callable[[str], None]:

@@ -94,6 +94,7 @@ def apply(application: QApplication, theme: Theme) -> None:
         palette.setColor(QPalette.ColorGroup.Disabled, each, faded(theme.muted, 0.6))
     application.setPalette(palette)
     application.setStyleSheet(f"""
+        QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
         QToolBar {{ border: 0; border-bottom: 1px solid {theme.border}; padding: 3px;
                     spacing: 2px; background: {theme.window}; }}
         QDockWidget::title {{ padding: 5px 8px; background: {theme.window}; }}
