@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import PurePath
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetricsF
@@ -66,7 +67,16 @@ def port_label(port: Port) -> str:
     return _fitted(f"{port.name} ({port.unit})" if port.unit else port.name, "small")
 
 
+_faces: WeakKeyDictionary[Item, Face] = WeakKeyDictionary()
+
+
 def face_of(item: Item) -> Face:
+    if item not in _faces:
+        _faces[item] = _measured(item)
+    return _faces[item]
+
+
+def _measured(item: Item) -> Face:
     block, values = item.block, item.config.values
     inputs, outputs = tuple(item.inputs.values()), tuple(item.outputs.values())
     category = block.category if block else "Subsystems" if item.is_subsystem else "Other"

@@ -131,9 +131,9 @@ def ungroup(document: Document) -> None:
             if wire.source.startswith(f"{own}.") and not wire.target.startswith(f"{own}.")
         ]
         for wire in inner.wires:
-            block, port = wire.target.split(".")
-            if block in names and wire.source.partition(".")[0] not in names:
-                ends.append((traced(wire.source, True), f"{names[block]}.{port}"))
+            taker, port = wire.target.split(".")
+            if taker in names and wire.source.partition(".")[0] not in names:
+                ends.append((traced(wire.source, True), f"{names[taker]}.{port}"))
         draft.level.wires += [Wire(source=source, target=to) for source, to in ends if source]
         _check_same(document, draft, {join(own, old): new for old, new in names.items()})
 

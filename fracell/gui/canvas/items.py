@@ -89,7 +89,7 @@ class BlockItem(Card):
         anchor = self.face.anchor(port, is_output)
         if anchor is None:
             return None
-        cell = to_cell(self.pos() + QPointF(*anchor))
+        cell = round((self.x() + anchor[0]) / GRID), round((self.y() + anchor[1]) / GRID)
         return Terminal(cell, -1 if self.face.on_left(is_output) else 1)
 
     def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
@@ -107,6 +107,10 @@ class BlockItem(Card):
         painter.fillPath(outline.intersected(band), theme.faded(tint, 0.2))
         edge = colours.accent if self.isSelected() else colours.error if self.faults else tint
         painter.strokePath(outline, QPen(QColor(edge), 2.4 if self.isSelected() else 1.1))
+        if self.faults:  # Some categories are reddish too, so an outline is not enough.
+            painter.setPen(QPen(QColor(colours.canvas), 1.2))
+            painter.setBrush(QColor(colours.error))
+            painter.drawEllipse(body.topRight() + QPointF(-1, 2), 5.5, 5.5)
         if painter.worldTransform().m11() < _READABLE_ZOOM:
             return
         _write(painter, header, face.name, "name", colours.text)

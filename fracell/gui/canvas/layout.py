@@ -137,6 +137,9 @@ def _tops(
             wanted = {}
             for name in column:
                 near = [p for p in pulls[name] if abs(rank[p[0]] - rank[name]) == 1] or pulls[name]
+                feeding = [p for p in near if rank[p[0]] < rank[name]]
+                if sweep == _SWEEPS and len(feeding) == 1:  # Rather one straight wire than none.
+                    near = feeding
                 wanted[name] = fmean([tops[other] + dy for other, dy in near] or [tops[name]])
             if sweep:
                 column.sort(key=lambda name: wanted[name] + faces[name].first_port)

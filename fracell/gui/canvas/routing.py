@@ -82,6 +82,12 @@ def _covered(box: Box, margin: int) -> frozenset[Cell]:
     return frozenset(product(columns, range(top - margin, bottom + margin + 1)))
 
 
+@lru_cache(maxsize=2048)
+def _tracks(cells: tuple[Cell, ...]) -> frozenset[tuple[Cell, int]]:
+    """Each cell of a route, with each axis along which the route uses it."""
+    return frozenset((cell, int(a[0] == b[0])) for a, b in pairwise(cells) for cell in (a, b))
+
+
 def _next_lane(lanes: Sequence[int], at: int, way: int) -> int | None:
     index = bisect_right(lanes, at) if way > 0 else bisect_left(lanes, at) - 1
     return lanes[index] if 0 <= index < len(lanes) else None
@@ -112,8 +118,8 @@ class Router:
 
     def shares(self, net: str, cells: list[Cell]) -> bool:
         """Whether the route runs along an earlier net."""
-        owners = self._owners
-        return any(owners.get((b, a[0] == b[0]), net) != net for a, b in pairwise(cells))
+        taken = self._owners.keys() & _tracks(tuple(cells))
+        return any(self._owners[track] != net for track in taken)
 
     def route(self, net: str, start: Terminal, end: Terminal, among: int = 1) -> list[Cell]:
         """Every cell from the output to the input, for one of `among` wires to route now.
@@ -138,10 +144,7 @@ class Router:
 
     def _claim(self, net: str, cells: list[Cell]) -> None:
         self._nets[net].append(cells)
-        for a, b in pairwise(cells):
-            axis = int(a[0] == b[0])
-            self._owners.setdefault((a, axis), net)
-            self._owners.setdefault((b, axis), net)
+        self._owners.update(dict.fromkeys(_tracks(tuple(cells)).difference(self._owners), net))
 
     def _obstacles(self, margin: int) -> set[Cell]:
         if margin not in self._blocked:

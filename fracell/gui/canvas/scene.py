@@ -158,6 +158,13 @@ class DiagramScene(QGraphicsScene):
                 item.junctions = own
                 item.update()
 
+    def _has_ports(self, wire: Wire) -> bool:
+        ends = (wire.source.split("."), True), (wire.target.split("."), False)
+        return all(
+            name in self.blocks and self.blocks[name].face.anchor(port, is_output)
+            for (name, port), is_output in ends
+        )
+
     def _ends(self, wire: Wire) -> tuple[Terminal, Terminal] | None:
         start, end = self.terminal(wire.source, True), self.terminal(wire.target, False)
         return (start, end) if start and end else None
@@ -198,7 +205,7 @@ class DiagramScene(QGraphicsScene):
             item.setPos(*note.position)
 
     def _sync_wires(self) -> None:
-        drawn = dict.fromkeys(wire for wire in self.document.level.wires if self._ends(wire))
+        drawn = dict.fromkeys(wire for wire in self.document.level.wires if self._has_ports(wire))
         for wire in self.wires.keys() - drawn.keys():
             self.removeItem(self.wires.pop(wire))
         for wire in drawn:
