@@ -1,5 +1,6 @@
 import random
 from contextlib import suppress
+from functools import partial
 from xml.etree import ElementTree
 
 import pytest
@@ -13,6 +14,10 @@ from fracell.graph.storage import dump, save
 from fracell.gui import edits, mime, theme
 from fracell.gui.canvas import clipboard, grouping
 from fracell.gui.canvas.export import export_diagram
+from fracell.gui.canvas.layout import place_missing
+from fracell.gui.canvas.placing import make_room
+from fracell.gui.canvas.scene import DiagramScene
+from fracell.gui.document import Document
 from fracell.library.models import MODELS
 
 LEFT = Qt.MouseButton.LeftButton
@@ -92,7 +97,11 @@ def test_entering_and_leaving_a_subsystem(window, user, qtbot):
 
 
 def test_random_edits_undo_and_redo_exactly(window, user):
-    document, chance = window.document, random.Random(1)
+    # A document with no panels, which would be rebuilt at each of 600 steps.
+    document, chance = Document(window), random.Random(1)
+    document.finishers.append(place_missing)
+    document.make_room = partial(make_room, document)
+    user.scene = DiagramScene(document)
     document.load(MODELS["1rc"]())
     start = dump(document.diagram)
     while document.history.count() < 200:
@@ -125,6 +134,7 @@ def test_random_edits_undo_and_redo_exactly(window, user):
         if document.history.count() % 5 == 0:
             user.assert_tidy(shared_lanes=True)
     end = dump(document.diagram)
+    document.blockSignals(True)
     document.history.setIndex(0)
     assert dump(document.diagram) == start != end
     document.history.setIndex(200)
