@@ -1,11 +1,12 @@
 """The commands, each a thin layer over the function of its name."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fracell import __version__
-from fracell.cli.options import AsJson, CellOption, LogOption, assignments, reads_logs
+from fracell.cli import fitting
+from fracell.cli.options import AsJson, CellOption, LogOption, assignments, given, reads_logs
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 from fracell.errors import FracellError
 from fracell.logs.options import ReadOptions
@@ -14,11 +15,7 @@ if TYPE_CHECKING:
     from fracell.studies.running import Outcome
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    """Leaves the defaults to the Python function."""
-    return {name: value for name, value in options.items() if value is not None}
+app.add_typer(fitting.commands)
 
 
 @app.callback(invoke_without_command=True)
@@ -123,42 +120,6 @@ def inspect(
 
 @app.command()
 @reads_logs
-def fit(
-    logs: Annotated[list[str], typer.Argument(help="One or more logs of the same cell.")],
-    capacity: Annotated[float, typer.Option(metavar="AH", help="The cell's capacity in Ah.")],
-    soc0: Annotated[
-        list[float], typer.Option(help="SOC at the first row, 0 to 1. Repeat it for each log.")
-    ],
-    out: Annotated[str, typer.Option(metavar="CELL.json", help="The cell file to write.")],
-    model: Annotated[
-        str | None, typer.Option(metavar="NAME_OR_FILE", help="A library model, or your drawing.")
-    ] = None,
-    step: Annotated[float | None, typer.Option(help="The model's time step in s.")] = None,
-    seed: Annotated[int, typer.Option(min=0, help="For the random search.")] = 0,
-    as_json: AsJson = False,
-    reading: ReadOptions | None = None,
-) -> None:
-    """Fit a cell model to logs, OCV curve included, and write a cell file."""
-    from fracell.studies.fitting import fit
-    from fracell.studies.fitting.report import describe
-
-    with progress_bar("Fitting") as progress:
-        cell = fit(
-            logs, capacity=capacity, soc0=soc0, step=step, seed=seed, reading=reading, out=out,
-            progress=progress, **_given(model=model),
-        )  # fmt: skip
-    report: dict[str, Any] = cell.fit
-    if as_json:
-        print_json({"out": out, **report})
-        return
-    say(report["notes"])
-    print_pairs(describe(cell))
-    say(report["warnings"], "Warning")
-    print(f"Wrote {out}")
-
-
-@app.command()
-@reads_logs
 def estimate(
     log: Annotated[str, typer.Argument(help="A cycler log.")],
     cell: Annotated[str, typer.Option(metavar="CELL.json", help="A cell file, or a library cell.")],
@@ -181,7 +142,7 @@ def estimate(
     with progress_bar("Estimating") as progress:
         outcome = estimate(
             log, cell=cell, soc0=soc0, capacity=capacity, reading=reading, out=out, keep=False,
-            progress=progress, **_given(estimator=estimator),
+            progress=progress, **given(estimator=estimator),
         )  # fmt: skip
     _print_outcome(outcome, out, as_json)
 

@@ -21,6 +21,11 @@ CellOption = Annotated[
 ]
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """Leaves the defaults to the Python function."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     """Turn a command's `reading` parameter into a flag for each field of `ReadOptions`."""
     signature = inspect.signature(command)
@@ -36,8 +41,8 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        given = {flag.name: arguments.pop(flag.name) for flag in flags}
-        command(**arguments, reading=_reading({k: v for k, v in given.items() if v is not None}))
+        values = {flag.name: arguments.pop(flag.name) for flag in flags}
+        command(**arguments, reading=_reading({k: v for k, v in values.items() if v is not None}))
 
     own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
     with_flags.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
@@ -45,9 +50,9 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def _reading(given: dict[str, Any]) -> ReadOptions | None:
+def _reading(values: dict[str, Any]) -> ReadOptions | None:
     try:
-        return ReadOptions(**given) if given else None
+        return ReadOptions(**values) if values else None
     except ValidationError as error:
         first = error.errors()[0]
         message = ": ".join([*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")])
