@@ -1,0 +1,1 @@
+"""Blocks that identify a model's parameters."""
