@@ -174,6 +174,7 @@ class Flattener:
             wired = [name for name in item.outputs if (item.path, name) in self._used]
             fed = any((item.path, name) in self._fed for name in item.inputs)
             item.dormant |= wired == [MODEL_PORT] and not fed
+        item.dormant |= item.block is Outport and item.inputs["u"].kind == "model"
 
     def _ancestors(self, item: Item) -> Iterator[Item]:
         while item.parent:
@@ -210,7 +211,7 @@ class Flattener:
             item.sources[name] = table.path, "y"
 
     def _source_of(self, role: str, item: Item, parameter: str) -> End | None:
-        """The nearest output with this role, or else the nearest input port of that name."""
+        """The nearest output with this role, or else the nearest port block of that name."""
         scope = item.path
         while scope:
             scope = scope.rpartition(".")[0]
@@ -225,6 +226,8 @@ class Flattener:
             inport = self.items.get(join(scope, role))
             if not found and inport and inport.block is Inport:
                 return self.resolve((inport.path, "y"))
+            if not found and inport and inport.block is Outport:
+                return inport.sources.get("u")
             if len(found) == 1:
                 return found[0]
             if found:

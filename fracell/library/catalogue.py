@@ -3,6 +3,9 @@
 import fracell.blocks.battery
 import fracell.blocks.dynamics
 import fracell.blocks.filters.kalman
+import fracell.blocks.filters.particle
+import fracell.blocks.filters.swarm
+import fracell.blocks.filters.unscented_particle
 import fracell.blocks.fractional
 import fracell.blocks.maths
 import fracell.blocks.replay

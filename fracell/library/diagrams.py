@@ -9,8 +9,9 @@ from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
 from fracell.graph.problems import suggest
 from fracell.graph.storage import load_diagram
+from fracell.library.bench import replay_with_cell
 from fracell.library.cells import SAMPLE_DRIVE_SOC, sample_cell
-from fracell.library.estimators import ESTIMATORS, replay_with_cell
+from fracell.library.estimators import ESTIMATORS
 from fracell.library.models import MODELS
 from fracell.library.parts import CELL, set_start
 

@@ -4,8 +4,10 @@ import math
 
 from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram
+from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
+from fracell.library.energy import counts_energy, on_energy, start_at, starting_soc
 
 CELL = "cell"
 _COUNTER = "coulomb_counter"
@@ -40,26 +42,37 @@ def counters(diagram: Diagram) -> list[str]:
 
 
 def apply_cell(diagram: Diagram, cell: Cell) -> None:
-    """Put a cell's model in the place of the diagram's. The first guess of SOC stays."""
+    """Put a cell's model in the place of the diagram's.
+
+    The first guess of SOC stays, and so does whatever ties the model to its estimator.
+    """
     node = diagram.node(find_cell(diagram))
     assert node.diagram is not None
-    old, new = node.diagram, cell.model.model_copy(deep=True)
-    for path in counters(old)[:1]:
-        for counter in counters(new):
-            new.set(f"{counter}.initial", old.node(path).parameters.get("initial", 1.0))
+    old, ports = node.diagram, _ports(diagram)
+    new = on_energy(cell) if counts_energy(old) else cell.model.model_copy(deep=True)
+    set_start(new, soc0=first_guess(old))
     node.diagram, diagram.step = new, cell.model.step
-    _drop_unused_temperature(diagram)
+    # A model need not take a temperature, or have an order to identify.
+    gone = ports - _ports(diagram)
+    for path, level in [("", diagram), *((p, n.diagram) for p, n in diagram.walk() if n.diagram)]:
+        level.wires = [
+            wire
+            for wire in level.wires
+            if not gone & {join(path, wire.source), join(path, wire.target)}
+        ]
 
 
-def _drop_unused_temperature(diagram: Diagram) -> None:
-    """A model need not take a temperature."""
-    items = Plan(diagram).items
+def _ports(diagram: Diagram) -> set[str]:
+    items = Plan(diagram).items.values()
+    return {join(item.path, port) for item in items for port in (*item.inputs, *item.outputs)}
 
-    def is_unused(target: str) -> bool:
-        block, port = target.split(".")
-        return port == "temperature" and block in items and port not in items[block].inputs
 
-    diagram.wires = [wire for wire in diagram.wires if not is_unused(wire.target)]
+def first_guess(model: Diagram) -> float | None:
+    """The SOC at which a model starts, if it has one."""
+    if counts_energy(model):
+        return starting_soc(model)
+    items = Plan(model).items
+    return next((items[path].config.values["initial"].value for path in counters(model)), None)
 
 
 def set_start(
@@ -70,6 +83,11 @@ def set_start(
         raise FracellError(f"The starting SOC is {soc0:g}. Give it as a fraction: 0.8 for 80%.")
     if capacity is not None and not 0 < capacity < math.inf:
         raise FracellError(f"The capacity is {capacity:g}. Give it in Ah, above 0.")
+    for model in (diagram, *(node.diagram for _, node in diagram.walk() if node.diagram)):
+        if counts_energy(model) and capacity is not None:
+            raise FracellError("This model counts energy. Set its energy counter's energy, in Wh.")
+        if counts_energy(model) and soc0 is not None:
+            start_at(model, soc0)
     for path, node in diagram.walk():
         if soc0 is not None and node.type == _COUNTER:
             diagram.set(f"{path}.initial", soc0)

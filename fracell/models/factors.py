@@ -81,3 +81,16 @@ def downdate(L: Matrix, a: Vector, rest: float, out: Matrix, spill: Vector) -> N
         for i in range(j, n):
             out[i, j] = cosine * L[i, j] - sine * spill[i]
             spill[i] = cosine * spill[i] + sine * L[i, j]
+
+
+@helper
+def distance_squared(L: Matrix, d: Vector, z: Vector) -> float:
+    """|z|² for L·z = d: how many standard deviations long d is, squared."""
+    total = 0.0
+    for i in range(len(L)):
+        rest = d[i]
+        for j in range(i):
+            rest -= L[i, j] * z[j]
+        z[i] = rest / L[i, i] if L[i, i] > 0.0 else 0.0
+        total += z[i] * z[i]
+    return total

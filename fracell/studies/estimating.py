@@ -59,8 +59,10 @@ def estimator_diagram(
             "The cell's model must have a coulomb counter, and an output port 'soc' wired to it."
         )
     diagram = ESTIMATORS[name]()
+    cell = cell.model_copy(deep=True)
+    set_start(cell.model, capacity=capacity)
     apply_cell(diagram, cell)
-    set_start(diagram, soc0=soc0, capacity=capacity)
+    set_start(diagram, soc0=soc0)
     return diagram
 
 

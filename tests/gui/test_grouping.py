@@ -33,7 +33,6 @@ def test_grouping_keeps_the_results_and_ungrouping_the_wires(window, user):
     user.assert_tidy()
 
 
-@pytest.mark.xfail(raises=KeyError, strict=True, reason="an output port with a model is scheduled")
 def test_a_model_can_leave_a_group(window):
     window.files.open("ukf")
     document = window.document

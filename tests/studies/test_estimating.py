@@ -4,6 +4,7 @@ import pytest
 import fracell
 from fracell import Cell, FracellError, ReadOptions
 from fracell.library.diagrams import DIAGRAMS
+from fracell.library.estimators import ESTIMATORS
 from tests.cells import cell, drive, rms, simulate
 
 
@@ -65,3 +66,22 @@ def test_foukf_fitted_on_dst_tracks_fuds(data):
     result = fracell.estimate(log, cell=fitted, soc0=0.7, estimator="foukf", reading=reading)
     assert result["SOC.reference"][0] == pytest.approx(0.8, abs=0.002)
     assert rms(result["soc"] - result["SOC.reference"]) < 0.01
+
+
+def test_ipso_upf_writes_the_state_of_energy():
+    """With no resistance, the energy left is the integral of the OCV."""
+    model = cell("rint", r0__resistance=1e-6, ocv__curve={"value": [3.0, 4.0], "soc": [0, 1]})
+    log = simulate(model, drive(1500), noise=0.001)
+    result = fracell.estimate(log, cell=Cell(model=model), soc0=0.6, estimator="ipso-upf")
+    assert rms(result["soe"] - (3 * log.soc + log.soc**2 / 2) / 3.5) < 0.002
+    assert rms(result["soc"] - log.soc) < 0.002
+
+
+@pytest.mark.parametrize("model", ["2rc", "2cpe-hysteresis"])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_every_estimator_runs_on_integer_and_fractional_cells(estimator, model):
+    log = simulate(cell(model), drive(400), noise=0.001)
+    result = fracell.estimate(log, cell=Cell(model=cell(model)), soc0=0.7, estimator=estimator)
+    expected = -0.1 if estimator == "coulomb" else 0.0
+    assert result["soc"][-1] - log.soc[-1] == pytest.approx(expected, abs=0.015)
+    assert result["soc_std"].min() > 0

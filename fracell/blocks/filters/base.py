@@ -1,5 +1,6 @@
 """What every filter shares: ports that mirror its model, and its own copy of that model."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -36,6 +37,12 @@ def _estimates(config: Config) -> Iterable[Port]:
     for port in estimated_outputs(config):
         yield Port(port.name, port.unit, "The estimate of this output of the model.")
         yield Port(f"{port.name}_std", port.unit, "Its standard deviation.")
+
+
+class Tuning(Parameter):
+    """A number of a filter itself. It can change during a run, but is no part of the model."""
+
+    modes = ("port",)
 
 
 class Plant(Frame):
@@ -119,7 +126,7 @@ class Filter(ModelUser, category="Filters"):
     states_std = Output("", "Each state's standard deviation.", vector=True)
     gain = Output("", "Each state's correction per volt of innovation.", vector=True)
 
-    noise = Parameter(
+    noise = Tuning(
         0.01, "V", "Measurement noise (1σ). The model's own `error_std` adds to it.",
         above=0, shown=True,
     )  # fmt: skip
@@ -135,6 +142,11 @@ class Filter(ModelUser, category="Filters"):
     )
 
     plant: Plant
+    outliers: Indices
+
+    def attach(self, context: Context, lanes: int, group: int) -> None:
+        self.plant = Plant(context, lanes, group)
+        self.outliers = np.zeros(1, np.int64)
 
     @classmethod
     def output_widths(cls, config: Config) -> Mapping[str, int]:
@@ -164,6 +176,18 @@ class Filter(ModelUser, category="Filters"):
         stds = self.plant.program.initial_stds()
         given = covariance_from(self.initial_covariance, len(stds))
         return given if given.size else np.diag(stds**2)
+
+
+@inline
+def accept(block: Filter, predicted: float, variance: float) -> bool:
+    """Publish the prediction, and decide whether to use the measurement."""
+    block.predicted[0], block.predicted_std[0] = predicted, math.sqrt(variance)
+    innovation = block.innovation[0] = block.voltage[0] - predicted
+    if math.isnan(innovation):
+        return False
+    far = block.gate > 0 and abs(innovation) > block.gate * block.predicted_std[0]
+    block.outliers[0] = block.outliers[0] + 1 if far else 0
+    return not far or block.outliers[0] > block.patience
 
 
 def covariance_from(numbers: Array, n: int) -> Array:

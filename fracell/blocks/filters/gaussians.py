@@ -22,8 +22,10 @@ JACOBIAN_STEP = 1e-3
 # A correction is made again if its linearisation was off by this share of the measurement noise.
 _TOLERANCE = 0.2
 
-# The columns of `Gaussians.report`.
-PREDICTED, VARIANCE, NOISE, CURVATURE, EXPECTED, COLUMNS = range(6)
+# The columns of `Gaussians.report`. CURVATURE is the measurement's variance that is not linear in
+# the state. The last three are of the final linearisation: the measurement expected at the
+# posterior, the squared innovation over its variance, and that variance.
+PREDICTED, VARIANCE, NOISE, CURVATURE, EXPECTED, EVIDENCE, SPREAD, COLUMNS = range(8)
 
 
 class Gaussians(Frame):
@@ -58,6 +60,13 @@ class Gaussians(Frame):
     past: Cube
     """For each belief, a ring of the fractional part of past covariances, or of their factors."""
 
+    residual_squares: Vector
+    """The latest ones, for adaptive noise. Empty: the noise is fixed."""
+    adapted: Vector
+    """Their mean H, the R that follows from it, and how many there have been."""
+    carried: Vector
+    """What earlier innovations add to this correction."""
+
     roots: Matrix
     work: Matrix
 
@@ -83,6 +92,7 @@ class Gaussians(Frame):
         self.past = program.zeros(count, remembered * n, window)
         self.roots = np.zeros((n, 3 * n + 2 + n * window * square_root))
         self.work = np.zeros((2, n))
+        self.residual_squares, self.adapted, self.carried = np.zeros(0), np.zeros(3), np.zeros(n)
 
     def use_unscented(self, alpha: float, beta: float, kappa: float) -> None:
         self.reach = alpha * math.sqrt(self.mean.shape[1] + kappa)
@@ -96,7 +106,7 @@ def root_of(covariance: Array) -> Array:
 
 
 @helper
-def _evaluate(bank: Gaussians, means: Matrix, factors: Cube) -> None:
+def evaluate(bank: Gaussians, means: Matrix, factors: Cube) -> None:
     """Put sigma points in the model's lanes, and compute its outputs."""
     n = means.shape[1]
     for g in range(len(means)):
@@ -129,11 +139,12 @@ def moments(bank: Gaussians, g: int, row: int, slopes: Vector) -> tuple[float, f
 @helper
 def expect(bank: Gaussians, noise: float) -> None:
     """Predict the measurement. `noise` is the variance to add to the model's own."""
-    _evaluate(bank, bank.prior, bank.prior_factor)
+    evaluate(bank, bank.prior, bank.prior_factor)
     for g in range(len(bank.prior)):
         report = bank.report[g]
         mean, linear, rest = moments(bank, g, bank.plant.measured_row, bank.slopes[g])
-        report[NOISE] = noise + model_variance(bank.plant, g * (2 * bank.prior.shape[1] + 1))
+        floor = noise + model_variance(bank.plant, g * (2 * bank.prior.shape[1] + 1))
+        report[NOISE] = max(floor, bank.adapted[1])
         report[PREDICTED], report[CURVATURE] = mean, rest
         report[VARIANCE] = linear + rest + report[NOISE]
 
@@ -152,7 +163,9 @@ def _update(bank: Gaussians, g: int, innovation: float, used: bool) -> float:
         for j in range(i + 1):
             total += L[i, j] * slopes[j]
         gain[i] = total * inverse
-        bank.mean[g, i] = clamp(bank.prior[g, i] + gain[i] * innovation, bounds[i, 0], bounds[i, 1])
+        moved = bank.prior[g, i] + gain[i] * innovation + bank.carried[i]
+        bank.mean[g, i] = clamp(moved, bounds[i, 0], bounds[i, 1])
+    bank.report[g, EVIDENCE], bank.report[g, SPREAD] = innovation * innovation * inverse, variance
     if bank.square_root:
         downdate(L, slopes, rest, bank.factor[g], bank.work[0])
     else:
@@ -192,7 +205,7 @@ def correct(bank: Gaussians, measured: float, used: bool) -> None:
             else:
                 innovation = measured - bank.report[g, PREDICTED] if used else 0.0
             bank.report[g, EXPECTED] = measured - _update(bank, g, innovation, used)
-        _evaluate(bank, bank.mean, bank.factor)
+        evaluate(bank, bank.mean, bank.factor)
         if not used or iteration + 1 == bank.iterations:
             return
         settled = True
@@ -207,6 +220,17 @@ def correct(bank: Gaussians, measured: float, used: bool) -> None:
                 settled = False
         if settled:
             return
+
+
+@helper
+def adapt(bank: Gaussians, residual: float, variance: float) -> None:
+    """Covariance matching: R = H + the posterior's `variance` of the measurement, Q += K·H·Kᵀ."""
+    squares, seen, total = bank.residual_squares, int(bank.adapted[2]), 0.0
+    squares[seen % len(squares)] = residual * residual
+    for m in range(len(squares)):
+        total += squares[m]
+    bank.adapted[0] = total / min(seen + 1, len(squares))
+    bank.adapted[1], bank.adapted[2] = bank.adapted[0] + variance, seen + 1
 
 
 @helper
@@ -272,6 +296,10 @@ def predict(bank: Gaussians) -> None:
                     shift += bend * 2.0 * half
             root[2 * n] = bank.centre * shift
             bank.prior[g, i] = clamp(lanes[0] + shift, machine.bounds[i, 0], machine.bounds[i, 1])
+        if len(bank.residual_squares):
+            for i in range(n):
+                roots[i, columns] = bank.gain[g, i] * math.sqrt(bank.adapted[0])
+            columns += 1
         drifting = len(bank.process_root) == 0
         if bank.square_root or not drifting:
             for i in range(n):

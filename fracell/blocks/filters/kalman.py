@@ -5,83 +5,61 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fracell.blocks.filters.base import Filter, Plant, covariance_from, feed
+from fracell.blocks.filters.base import Filter, accept, covariance_from, feed
 from fracell.blocks.filters.gaussians import (
     PREDICTED,
     VARIANCE,
     Gaussians,
+    adapt,
     correct,
     expect,
     moments,
     predict,
 )
-from fracell.graph.block import Config
+from fracell.graph.block import Block, Config
 from fracell.graph.parameters import Flag, Integer, Number
 from fracell.graph.program import Context
-from fracell.jit import Indices
+from fracell.jit import Matrix, helper
+from fracell.models.curves import clamp
+from fracell.models.fractional import next_weight
 
 
-class KalmanFilter(Filter):
+class GaussianFilter(Filter):
+    """A filter that holds one or more Gaussian beliefs."""
+
     window = Integer(
         20, "samples",
         "Past covariances that fractional states add to the prior. 0: the integer-order filter.",
         low=0, high=1000,
     )  # fmt: skip
+    adaptive = Integer(
+        0, "samples", "Residuals from which Q and R are raised above their set values. 0: off.",
+        low=0, high=10_000,
+    )  # fmt: skip
     iterations = Integer(
         10, "", "At most this many linearisations of one large correction.", low=1, high=100
     )
     bank: Gaussians
-    outliers: Indices
 
-    def build(self, context: Context, square_root: bool) -> None:
+    def build(self, context: Context, beliefs: int = 1, *, square_root: bool = False) -> None:
         assert context.config.model
         n = len(context.config.model.states)
-        self.plant = Plant(context, 2 * n + 1, 2 * n + 1)
+        self.attach(context, beliefs * (2 * n + 1), 2 * n + 1)
         process = covariance_from(self.process_covariance, n)
         self.bank = Gaussians(
             self.plant, self.starting_covariance(), process,
             window=self.window, square_root=square_root,
         )  # fmt: skip
         self.bank.iterations = self.iterations
-        self.outliers = np.zeros(1, np.int64)
-
-    def output(self) -> None:
-        bank = self.bank
-        feed(self.plant, self.signals, self.inputs)
-        expect(bank, self.noise[0] * self.noise[0])
-        self.predicted[0] = bank.report[0, PREDICTED]
-        self.predicted_std[0] = math.sqrt(bank.report[0, VARIANCE])
-        innovation = self.innovation[0] = self.voltage[0] - self.predicted[0]
-        used = not math.isnan(innovation)
-        if used and self.gate:
-            far = abs(innovation) > self.gate * self.predicted_std[0]
-            self.outliers[0] = self.outliers[0] + 1 if far else 0
-            used = not far or self.outliers[0] > self.patience
-        correct(bank, self.voltage[0], used)
-        for i in range(len(self.states)):
-            variance = 0.0
-            for j in range(i + 1):
-                variance += bank.factor[0, i, j] * bank.factor[0, i, j]
-            self.states[i, 0], self.states_std[i, 0] = bank.mean[0, i], math.sqrt(variance)
-            self.gain[i, 0] = bank.gain[0, i]
-        for n in range(len(self.plant.output_rows)):
-            mean, linear, rest = moments(bank, 0, self.plant.output_rows[n], bank.work[0])
-            self.signals[self.estimates[2 * n], 0] = mean
-            self.signals[self.estimates[2 * n + 1], 0] = math.sqrt(linear + rest)
+        self.bank.residual_squares = np.zeros(self.adaptive)
 
     def advance(self) -> None:
         predict(self.bank)
 
 
-class Ukf(KalmanFilter, kind="ukf", title="UKF"):
-    """The unscented Kalman filter, on any drawn model.
+class SigmaPoints(Block):
+    """The options of the unscented transform."""
 
-    With fractional states it is the FOUKF: the model's memory holds the past estimates, and the
-    prior covariance gains Σ_{j≥2} Wⱼ·P[k+1−j]·Wⱼ.
-    """
-
-    symbol = "UKF"
-    square_root = Flag(False, "", "Carry a factor of the covariance, by QR and Cholesky updates.")
     alpha = Number(1.0, "", "The spread of the sigma points.", low=1e-4, high=1)
     beta = Number(2.0, "", "2 suits a Gaussian.", low=0)
     kappa = Number(0.0, "", "Further spread.")
@@ -91,13 +69,84 @@ class Ukf(KalmanFilter, kind="ukf", title="UKF"):
         yield from super().check(config)
         if config.values["beta"] < config.values["alpha"] ** 2:
             yield "beta", "must be at least alpha², or a variance can turn negative."
-        if (
-            config.model
-            and config.model.states
-            and config.values["kappa"] <= -len(config.model.states)
-        ):
-            yield "kappa", f"must be above −{len(config.model.states)}, the count of states."
+        n = len(config.model.states) if config.model else 0
+        if n and config.values["kappa"] <= -n:
+            yield "kappa", f"must be above −{n}, the count of states."
+
+
+class KalmanFilter(GaussianFilter):
+    innovations = Integer(
+        1, "samples", "Each correction also holds this many latest ones, fading. 1: only its own.",
+        low=1, high=1000,
+    )  # fmt: skip
+    square_root = Flag(False, "", "Carry a factor of the covariance, by QR and Cholesky updates.")
+    corrections: Matrix
+    """Each state's earlier corrections, newest first."""
 
     def setup(self, context: Context) -> None:
-        self.build(context, self.square_root)
+        self.build(context, square_root=self.square_root)
+        self.corrections = np.zeros((len(self.states), self.innovations - 1))
+
+    def output(self) -> None:
+        bank = self.bank
+        feed(self.plant, self.signals, self.inputs)
+        expect(bank, self.noise[0] * self.noise[0])
+        used = accept(self, bank.report[0, PREDICTED], bank.report[0, VARIANCE])
+        if self.innovations > 1:
+            _carry(self)
+        correct(bank, self.voltage[0], used)
+        for i in range(len(self.states)):
+            variance = 0.0
+            for j in range(i + 1):
+                variance += bank.factor[0, i, j] * bank.factor[0, i, j]
+            self.states[i, 0], self.states_std[i, 0] = bank.mean[0, i], math.sqrt(variance)
+            self.gain[i, 0] = bank.gain[0, i]
+            if self.innovations > 1:
+                # Repeating the jump from a wrong first guess would overshoot by as much again.
+                own, limit = bank.gain[0, i] * self.innovation[0], self.states_std[i, 0]
+                self.corrections[i, 0] = clamp(own, -limit, limit) if used else 0.0
+        for n in range(len(self.plant.output_rows)):
+            mean, linear, rest = moments(bank, np.int64(0), self.plant.output_rows[n], bank.work[0])
+            self.signals[self.estimates[2 * n], 0] = mean
+            self.signals[self.estimates[2 * n + 1], 0] = math.sqrt(linear + rest)
+        if used and self.adaptive:
+            mean, linear, rest = moments(bank, np.int64(0), self.plant.measured_row, bank.work[0])
+            adapt(bank, self.voltage[0] - mean, linear + rest)
+
+
+@helper
+def _carry(block: KalmanFilter) -> None:
+    """Sum the earlier corrections, weighed by |wⱼ| of the last fractional state, and age them."""
+    bank = block.bank
+    order = bank.plant.machine.echoes[bank.fractional[-1], 0] if len(bank.fractional) else 1.0
+    for i in range(len(block.corrections)):
+        earlier, newer, weight, total = block.corrections[i], 0.0, 1.0, 0.0
+        for age in range(len(earlier)):
+            weight = next_weight(weight, order, age + 1)
+            total += abs(weight) * earlier[age]
+            earlier[age], newer = newer, earlier[age]
+        bank.carried[i] = total
+
+
+class Ekf(KalmanFilter, kind="ekf", title="EKF"):
+    """The extended Kalman filter, on any drawn model.
+
+    Its Jacobians are central differences of the model. With fractional states it is the FOEKF.
+    """
+
+    symbol = "EKF"
+
+
+class Ukf(SigmaPoints, KalmanFilter, kind="ukf", title="UKF"):
+    """The unscented Kalman filter, on any drawn model.
+
+    With fractional states it is the FOUKF: the model's memory holds the past estimates, and the
+    prior covariance gains Σ_{j≥2} Wⱼ·P[k+1−j]·Wⱼ. Its options make it the square-root (FSR-UKF),
+    adaptive (AFOUKF) or multi-innovation (FO-MI-UKF) filter.
+    """
+
+    symbol = "UKF"
+
+    def setup(self, context: Context) -> None:
+        super().setup(context)
         self.bank.use_unscented(self.alpha, self.beta, self.kappa)

@@ -1,0 +1,185 @@
+"""The unscented particle filter: each particle is proposed by its own UKF."""
+
+import math
+
+import numpy as np
+
+from fracell.blocks.filters.base import accept, feed
+from fracell.blocks.filters.gaussians import (
+    CURVATURE,
+    EVIDENCE,
+    NOISE,
+    PREDICTED,
+    SPREAD,
+    VARIANCE,
+    adapt,
+    correct,
+    evaluate,
+    expect,
+    moments,
+)
+from fracell.blocks.filters.kalman import GaussianFilter, SigmaPoints
+from fracell.blocks.filters.particle import ParticleFilter, particle_count
+from fracell.graph.machine import run_table
+from fracell.graph.parameters import Number
+from fracell.graph.program import Context
+from fracell.jit import Matrix, Vector, helper
+from fracell.models.curves import clamp
+from fracell.models.factors import cholesky
+from fracell.models.particles import (
+    draw_normals,
+    normalise,
+    resample,
+    weighted_covariance,
+    weighted_mean,
+)
+
+
+class UnscentedParticles(SigmaPoints, GaussianFilter, ParticleFilter):
+    particles = particle_count(24, 10_000)
+    drawn = Number(
+        0.003, "", "The share of a particle's covariance that each step samples. It keeps the rest.",
+        low=0, high=1,
+    )  # fmt: skip
+    means: Vector
+    variances: Vector
+    by_state: Matrix
+    inherited: Matrix
+    scratch: Matrix
+
+    def setup(self, context: Context) -> None:
+        self.build(context, self.particles)
+        self.bank.use_unscented(self.alpha, self.beta, self.kappa)
+        self.make_cloud(context)
+        self.means, self.variances = np.zeros((2, self.particles))
+        self.by_state = np.zeros((len(self.states), self.particles))
+        self.inherited = self.bank.past.reshape(self.particles, self.bank.past[0].size)
+        self.scratch = np.zeros((self.particles, max(self.inherited.shape[1], len(self.states))))
+
+    def output(self) -> None:
+        bank, cloud, measured = self.bank, self.cloud, self.voltage[0]
+        feed(self.plant, self.signals, self.inputs)
+        expect(bank, self.noise[0] * self.noise[0])
+        for g in range(self.particles):
+            self.means[g], self.variances[g] = bank.report[g, PREDICTED], bank.report[g, VARIANCE]
+        predicted, variance = _mix(self)
+        used = accept(self, predicted, variance)
+        correct(bank, measured, used)
+        if used:
+            # Likelihood times prior over proposal, for the likelihood as the UKF linearised it.
+            for g in range(self.particles):
+                cloud.log_weights[g] -= 0.5 * (
+                    bank.report[g, EVIDENCE] + math.log(bank.report[g, SPREAD])
+                )
+        self.effective_size[0] = normalise(cloud.log_weights, cloud.weights)
+        _publish(self)
+        if used and self.adaptive:
+            mean, variance = _signal(self, self.plant.measured_row)
+            adapt(bank, measured - mean, variance)
+        _draw(self, used)
+        if self.effective_size[0] < self.threshold * self.particles:
+            _renew(self)
+
+
+@helper
+def _mix(block: UnscentedParticles) -> tuple[float, float]:
+    weights, means = block.cloud.weights, block.means
+    mean = weighted_mean(weights, means)
+    between = weighted_covariance(weights, means, mean, means, mean)
+    return mean, between + weighted_mean(weights, block.variances)
+
+
+@helper
+def _signal(block: UnscentedParticles, row: int) -> tuple[float, float]:
+    for g in range(block.particles):
+        block.means[g], linear, rest = moments(block.bank, g, row, block.bank.work[0])
+        block.variances[g] = linear + rest
+    return _mix(block)
+
+
+@helper
+def _publish(block: UnscentedParticles) -> None:
+    for i in range(len(block.states)):
+        block.states[i, 0], variance = _signal(block, i)
+        block.states_std[i, 0], block.gain[i, 0] = math.sqrt(variance), 0.0
+        for g in range(block.particles):
+            block.gain[i, 0] += block.cloud.weights[g] * block.bank.gain[g, i]
+    for n in range(len(block.plant.output_rows)):
+        mean, variance = _signal(block, block.plant.output_rows[n])
+        block.signals[block.estimates[2 * n], 0] = mean
+        block.signals[block.estimates[2 * n + 1], 0] = math.sqrt(variance)
+
+
+@helper
+def _draw(block: UnscentedParticles, used: bool) -> None:
+    """Sample the proposals, and weigh each by its true likelihood over the linearised one."""
+    bank, cloud, row, slopes = block.bank, block.cloud, block.plant.measured_row, block.bank.work[0]
+    n, bounds = len(slopes), block.plant.machine.bounds
+    reach, kept = math.sqrt(block.drawn), math.sqrt(1.0 - block.drawn)
+    draw_normals(cloud)
+    for g in range(block.particles):
+        normals = cloud.normals[g * n :]
+        block.means[g] = moments(bank, g, row, slopes)[0]
+        for i in range(n):
+            block.means[g] += reach * slopes[i] * normals[i]
+            moved = bank.mean[g, i]
+            for j in range(i + 1):
+                moved += reach * bank.factor[g, i, j] * normals[j]
+                bank.factor[g, i, j] *= kept
+                bank.covariance[g, i, j] *= kept * kept
+            bank.mean[g, i] = clamp(moved, bounds[i, 0], bounds[i, 1])
+    evaluate(bank, bank.mean, bank.factor)
+    if used:
+        for g in range(block.particles):
+            true, linear = (
+                block.voltage[0] - moments(bank, g, row, slopes)[0],
+                block.voltage[0] - block.means[g],
+            )
+            noise = bank.report[g, NOISE] + bank.report[g, CURVATURE]
+            cloud.log_weights[g] -= 0.5 * (true * true - linear * linear) / noise
+        normalise(cloud.log_weights, cloud.weights)
+
+
+@helper
+def _inherit(block: UnscentedParticles, values: Matrix) -> None:
+    for g in range(len(values)):
+        for m in range(values.shape[1]):
+            block.scratch[g, m] = values[block.cloud.parents[g], m]
+    for g in range(len(values)):
+        for m in range(values.shape[1]):
+            values[g, m] = block.scratch[g, m]
+
+
+@helper
+def _renew(block: UnscentedParticles) -> None:
+    """The spread that resampling takes from the cloud goes into each particle's covariance."""
+    bank, cloud, n = block.bank, block.cloud, len(block.states)
+    for g in range(block.particles):
+        for i in range(n):
+            block.by_state[i, g] = bank.mean[g, i]
+    resample(cloud, block.by_state)
+    run_table(block.plant.machine.reorder_table)
+    _inherit(block, block.inherited)
+    _inherit(block, bank.gain)
+    for g in range(block.particles):
+        for i in range(n):
+            bank.mean[g, i] = block.by_state[i, g]
+            for j in range(i + 1):
+                own = bank.covariance[cloud.parents[g], i, j]
+                bank.prior_covariance[g, i, j] = own + cloud.covariance[i, j]
+    for g in range(block.particles):
+        for i in range(n):
+            for j in range(i + 1):
+                bank.covariance[g, i, j] = bank.prior_covariance[g, i, j]
+        cholesky(bank.covariance[g], bank.factor[g])
+    evaluate(bank, bank.mean, bank.factor)
+
+
+class Upf(UnscentedParticles, kind="upf", title="Unscented particle filter"):
+    """A particle filter whose proposals come from a UKF for each particle.
+
+    A weight is likelihood times prior over proposal. With fractional states it is the FOUPF, and
+    with `adaptive` the AFOUPF. Mark an order *estimate* to make it a hidden state.
+    """
+
+    symbol = "UPF"

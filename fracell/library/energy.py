@@ -1,0 +1,81 @@
+"""Redrawing a cell so that its state is energy (SOE), and its SOC follows from that."""
+
+import numpy as np
+
+from fracell.errors import FracellError
+from fracell.graph.diagram import Diagram, Wire
+from fracell.graph.plan import Plan
+from fracell.graph.simulation import Simulation
+from fracell.graph.storage import Cell
+from fracell.jit import Array
+
+ENERGY, TO_SOC = "energy", "soc_from_soe"
+# Losses depend on the load, so counted energy strays by about 1% an hour.
+_ENERGY_DRIFT = 1.5e-4
+_SOCS = np.round(np.linspace(-0.25, 1.1, 55), 3)
+
+
+def counts_energy(model: Diagram) -> bool:
+    return ENERGY in model.blocks and TO_SOC in model.blocks
+
+
+def on_energy(cell: Cell) -> Diagram:
+    """The cell's model with an energy counter, fed by terminal power, as its state."""
+    model = cell.model.model_copy(deep=True)
+    if counts_energy(model):
+        return model
+    names = [name for name, node in model.blocks.items() if node.type == "coulomb_counter"]
+    if len(names) != 1 or "voltage" not in model.blocks:
+        raise FracellError(
+            "To count energy, a model needs an output port 'voltage' and one coulomb counter "
+            "beside it."
+        )
+    counter, values = names[0], Plan(model).items[names[0]].config.values
+    voltages = _working_voltages(cell, counter)
+    energies = np.r_[0.0, np.cumsum(np.diff(_SOCS) * (voltages[1:] + voltages[:-1]) / 2)]
+    empty, full = np.interp([0.0, 1.0], _SOCS, energies)
+    sources = {wire.target: wire.source for wire in model.wires}
+    model.wires = [
+        Wire(source=f"{TO_SOC}.y", target=wire.target) if wire.source == f"{counter}.soc" else wire
+        for wire in model.wires
+    ]
+    model.remove(counter)
+    model.add(
+        "energy_counter", ENERGY, energy=round(values["capacity"].values[0] * (full - empty), 9)
+    )
+    model.add(
+        "lookup", TO_SOC, points=np.round((energies - empty) / (full - empty), 6), values=_SOCS
+    )
+    model.set(f"{ENERGY}.drift", _ENERGY_DRIFT)
+    model.add("outport", "soe")
+    model.connect(sources[f"{counter}.current"], f"{ENERGY}.current")
+    model.connect(sources["voltage.u"], f"{ENERGY}.voltage")
+    model.connect(f"{ENERGY}.soe", f"{TO_SOC}.u", "soe.u")
+    start_at(model, values["initial"].values[0])
+    return model
+
+
+def start_at(model: Diagram, soc: float) -> None:
+    table = Plan(model).items[TO_SOC].config.values
+    model.set(
+        f"{ENERGY}.initial", round(np.interp(soc, table["values"].values, table["points"]), 6)
+    )
+
+
+def starting_soc(model: Diagram) -> float:
+    items = Plan(model).items
+    table, soe = items[TO_SOC].config.values, items[ENERGY].config.values["initial"].value
+    return round(float(np.interp(soe, table["points"], table["values"].values)), 4)
+
+
+def _working_voltages(cell: Cell, counter: str) -> Array:
+    """The OCV at each SOC, less the mean drop under the load that the cell was fitted with."""
+    simulation = Simulation(cell.model, lanes=len(_SOCS))
+    simulation.set(f"{counter}.initial", _SOCS)
+    ocv = simulation.step(current=0.0)["voltage"]
+    covered, mean = cell.fit.get("soc_range"), cell.fit.get("mean_discharge_v")
+    if isinstance(covered, list) and isinstance(mean, float):
+        low, high = np.array(covered, float)
+        ocv = ocv - (np.interp(np.linspace(low, high, 200), _SOCS, ocv).mean() - mean)
+    # A steep end of the curve, carried on, would reach 0 V.
+    return np.maximum(ocv, 0.5 * np.median(ocv))

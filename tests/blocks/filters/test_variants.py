@@ -1,0 +1,139 @@
+"""Filters against the Kalman filter, and against each other."""
+
+import numpy as np
+import pytest
+from filterpy.kalman import ExtendedKalmanFilter, KalmanFilter
+from scipy.special import binom
+
+import fracell
+from fracell.models.particles import normalise
+from tests.cells import LINEAR_OCV, cell, drive, rms, simulate, track, with_filter
+
+DECAY = np.exp(-1 / np.array([10.0, 200.0]))
+F, B = np.diag([1, *DECAY]), np.array([-1 / 7200, *(0.01 * (1 - DECAY))])
+P0 = np.diag([1e-2, 1e-4, 1e-4])
+Q = 1e-6 * np.array([[1.0, 0.3, -0.2], [0.3, 2.0, 0.5], [-0.2, 0.5, 1.0]])
+LINEAR = {"guess": 0.7, "noise": 0.005, "initial_covariance": P0, "process_covariance": Q}
+
+
+@pytest.fixture(scope="module")
+def linear():
+    """A linear cell, its log, and the means and deviations of FilterPy's Kalman filter."""
+    model = cell(ocv__curve=LINEAR_OCV)
+    log = simulate(model, drive(200), 0.005)
+    peer = KalmanFilter(3, 1)
+    peer.x, peer.P, peer.Q, peer.R = np.array([0.7, 0, 0]), P0, Q, np.array([[0.005**2]])
+    peer.F, peer.B, peer.H = F, B, np.array([[1.0, -1.0, -1.0]])
+    means, stds = [], []
+    for i, v in zip(log.current, log.voltage, strict=True):
+        peer.update(v - 3.1 + 0.03 * i)
+        means.append(peer.x.copy())
+        stds.append(np.sqrt(np.diag(peer.P)))
+        peer.predict(i)
+    return model, log, np.array(means), np.array(stds)
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+@pytest.mark.parametrize("square_root", [False, True])
+def test_equals_the_kalman_filter_on_a_linear_model(linear, kind, square_root):
+    model, log, means, stds = linear
+    result = track(model, log, kind, square_root=square_root, **LINEAR)
+    np.testing.assert_allclose(result["states"], means, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(result["states_std"], stds, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "few", "many"), [("pf", 100, 6000), ("upf", 10, 400), ("ipso_upf", 10, 400)]
+)
+def test_particle_filters_approach_the_kalman_filter(linear, kind, few, many):
+    model, log, means, stds = linear
+
+    def distance(particles):
+        results = [track(model, log, kind, particles=particles, seed=s, **LINEAR) for s in range(3)]
+        return (
+            rms([(result["states"] - means) / stds for result in results]),
+            rms([result["states_std"] / stds - 1 for result in results]),
+        )
+
+    rough, fine = distance(few), distance(many)
+    assert fine[0] < min(0.2, rough[0] / 2)
+    assert fine[1] < 0.1
+
+
+def test_the_ekf_matches_one_with_analytic_jacobians():
+    polynomial = np.poly1d([-1.2, 3.6, -3.6, 2.2, 3.2])
+    model = cell(ocv__form="polynomial")
+    log = simulate(model, drive(300), 0.002)
+    result = track(model, log, "ekf", iterations=1, **LINEAR)
+    peer = ExtendedKalmanFilter(3, 1)
+    peer.x, peer.P, peer.Q, peer.R, peer.F, peer.B = np.array([0.7, 0, 0]), P0, Q, 0.005**2, F, B
+    for k, (i, v) in enumerate(zip(log.current, log.voltage, strict=True)):
+        peer.update(
+            np.array([v + 0.03 * i]),
+            lambda x: np.array([[polynomial.deriv()(x[0]), -1, -1]]),
+            lambda x: np.array([polynomial(x[0]) - x[1] - x[2]]),
+        )
+        np.testing.assert_allclose(result["states"][k], peer.x, atol=1e-8)
+        np.testing.assert_allclose(result["gain"][k], peer.K[:, 0], atol=1e-7)
+        peer.predict(i)
+
+
+@pytest.mark.parametrize("extra", [{}, {"adaptive": 30}, {"innovations": 8}, {"alpha": 0.3}])
+def test_the_square_root_filter_equals_the_foukf(extra):
+    model = cell("2cpe-hysteresis", ocv__form="polynomial")
+    log = simulate(model, drive(2000), 0.002)
+    plain, root = (
+        track(model, log, guess=0.6, square_root=flag, **extra) for flag in (False, True)
+    )
+    for name in ("states", "states_std"):
+        np.testing.assert_allclose(root[name], plain[name], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf", "pf", "upf"])
+def test_order_one_equals_the_integer_filter(kind):
+    log = simulate(cell(), drive(100), 0.002)
+    fractional = track(cell("2cpe", branch1__order=1.0, branch2__order=1.0), log, kind, 0.6)
+    np.testing.assert_allclose(
+        fractional["states"], track(cell(), log, kind, 0.6)["states"], atol=1e-8
+    )
+
+
+def test_multi_innovation_adds_fading_past_corrections():
+    model = cell("1cpe", ocv__curve=LINEAR_OCV, counter__initial_std=0.002)
+    log = simulate(model, drive(60), 0.002)
+    np.testing.assert_array_equal(track(model, log, innovations=1)["soc"], track(model, log)["soc"])
+    result = track(model, log, innovations=5)
+    own = result["gain"][:, 0] * result["innovation"]
+    whole = np.diff(result["soc"]) + log.current[:-1] / 7200
+    expected = np.convolve(own, np.abs(binom(0.8, np.arange(5))))[1:60]
+    np.testing.assert_allclose(whole, expected, atol=1e-12)
+
+
+def test_adaptive_noise_finds_the_real_noise_and_keeps_its_floor():
+    model = cell()
+    noisy = track(model, simulate(model, drive(2000), 0.02), noise=0.002, adaptive=100, gate=0)
+    assert rms(noisy["predicted_std"][500:]) == pytest.approx(0.02, rel=0.1)
+    clean = track(model, simulate(model, drive(500)), noise=0.002, adaptive=100)
+    assert clean["predicted_std"].min() >= 0.002
+
+
+@pytest.mark.parametrize("kind", ["pf", "upf"])
+def test_no_resampling_until_the_effective_size_falls(kind):
+    model = cell()
+    diagram = with_filter(model, kind, particles=200, noise=0.5)
+    log = simulate(model, drive(300))
+    size = fracell.Simulation(diagram, log=log, watch=["filter.effective_size"]).run()[
+        "filter.effective_size"
+    ]
+    renewed = np.flatnonzero(np.diff(size) > 30)
+    assert len(renewed)
+    assert renewed[0] > 5
+    assert (size[renewed] < 105).all()
+
+
+def test_weights_are_the_softmax_of_their_logarithms():
+    logs = np.random.default_rng(0).normal(-1e6, 8, 500)
+    expected, weights = np.exp(logs - logs.max()), np.zeros(500)
+    expected /= expected.sum()
+    assert normalise(logs, weights) == pytest.approx(1 / (expected @ expected))
+    np.testing.assert_allclose(weights, expected, rtol=1e-9)
