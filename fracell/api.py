@@ -18,6 +18,7 @@ from fracell.studies.fitting import fit
 from fracell.studies.inspecting import inspect
 from fracell.studies.listing import list_library
 from fracell.studies.running import run
+from fracell.studies.sensitivity import sensitivity
 
 __all__ = [
     "Cell",
@@ -39,5 +40,6 @@ __all__ = [
     "read_log",
     "run",
     "save",
+    "sensitivity",
     "validate",
 ]

@@ -7,6 +7,11 @@ import fracell.blocks.filters.particle
 import fracell.blocks.filters.swarm
 import fracell.blocks.filters.unscented_particle
 import fracell.blocks.fractional
+import fracell.blocks.identifiers.ffrls
+import fracell.blocks.identifiers.offline
+import fracell.blocks.identifiers.parameter_ekf
+import fracell.blocks.identifiers.rls
+import fracell.blocks.identifiers.trigger
 import fracell.blocks.maths
 import fracell.blocks.replay
 import fracell.blocks.routing

@@ -12,6 +12,7 @@ from fracell.graph.storage import load_diagram
 from fracell.library.bench import replay_with_cell
 from fracell.library.cells import SAMPLE_DRIVE_SOC, sample_cell
 from fracell.library.estimators import ESTIMATORS
+from fracell.library.identifying import IDENTIFIERS
 from fracell.library.models import MODELS
 from fracell.library.parts import CELL, set_start
 
@@ -35,6 +36,7 @@ def _simulation(model: str) -> Diagram:
 
 GALLERY: dict[str, dict[str, Callable[[], Diagram]]] = {
     "Estimators": ESTIMATORS,
+    "Identifiers": IDENTIFIERS,
     "Models": {name: partial(_simulation, name) for name in MODELS},
 }
 DIAGRAMS = {name: draw for group in GALLERY.values() for name, draw in group.items()}

@@ -8,6 +8,7 @@ from fracell.graph.diagram import Diagram
 from fracell.library.bench import add_readout, replay_with_cell
 from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.energy import on_energy
+from fracell.library.loops import LOOPS
 from fracell.library.parts import CELL, set_start
 
 
@@ -76,5 +77,6 @@ ESTIMATORS: dict[str, Callable[[], Diagram]] = {
     },
     "afoupf": _afoupf,
     "ipso-upf": _ipso_upf,
+    **LOOPS,
 }
 DEFAULT_ESTIMATOR = "foukf"

@@ -7,6 +7,7 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
+from fracell.library.carry import carry_over, detached
 from fracell.library.energy import counts_energy, on_energy, start_at, starting_soc
 
 CELL = "cell"
@@ -34,7 +35,7 @@ def model_in(diagram: Diagram) -> Diagram:
         return diagram
     inner = diagram.node(find_cell(diagram)).diagram
     assert inner is not None
-    return inner.model_copy(update={"step": diagram.step})
+    return detached(inner).model_copy(update={"step": diagram.step})
 
 
 def counters(diagram: Diagram) -> list[str]:
@@ -50,6 +51,7 @@ def apply_cell(diagram: Diagram, cell: Cell) -> None:
     assert node.diagram is not None
     old, ports = node.diagram, _ports(diagram)
     new = on_energy(cell) if counts_energy(old) else cell.model.model_copy(deep=True)
+    carry_over(old, new)
     set_start(new, soc0=first_guess(old))
     node.diagram, diagram.step = new, cell.model.step
     # A model need not take a temperature, or have an order to identify.

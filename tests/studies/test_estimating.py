@@ -3,12 +3,12 @@ import pytest
 
 import fracell
 from fracell import Cell, FracellError, ReadOptions
-from fracell.library.diagrams import DIAGRAMS
+from fracell.library.diagrams import GALLERY
 from fracell.library.estimators import ESTIMATORS
 from tests.cells import cell, drive, rms, simulate
 
 
-@pytest.mark.parametrize("name", DIAGRAMS)
+@pytest.mark.parametrize("name", [*GALLERY["Estimators"], *GALLERY["Models"]])
 def test_every_library_diagram_runs_on_the_sample_log(name):
     result = fracell.run(name)
     assert np.isfinite(result["soc"]).all()

@@ -121,6 +121,8 @@ def test_adaptive_noise_finds_the_real_noise_and_keeps_its_floor():
 def test_no_resampling_until_the_effective_size_falls(kind):
     model = cell()
     diagram = with_filter(model, kind, particles=200, noise=0.5)
+    if kind == "upf":
+        diagram.set("filter.drawn", 1.0)
     log = simulate(model, drive(300))
     size = fracell.Simulation(diagram, log=log, watch=["filter.effective_size"]).run()[
         "filter.effective_size"
