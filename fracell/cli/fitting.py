@@ -1,5 +1,6 @@
 """The commands that identify a model from logs."""
 
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
@@ -23,6 +24,20 @@ def fit(
     model: Annotated[
         str | None, typer.Option(metavar="NAME_OR_FILE", help="A library model, or your drawing.")
     ] = None,
+    temperature: Annotated[
+        list[float] | None,
+        typer.Option(metavar="DEGREES", help="In °C, in place of a log's own. Repeat it for each."),
+    ] = None,
+    soc_tables: Annotated[
+        bool, typer.Option("--soc-tables", help="Make the fitted resistances tables over SOC.")
+    ] = False,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="ls, pso (the default), cfpso, icfpso, ga or aga."),
+    ] = None,
+    polish: Annotated[bool, typer.Option(help="End with weighted least squares.")] = True,
+    population: Annotated[int | None, typer.Option(help="Candidates in each generation.")] = None,
+    generations: Annotated[int | None, typer.Option(help="Rounds of the search.")] = None,
     step: Annotated[float | None, typer.Option(help="The model's time step in s.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the random search.")] = 0,
     as_json: AsJson = False,
@@ -30,12 +45,18 @@ def fit(
 ) -> None:
     """Fit a cell model to logs, OCV curve included, and write a cell file."""
     from fracell.studies.fitting import fit
+    from fracell.studies.fitting.job import WEIGHTED
     from fracell.studies.fitting.report import describe
 
+    stages: list[str] = []
+    chosen = given(model=model, method=method, population=population, generations=generations)
     with progress_bar("Fitting") as progress:
         cell = fit(
             logs, capacity=capacity, soc0=soc0, step=step, seed=seed, reading=reading, out=out,
-            progress=progress, **given(model=model),
+            temperature=temperature or None, soc_tables=soc_tables, polish=polish,
+            on_stage=stages.append, **chosen,
+            # The weighted polish lowers another cost, and the plain RMSE would be seen to rise.
+            progress=lambda done, rmse: progress(done, None if WEIGHTED in stages else rmse),
         )  # fmt: skip
     report: dict[str, Any] = cell.fit
     if as_json:
@@ -45,3 +66,32 @@ def fit(
     print_pairs(describe(cell))
     say(report["warnings"], "Warning")
     print(f"Wrote {out}")
+
+
+@commands.command()
+@reads_logs
+def sensitivity(
+    log: Annotated[str, typer.Argument(help="A cycler log.")],
+    cell: Annotated[str, typer.Option(metavar="CELL.json", help="A cell file, or a library cell.")],
+    soc0: Annotated[
+        float | None, typer.Option(help="SOC at the first row. Default: that of the cell's fit.")
+    ] = None,
+    temperature: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="In °C, in place of the log's own.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="For the random disturbances.")] = 0,
+    as_json: AsJson = False,
+    reading: ReadOptions | None = None,
+) -> None:
+    """Show how a cell's voltage responds to errors in its parameters."""
+    from fracell.studies.sensitivity import sensitivity
+
+    with progress_bar("Running"):
+        found = sensitivity(
+            log, cell=cell, soc0=soc0, temperature=temperature, seed=seed, reading=reading
+        )
+    if as_json:
+        print_json(asdict(found) | {"ranges": [spread._asdict() for spread in found.ranges]})
+        return
+    say(found.notes)
+    print_pairs(found.describe())

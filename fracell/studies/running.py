@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
+from fracell.graph.plan import Plan
 from fracell.graph.result import Result, RunStopped, concatenate
 from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell
+from fracell.graph.storage import Cell, save
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.parts import apply_cell
@@ -18,6 +20,7 @@ from fracell.logs.grid import on_grid
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.logs.write import table_writer
+from fracell.studies.fitting.identifiers import identifiers, prepared_fit
 
 Progress = Callable[[float], None]
 
@@ -28,12 +31,23 @@ class Outcome(Result):
     def __init__(self, result: Result, notes: list[str]) -> None:
         super().__init__(result.time, list(result.traces.values()), result)
         self.notes = notes
+        self.cells: dict[str, Cell] = {}
+        """What each offline identifier found, by its path."""
 
     def last_values(self) -> dict[str, float]:
-        """The recorded columns and what the displays show, at the last sample."""
+        """The recorded columns and what the displays show, at the last sample.
+
+        Offline identifiers add their voltage RMSE, and the fitted values that are not tables.
+        """
         shown = [name for name, trace in self.traces.items() if trace.sink == "display"]
         columns = self.columns() | {name: self[name] for name in shown}
-        return {name: values[-1].tolist() for name, values in columns.items() if len(values)}
+        last = {name: values[-1].tolist() for name, values in columns.items() if len(values)}
+        for block, cell in self.cells.items():
+            last[f"{block}.rmse_v"] = cell.fit["rmse_v"]
+            for path, _, setting in Plan(cell.model).knobs.values():
+                if setting.fit and not setting.is_table:
+                    last[f"{block}.{path}"] = setting.value
+        return last
 
 
 def run(
@@ -51,13 +65,36 @@ def run(
 
     `set` maps `block.parameter` to a value. With `keep=False` results only stream to `out`, and
     just the last samples are returned, so that memory stays flat.
+
+    Offline identifiers fit their models when the run ends. An `out` that ends in .json then gets
+    the cell, and of several the one that fits best.
     """
     drawing = open_diagram(diagram)
     if cell is not None:
         apply_cell(drawing, open_cell(cell))
     for path, value in (set or {}).items():
         drawing.set(path, value)
-    return finish(_start(drawing, log, reading), out, keep, progress)
+    simulation = _start(drawing, log, reading)
+    if any(trace.sink == "identifier" for trace in simulation.traces):
+        return _identify(Plan(drawing), simulation, out, progress)
+    return finish(simulation, out, keep, progress)
+
+
+def _identify(
+    plan: Plan, simulation: Simulation, out: PathLike | None, progress: Progress | None
+) -> Outcome:
+    cell_file = out if out is not None and Path(out).suffix.lower() == ".json" else None
+    outcome = finish(simulation, None if cell_file else out, True, None)
+    errors = {}
+    for item in identifiers(plan):
+        fit = prepared_fit(plan, item, outcome)
+        cell = outcome.cells[item.path] = fit(progress=lambda done, _: progress and progress(done))
+        report: dict[str, Any] = cell.fit
+        errors[item.path] = report["rmse_v"]
+        outcome.notes += [f"{item.path}: {warning}" for warning in report["warnings"]]
+    if cell_file:
+        save(outcome.cells[min(errors, key=errors.__getitem__)], cell_file)
+    return outcome
 
 
 def _start(drawing: Diagram, log: Log | PathLike | None, reading: ReadOptions | None) -> Simulation:

@@ -11,11 +11,12 @@ from fracell.files import PathLike
 from fracell.graph.storage import SAMPLE_PREFIX, Cell
 from fracell.gui.jobs.files import JSON_FILES
 from fracell.gui.jobs.fitting import FitDialog
+from fracell.gui.jobs.sensitivity import SensitivityDialog
 from fracell.gui.panels.form import Form
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
 from fracell.library.cells import open_cell
-from fracell.library.parts import apply_cell, set_start
+from fracell.library.parts import apply_cell, model_in, set_start
 
 
 class CellsPart(QObject):
@@ -27,6 +28,7 @@ class CellsPart(QObject):
         add("Cell", "Fit a model to a log…", self.show_fit, icon="fit", button="Fit")
         add("Cell", "Load a cell file…", self._browse_cell, icon="cell", button="Cell")
         add("Cell", "First guess…", self.show_start, icon="guess", button="First guess")
+        add("Cell", "Sensitivity…", self.show_sensitivity)
         shell.toolbar.addSeparator()
 
     def load(self, source: Cell | PathLike) -> None:
@@ -51,6 +53,11 @@ class CellsPart(QObject):
 
     def show_fit(self) -> FitDialog:
         dialog = FitDialog(self._shell, self.load)
+        dialog.open()
+        return dialog
+
+    def show_sensitivity(self) -> SensitivityDialog:
+        dialog = SensitivityDialog(self._shell, model_in(self._document.diagram))
         dialog.open()
         return dialog
 

@@ -1,94 +1,151 @@
 """The whole fit: from logs and a model to a cell."""
 
 from collections.abc import Callable, Sequence
-from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from fracell.blocks.replay import open_log
+from fracell.blocks.identifiers import offline
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
+from fracell.graph.problems import suggest
 from fracell.graph.storage import Cell, save
 from fracell.jit import Array
 from fracell.library.diagrams import open_diagram
 from fracell.library.models import DEFAULT_MODEL, MODELS
 from fracell.library.parts import model_in, set_start
-from fracell.logs.grid import on_grid
-from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
-from fracell.models.swarm import first_population, swarm
+from fracell.studies.fitting import polish as least_squares
+from fracell.studies.fitting.branches import sort_branches
+from fracell.studies.fitting.certainty import assess
 from fracell.studies.fitting.misfit import error_table, weights_for
 from fracell.studies.fitting.objective import Objective
-from fracell.studies.fitting.polish import polish
-from fracell.studies.fitting.prepare import soc_path, suit
-from fracell.studies.fitting.trials import MEASURED, Record, plan_model
+from fracell.studies.fitting.prepare import Logs, read_records, soc_path, suit
+from fracell.studies.fitting.report import summarise
+from fracell.studies.fitting.search import SEARCHES, search
+from fracell.studies.fitting.trials import MEASURED, plan_model
 
 Progress = Callable[[float, float], None]
 
-POPULATION = 24
-GENERATIONS = 20
-_POLISH_EVALUATIONS = 25
+SEARCH, DESCENT, WEIGHTED = "Search", "Least squares", "Weighted polish"
+_EVALUATIONS = 25
 
 
 def fit(
-    logs: Log | PathLike | Sequence[Log | PathLike],
+    logs: Logs,
     *,
-    capacity: float,
+    capacity: float | None,
     soc0: float | Sequence[float],
+    temperature: float | Sequence[float] | None = None,
     model: Diagram | PathLike = DEFAULT_MODEL,
+    soc_tables: bool = False,
+    method: str = offline.DEFAULT_METHOD,
+    polish: bool = True,
+    population: int = offline.POPULATION,
+    generations: int = offline.GENERATIONS,
     step: float | None = None,
     seed: int = 0,
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
     progress: Progress | None = None,
+    on_stage: Callable[[str], None] | None = None,
 ) -> Cell:
     """Fit the parameters that a model marks *fit*, and write the cell file `out` if given.
 
-    `capacity` is in Ah. `soc0` is the SOC at the first row: one for all logs, or one for each.
-    `progress` gets the fraction done and the RMSE so far in V, and may raise to cancel.
+    `capacity` is in Ah; None keeps the model's. `soc0` is the SOC at the first row, and
+    `temperature` in °C replaces a log's own: each is one for all logs, or one for each.
+    `progress` gets the fraction done and the unweighted RMSE in V, and may raise to cancel.
+    `on_stage` gets the name of each stage as it begins.
     """
+    _check_search(method, population, generations)
     drawing = _open_model(model, step)
-    records = _read(logs, soc0, drawing, reading)
-    set_start(drawing, soc0=records[0].soc0, capacity=capacity)
+    records = read_records(logs, soc0, temperature, drawing, reading)
+    set_start(drawing, capacity=capacity)
     plan = plan_model(drawing)
     soc = soc_path(plan, records)
-    suit(drawing, plan, records, soc)
+    warnings = suit(drawing, plan, records, soc, soc_tables)
     objective = Objective(plan_model(drawing), records)
     _check_size(objective)
+    stages = _Stages(objective, progress, on_stage)
 
-    def reporter(start: float, end: float, calls: int) -> Callable[[float], None]:
-        fractions = iter(np.linspace(start, end, calls + 1)[1:])
-        return lambda squares: (progress or _quiet)(next(fractions, end), objective.rmse(squares))
+    point = objective.unknowns.start
+    if method in SEARCHES:
+        report = stages.begin(SEARCH, 0.4 if polish else 0.95, generations)
+        point = search(objective, method, population, generations, seed, report)
+    curves = np.flatnonzero(objective.unknowns.in_curve)
+    point = least_squares.polish(
+        objective, point, curves, lambda _: None, evaluations=15, tolerance=1e-3
+    )
+    if polish or method not in SEARCHES:
+        point = stages.descend(DESCENT, 0.7, point, 1e-3 if polish else 1e-5)
+    if polish:
+        table = error_table(objective.errors(point), soc)
+        objective.weights = weights_for(table, soc, objective.present)
+        point = stages.descend(WEIGHTED, 0.98, point, 1e-5)
 
-    everything = np.arange(len(objective.unknowns.start))
-    point = _search(objective, np.random.default_rng(seed), reporter(0.0, 0.4, GENERATIONS))
-    for start, tolerance in ((0.4, 1e-3), (0.7, 1e-5)):
-        report = reporter(start, start + 0.3, _POLISH_EVALUATIONS)
-        if start > 0.4:
-            table = error_table(objective.errors(point), soc)
-            objective.weights = weights_for(table, soc, objective.present)
-        point = polish(
-            objective,
-            point,
-            everything,
-            report,
-            evaluations=_POLISH_EVALUATIONS,
-            tolerance=tolerance,
-        )
+    point = sort_branches(objective, point)
     errors = objective.errors(point)
+    standard_errors, doubts = assess(objective, point)
     objective.unknowns.write(point, drawing)
     drawing.set(f"{MEASURED}.error_std", error_table(errors, soc))
-    cell = Cell(name=records[0].log.name, model=drawing, fit=_summary(records, errors, soc))
-    (progress or _quiet)(1.0, float(np.sqrt(np.nanmean(errors**2))))
+    summary = summarise(objective, errors, soc, stages.history[0], warnings + doubts)
+    summary |= {"method": method, "polished": polish, "standard_errors": standard_errors}
+    cell = Cell(name=records[0].log.name, model=drawing, fit=summary)
+    if progress:
+        progress(1.0, _rmse(errors))
     if out is not None:
         save(cell, out)
     return cell
 
 
-def _quiet(fraction: float, rmse: float) -> None:
-    pass
+class _Stages:
+    """Tells the caller how the fit goes, and keeps each stage's RMSEs."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        progress: Progress | None,
+        on_stage: Callable[[str], None] | None,
+    ) -> None:
+        self._objective, self._progress, self._on_stage = objective, progress, on_stage
+        self._done = 0.0
+        self.history: list[list[float]] = []
+
+    def begin(self, name: str, end: float, calls: int) -> Callable[[float], None]:
+        fractions = iter(np.linspace(self._done, end, calls + 1)[1:].tolist())
+        self._done = end
+        self.history.append([])
+        if self._on_stage:
+            self._on_stage(name)
+
+        def report(rmse: float) -> None:
+            self.history[-1].append(rmse)
+            if self._progress:
+                self._progress(next(fractions, end), rmse)
+
+        return report
+
+    def descend(self, name: str, end: float, point: Array, tolerance: float) -> Array:
+        objective, report = self._objective, self.begin(name, end, _EVALUATIONS)
+        return least_squares.polish(
+            objective, point, np.arange(len(point)), lambda at: report(_rmse(objective.errors(at))),
+            evaluations=_EVALUATIONS, tolerance=tolerance,
+        )  # fmt: skip
+
+
+def _rmse(errors: Array) -> float:
+    return float(np.sqrt(np.nanmean(errors**2)))
+
+
+def _check_search(method: str, population: int, generations: int) -> None:
+    if method not in offline.METHODS:
+        raise FracellError(f"There is no method '{method}'. {suggest(method, offline.METHODS)}")
+    for name, value, (low, high) in (
+        ("population", population, offline.POPULATIONS),
+        ("generations", generations, (1, offline.MOST_GENERATIONS)),
+    ):
+        if not isinstance(value, int | np.integer) or not low <= value <= high:
+            raise FracellError(f"--{name} is {value}. Give a whole number from {low} to {high:,}.")
 
 
 def _open_model(model: Diagram | PathLike, step: float | None) -> Diagram:
@@ -99,25 +156,6 @@ def _open_model(model: Diagram | PathLike, step: float | None) -> Diagram:
             raise FracellError(f"The step is {step:g}. Give it in seconds, above 0.")
         drawing.step = step
     return drawing
-
-
-def _read(
-    logs: Log | PathLike | Sequence[Log | PathLike],
-    soc0: float | Sequence[float],
-    drawing: Diagram,
-    reading: ReadOptions | None,
-) -> list[Record]:
-    sources = list(logs) if isinstance(logs, list | tuple) else [logs]
-    starts = np.atleast_1d(np.asarray(soc0, float)).tolist()
-    if not sources or len(starts) not in (1, len(sources)):
-        raise FracellError(
-            f"There are {len(sources)} logs and {len(starts)} starting SOCs. Give at least one "
-            "log, and one --soc0 for all or one for each."
-        )
-    for start in starts:
-        set_start(drawing, soc0=start)
-    gridded = [on_grid(open_log(source, reading), drawing.step) for source in sources]
-    return list(map(Record, gridded, starts * (len(sources) // len(starts))))
 
 
 def _check_size(objective: Objective) -> None:
@@ -132,45 +170,3 @@ def _check_size(objective: Objective) -> None:
             f"{samples} voltage samples cannot determine {unknowns} numbers. Use a longer log, "
             "a shorter --step, or a simpler --model."
         )
-
-
-def _search(
-    objective: Objective, rng: np.random.Generator, report: Callable[[float], None]
-) -> Array:
-    """The global search, over everything but the curves."""
-    unknowns = objective.unknowns
-    free = np.flatnonzero(~unknowns.in_curve)
-    low, size = unknowns.low[free], (unknowns.high - unknowns.low)[free]
-    cost = objective.without_curves(unknowns.start)
-
-    def points(unit: Array) -> Array:
-        full = np.tile(unknowns.start, (len(unit), 1))
-        full[:, free] = np.clip(low + size * unit, low, unknowns.high[free])
-        return full
-
-    population = first_population((unknowns.start[free] - low) / size, POPULATION, rng)
-    best = population[0]
-    for found, squares in islice(swarm(lambda x: cost(points(x)), population, rng), GENERATIONS):
-        best = found
-        report(squares)
-    curves = np.flatnonzero(unknowns.in_curve)
-    return polish(
-        objective, points(best[None])[0], curves, lambda _: None, evaluations=15, tolerance=1e-3
-    )
-
-
-def _summary(records: Sequence[Record], errors: Array, soc: Array | None) -> dict[str, Any]:
-    warnings = []
-    if soc is not None and (soc.min() > 0.15 or soc.max() < 0.9):
-        warnings.append(
-            f"The logs cover SOC {soc.min():.2f} to {soc.max():.2f} only. Beyond that the OCV "
-            "curve is a straight-line guess. Fit a log that runs from full to empty."
-        )
-    return {
-        "logs": [record.log.name for record in records],
-        "method": "pso",
-        "rmse_v": float(f"{np.sqrt(np.nanmean(errors**2)):.4g}"),
-        "max_error_v": float(f"{np.nanmax(np.abs(errors)):.4g}"),
-        "notes": list(dict.fromkeys(note for record in records for note in record.log.notes)),
-        "warnings": warnings,
-    }

@@ -41,7 +41,7 @@ class Objective:
 
     def gram(self, point: Array, free: Indices) -> Array:
         """[r J]ᵀ[r J], for the residuals r and their Jacobian J in the free unknowns."""
-        return sum(part.T @ part for _, part in self._linearised(point, free))  # type: ignore[return-value]
+        return sum(part.T @ part for _, part in self.linearised(point, free))  # type: ignore[return-value]
 
     def without_curves(self, point: Array) -> Cost:
         """The squares that would be left if each candidate had its own best curves.
@@ -53,7 +53,7 @@ class Objective:
         if not len(free):
             return self.squares
         basis = np.zeros((len(self.measured), len(free)))
-        for span, part in self._linearised(point, free):
+        for span, part in self.linearised(point, free):
             if span:
                 basis[span] = part[:, 1:]
         inverse = np.linalg.pinv(basis.T @ basis, rtol=1e-12, hermitian=True)
@@ -82,7 +82,7 @@ class Objective:
             yield span, voltage
         yield None, self._roughness(points)
 
-    def _linearised(self, point: Array, free: Indices) -> Iterator[tuple[slice | None, Array]]:
+    def linearised(self, point: Array, free: Indices) -> Iterator[tuple[slice | None, Array]]:
         steps = _DIFFERENCE_STEP * np.maximum(np.abs(point[free]), 0.01)
         steps[point[free] + steps > self.unknowns.high[free]] *= -1
         points = np.tile(point, (len(free) + 1, 1))

@@ -13,12 +13,12 @@ def polish(
     objective: Objective,
     point: Array,
     free: Indices,
-    report: Callable[[float], None],
+    report: Callable[[Array], None],
     *,
     evaluations: int,
     tolerance: float,
 ) -> Array:
-    """Improve the unknowns at the indices `free`. `report` gets each sum of squares.
+    """Improve the unknowns at the indices `free`. `report` gets each point on the way.
 
     SciPy sees the problem rotated so that the residual has one entry. That is the same problem,
     but its size does not grow with the log.
@@ -36,7 +36,7 @@ def polish(
 
     def jacobian(part: Array) -> Array:
         gram = np.nan_to_num(objective.gram(whole(part), free), posinf=0.0, neginf=0.0)
-        report(float(gram[0, 0]))
+        report(whole(part))
         scale = np.sqrt(np.diag(gram)) + 1e-150
         values, vectors = np.linalg.eigh(gram / scale / scale[:, None])
         root = np.linalg.qr(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * scale).R

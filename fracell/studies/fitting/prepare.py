@@ -1,17 +1,23 @@
 """Suiting a model's tables and bounds to the logs, before any search."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from fracell.blocks.replay import open_log
 from fracell.blocks.tables import GENERIC_OCV
 from fracell.errors import FracellError
+from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
 from fracell.graph.setting import Setting
 from fracell.jit import Array
 from fracell.library.models import RESISTANCE_BOUNDS
-from fracell.library.parts import counters
+from fracell.library.parts import counters, set_start
+from fracell.logs.grid import on_grid
+from fracell.logs.log import Log
+from fracell.logs.options import ReadOptions
 from fracell.studies.fitting.trials import Record, Trial
 
 # OCV bends most near empty and full, so points start close at each end and widen to the middle.
@@ -19,6 +25,59 @@ _END_GAPS = (0.004, 0.006, 0.01, 0.01, 0.015, 0.015, 0.02, 0.02)
 _MIDDLE_GAP = 0.04
 # Counted SOC beyond this range means a wrong capacity, start or sign.
 _PLAUSIBLE_SOC = (-0.25, 1.1)
+_PLAUSIBLE_DEGREES = (-100, 200)
+GENERIC_POINTS = [0.0, 0.5, 1.0]
+# Resistance changes most near empty.
+_RESISTANCE_SHARES = np.array([0, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.65, 0.8, 1])
+# Logs whose mean temperatures lie within this many degrees share a row of each table.
+_SAME_DEGREES = 4.0
+
+Logs = Log | PathLike | Sequence[Log | PathLike]
+
+
+def read_records(
+    logs: Logs,
+    soc0: float | Sequence[float],
+    temperature: float | Sequence[float] | None,
+    model: Diagram,
+    reading: ReadOptions | None,
+) -> list[Record]:
+    """The logs on the model's grid. The model is left starting at the first one's SOC."""
+    sources = list(logs) if isinstance(logs, list | tuple) else [logs]
+
+    def for_each(given: float | Sequence[float], what: str, flag: str) -> list[float]:
+        values = np.atleast_1d(np.asarray(given, float)).tolist()
+        if not sources or len(values) not in (1, len(sources)):
+            raise FracellError(
+                f"There are {len(sources)} logs and {len(values)} {what}. Give at least one "
+                f"log, and one {flag} for all or one for each."
+            )
+        return list(values * (len(sources) // len(values)))
+
+    starts = for_each(soc0, "starting SOCs", "--soc0")
+    degrees = [] if temperature is None else for_each(temperature, "temperatures", "--temperature")
+    for start in reversed(starts):
+        set_start(model, soc0=start)
+    gridded = [on_grid(open_log(source, reading), model.step) for source in sources]
+    for index, value in enumerate(degrees):
+        if not _PLAUSIBLE_DEGREES[0] < value < _PLAUSIBLE_DEGREES[1]:
+            raise FracellError(f"The temperature is {value:g}. Give it in °C.")
+        gridded[index] = replace(gridded[index], temperature=np.full(len(gridded[index]), value))
+    return list(map(Record, gridded, starts))
+
+
+def by_temperature(records: Sequence[Record]) -> dict[float, list[Record]]:
+    """The records in groups of about one temperature, coldest first."""
+
+    def mean(record: Record) -> float:
+        return float(np.mean(np.asarray(record.column("temperature"))))
+
+    groups: list[list[Record]] = []
+    for record in sorted(records, key=mean):
+        if not groups or mean(record) - mean(groups[-1][0]) > _SAME_DEGREES:
+            groups.append([])
+        groups[-1].append(record)
+    return {round(float(np.mean(list(map(mean, group)))), 1): group for group in groups}
 
 
 def soc_path(plan: Plan, records: Sequence[Record]) -> Array | None:
@@ -61,17 +120,55 @@ def apparent_resistance(records: Sequence[Record]) -> float | None:
     return response / float(current @ current) if response > 0 else None
 
 
-def suit(model: Diagram, plan: Plan, records: Sequence[Record], soc: Array | None) -> None:
-    """Only what is still generic is changed: a table or bounds that the user gave stay."""
+def suit(
+    model: Diagram, plan: Plan, records: Sequence[Record], soc: Array | None, soc_tables: bool
+) -> list[str]:
+    """Returns warnings. A table's points and bounds that the user gave stay."""
+    groups, warnings = by_temperature(records), []
+    if len(groups) > 1 and any(record.log.temperature is None for record in records):
+        warnings.append("A log has no temperature, so 25 °C is assumed. Give --temperature.")
+    if len(groups) > 1 and "temperature" not in [port.name for port in plan.inputs]:
+        groups = {}
+        warnings.append(
+            "The logs differ in temperature, but the model has no input port 'temperature', so "
+            "one set of values serves them all. Add that port."
+        )
+    covered = (soc.min(), soc.max()) if soc is not None and np.ptp(soc) > 1e-3 else None
+    if soc_tables and not covered:
+        raise FracellError("Tables over SOC need a coulomb counter, and a log that moves the SOC.")
     resistance = apparent_resistance(records)
-    for path, declaration, setting in plan.knobs.values():
-        generic_curve = getattr(declaration, "rising", False) and setting.soc == GENERIC_OCV["soc"]
-        if setting.fit and generic_curve and soc is not None and np.ptp(soc) > 1e-3:
-            points = ocv_points(soc.min(), soc.max())
-            voltage = np.concatenate([record.log.voltage for record in records])
-            values = np.nanmean(voltage) * (1 + 0.2 * (points - points.mean()))
-            model.set(path, Setting(value=values.tolist(), soc=points.tolist(), fit=setting.fit))
-        elif setting.fit == RESISTANCE_BOUNDS and resistance:
+    for path, declaration, given in plan.knobs.values():
+        if not given.fit or given.port:
+            continue
+        setting, factors = given, None
+        if getattr(declaration, "rising", False):
+            factors = [1.0] * len(groups)
+            if covered and given.soc == GENERIC_OCV["soc"] and not given.temperature:
+                points = ocv_points(*covered)
+                voltage = np.concatenate([record.log.voltage for record in records])
+                values = np.nanmean(voltage) * (1 + 0.2 * (points - points.mean()))
+                setting = Setting(value=values.tolist(), soc=points.tolist(), fit=given.fit)
+        elif declaration.unit == "Ω" and "table" in declaration.modes and not given.estimate:
+            own = [apparent_resistance(group) for group in groups.values()]
+            factors = [value / resistance if value and resistance else 1.0 for value in own]
+            is_wanted = not given.is_table and (soc_tables or len(groups) > 1)
+            if covered and (is_wanted or given.soc == GENERIC_POINTS):
+                setting = _over_soc(given, *covered)
+        if setting.fit == RESISTANCE_BOUNDS and resistance:
             values = setting.values * resistance / max(setting.values.max(), 0.03)
             bounds = float(f"{resistance / 1000:.2g}"), float(f"{resistance * 100:.2g}")
-            model.set(path, setting.with_values(values).model_copy(update={"fit": bounds}))
+            setting = setting.with_values(values).model_copy(update={"fit": bounds})
+        if factors and len(groups) > 1 and not setting.temperature:
+            rows = np.multiply.outer(factors, setting.value).tolist()
+            setting = Setting(value=rows, soc=setting.soc, temperature=[*groups], fit=setting.fit)
+        if setting is not given:
+            model.set(path, setting)
+    return warnings
+
+
+def _over_soc(setting: Setting, low: float, high: float) -> Setting:
+    points = np.unique(np.round(low + (high - low) * _RESISTANCE_SHARES, 5))
+    old = setting.soc or [0.0]
+    rows = [np.interp(points, old, row).tolist() for row in setting.values.reshape(-1, len(old))]
+    value = rows if setting.temperature else rows[0]
+    return setting.model_copy(update={"value": value, "soc": points.tolist()})

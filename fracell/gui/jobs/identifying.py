@@ -1,0 +1,74 @@
+"""Starting the fits of a diagram's offline identifiers when its run ends."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtCore import QObject
+
+from fracell.errors import FracellError
+from fracell.graph.diagram import Diagram
+from fracell.graph.storage import Cell
+from fracell.gui.jobs.fitting import FitJob, FitView
+from fracell.gui.replay.part import SPEEDS, ReplayPart
+from fracell.gui.replay.player import State
+from fracell.gui.replay.worker import WATCHABLE
+from fracell.gui.shell import Shell
+from fracell.studies.fitting.identifiers import identifiers, model_path, prepared_fit
+
+
+class IdentifyingPart(QObject):
+    def __init__(self, shell: Shell, replay: ReplayPart) -> None:
+        super().__init__(shell)
+        self._shell, self._document, self._replay = shell, shell.document, replay
+        self._hurried = False
+        self._waiting: list[tuple[str, str, Callable[..., Cell]]] = []
+        """For each fit still to be shown: a title, its model's path, and the fit."""
+        self.dialog: FitView | None = None
+        replay.player.started.connect(self._hurry)
+        replay.player.state_changed.connect(self._relax)
+        replay.player.finished.connect(self._identify)
+
+    def _chosen_speed(self) -> float:
+        return SPEEDS[self._replay.speed.currentText()]
+
+    def _hurry(self) -> None:
+        """It is the fit that is worth watching, so the default pace does not hold it up."""
+        if self._chosen_speed() == WATCHABLE and identifiers(self._document.plan):
+            self._hurried = True
+            self._replay.player.set_speed(math.inf)
+
+    def _relax(self) -> None:
+        if self._hurried and self._replay.player.state is State.IDLE:
+            self._hurried = False
+            self._replay.player.set_speed(self._chosen_speed())
+
+    def _identify(self) -> None:
+        plan, result = self._document.plan, self._replay.player.recording.result()
+        for item in identifiers(plan):
+            assert item.block
+            with self._shell.reporting():
+                fit = prepared_fit(plan, item, result)
+                title = f"{item.path}: {item.block.title}"
+                self._waiting.append((title, model_path(plan, item), fit))
+        if self.dialog is None:
+            self._show_next()
+
+    def _show_next(self) -> None:
+        self.dialog = None
+        if self._waiting:
+            title, path, fit = self._waiting.pop(0)
+            self.dialog = dialog = FitView(self._shell, title, partial(self._apply, path))
+            dialog.use_button.setText("Apply to the model")
+            dialog.resize(min(620, dialog.width()), dialog.height())
+            dialog.finished.connect(self._show_next)
+            dialog.follow(FitJob(fit))
+            dialog.open()
+
+    def _apply(self, path: str, cell: Cell) -> None:
+        with self._document.edit("Apply the fit") as draft:
+            node = draft.root.node(path)
+            if not isinstance(node.diagram, Diagram):
+                raise FracellError(f"{path} is no longer a subsystem. Save the cell instead.")
+            node.diagram = cell.model.model_copy(deep=True)
+        self._shell.say(f"{path} now has the fitted values. Undo takes them back.")

@@ -1,0 +1,44 @@
+"""The fits that a diagram's identifier blocks ask for."""
+
+from collections.abc import Callable
+from functools import partial
+
+from fracell.blocks.identifiers.offline import OfflineIdentifier
+from fracell.errors import FracellError
+from fracell.graph.items import Item
+from fracell.graph.plan import Plan
+from fracell.graph.result import Result
+from fracell.graph.storage import Cell
+from fracell.library.parts import first_guess
+from fracell.logs.log import Log
+from fracell.studies.fitting.job import fit
+
+
+def identifiers(plan: Plan) -> list[Item]:
+    return [i for i in plan.items.values() if i.block and issubclass(i.block, OfflineIdentifier)]
+
+
+def model_path(plan: Plan, identifier: Item) -> str:
+    """Where the subsystem is that an identifier is wired to."""
+    return next(path for path, model in plan.models.items() if model is identifier.config.model)
+
+
+def prepared_fit(plan: Plan, identifier: Item, result: Result) -> Callable[..., Cell]:
+    """`fit`, with the block's model, its options and what it recorded."""
+    traces = (trace for trace in result.traces.values() if trace.block == identifier.path)
+    signals = {trace.port: result[trace.name].copy() for trace in traces}
+    block, wired = identifier.block, identifier.config.model
+    assert block and issubclass(block, OfflineIdentifier)
+    if wired is None or not {"current", "voltage"} <= set(signals):
+        raise FracellError(
+            f"{identifier.path} has nothing to fit. Wire a model, a current and a voltage to it, "
+            "and run again."
+        )
+    columns = signals["current"], signals["voltage"], signals.get("temperature")
+    log = Log(result.time.copy(), *columns, name=identifier.path)
+    soc0 = first_guess(wired.diagram)
+    return partial(
+        fit, log, capacity=None, soc0=1.0 if soc0 is None else soc0, model=wired.diagram,
+        step=plan.diagram.step, seed=plan.diagram.seed, method=block.method,
+        **identifier.config.values,
+    )  # fmt: skip
