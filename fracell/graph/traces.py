@@ -18,7 +18,9 @@ def sink_traces(program: Program) -> dict[Trace, range]:
             continue
         sink = item.block.records or "recorder"
         for port in ["u"] if is_output else item.inputs:
-            if port not in item.sources:
+            if port not in item.sources or (
+                port in item.inputs and item.inputs[port].kind == "model"
+            ):
                 continue
             name = item.name if is_output else port
             if sink != "recorder" or name in taken:

@@ -12,6 +12,7 @@ from fracell.gui.canvas.part import CanvasPart
 from fracell.gui.icons import icon
 from fracell.gui.jobs.cells import CellsPart
 from fracell.gui.jobs.files import FilesPart
+from fracell.gui.jobs.identifying import IdentifyingPart
 from fracell.gui.jobs.recovery import RecoveryPart, abandoned
 from fracell.gui.panels.part import PanelsPart
 from fracell.gui.preferences import PreferencesPart
@@ -44,6 +45,7 @@ class EditorWindow(Shell):
         self.panels = PanelsPart(self)
         self.cells = CellsPart(self)
         self.replay = ReplayPart(self)
+        self.identifying = IdentifyingPart(self, self.replay)
         self.preferences = PreferencesPart(self)
         self.menus["File"].addSeparator()
         self.add_command("File", "New window", self.new_window, "Ctrl+Shift+N")
