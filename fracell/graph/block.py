@@ -102,8 +102,10 @@ class Block(Frame):
             if isinstance(value, Declaration) and value.name
         }
         cls.setups = {name: d for name, d in cls.declarations.items() if isinstance(d, Setup)}
-        cls.category = category or cls.category
-        cls.compiled = cls.compiled if compiled is None else compiled
+        if category:
+            cls.category = category
+        if compiled is not None:
+            cls.compiled = compiled
         if kind:
             _register(cls, kind)
             cls.kind, cls.title = kind, title or kind.replace("_", " ").capitalize()
