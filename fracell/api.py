@@ -12,11 +12,14 @@ from fracell.library.cells import open_cell as load_cell
 from fracell.library.diagrams import open_diagram as load
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
+from fracell.logs.spectrum import Spectrum, read_spectrum
 from fracell.studies.demo import demo
 from fracell.studies.estimating import estimate
 from fracell.studies.fitting import fit
+from fracell.studies.impedance import Impedance, impedance
 from fracell.studies.inspecting import inspect
 from fracell.studies.listing import list_library
+from fracell.studies.ocv import ocv
 from fracell.studies.running import run
 from fracell.studies.sensitivity import sensitivity
 
@@ -24,20 +27,25 @@ __all__ = [
     "Cell",
     "Diagram",
     "FracellError",
+    "Impedance",
     "InvalidDiagram",
     "Log",
     "ReadOptions",
     "Result",
     "RunStopped",
     "Simulation",
+    "Spectrum",
     "demo",
     "estimate",
     "fit",
+    "impedance",
     "inspect",
     "list_library",
     "load",
     "load_cell",
+    "ocv",
     "read_log",
+    "read_spectrum",
     "run",
     "save",
     "sensitivity",

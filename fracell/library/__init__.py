@@ -1,3 +1,6 @@
 """The block catalogue, ready diagrams, fitted cells and sample logs."""
 
 import fracell.library.catalogue  # noqa: F401
+from fracell.library.plugins import load_plugins
+
+load_plugins()
