@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
+from fracell.blocks.response import Complex, Response
 from fracell.graph.block import Block
 from fracell.graph.parameters import Choice, Parameter, State
 from fracell.graph.ports import Input, Output
@@ -76,6 +77,11 @@ class RC(Branch, kind="rc", title="RC branch"):
             settled = r * self.current[i]
             self.next_voltage[i] = settled + self.cached[1, i] * (self.voltage[i] - settled)
 
+    def frequency_response(self, s: Complex) -> Response:
+        by_time = self.given == Given.TIME_CONSTANT
+        tau = self.time_constant if by_time else self.resistance * self.capacitance
+        return {("voltage", "current"): self.resistance / (1 + tau * s)}
+
 
 class CoulombCounter(Element, kind="coulomb_counter"):
     """d(soc)/dt = −(η·i + self_discharge)/(3600·capacity), with η = 1 on discharge"""
@@ -96,6 +102,10 @@ class CoulombCounter(Element, kind="coulomb_counter"):
             current, efficiency = self.current[i], self.efficiency[i]
             drawn = (current * efficiency if current < 0 else current) + self.self_discharge[i]
             self.next_soc[i] = self.soc[i] - hours * drawn / self.capacity[i]
+
+    def frequency_response(self, s: Complex) -> Response:
+        stored = (1 + self.efficiency) / 2  # A sine wave charges for half of the time.
+        return {("soc", "current"): -stored / (SECONDS_PER_HOUR * self.capacity * s)}
 
 
 class EnergyCounter(Element, kind="energy_counter"):
@@ -153,6 +163,11 @@ class Hysteresis(Element, kind="hysteresis"):
             target = -math.copysign(self.magnitude[i], self.current[i])
             self.next_voltage[i] = target + kept * (self.voltage[i] - target)
 
+    def frequency_response(self, s: Complex) -> Response:
+        # A small swing stays near the middle of the loop, where the voltage follows the charge.
+        slope = self.magnitude * self.rate / (SECONDS_PER_HOUR * self.capacity)
+        return {("voltage", "current"): -slope / s}
+
 
 class ThermalMass(Block, kind="thermal_mass", category="Battery"):
     """heat_capacity·dT/dt = heat − (T − ambient)/thermal_resistance"""
@@ -172,3 +187,8 @@ class ThermalMass(Block, kind="thermal_mass", category="Battery"):
             kept = math.exp(-self.dt / max(resistance * self.heat_capacity[i], TINY))
             settled = self.ambient[i] + resistance * self.heat[i]
             self.next_temperature[i] = settled + kept * (self.temperature[i] - settled)
+
+    def frequency_response(self, s: Complex) -> Response:
+        lag = 1 / (1 + self.thermal_resistance * self.heat_capacity * s)
+        heating = self.thermal_resistance * lag
+        return {("temperature", "heat"): heating, ("temperature", "ambient"): lag}

@@ -2,6 +2,7 @@
 
 import math
 
+from fracell.blocks.response import Complex, Response
 from fracell.graph.block import Block
 from fracell.graph.parameters import Integer, Parameter, State
 from fracell.graph.ports import Input, Output
@@ -30,6 +31,9 @@ class Delay(Block, kind="delay", category="Dynamics"):
             for i in range(self.lanes):
                 self.next_line[j, i] = self.line[j - 1, i]
 
+    def frequency_response(self, s: Complex) -> Response:
+        return {("y", "u"): math.e ** (-s * self.length * self.dt)}
+
 
 class Integrator(Block, kind="integrator", category="Dynamics"):
     """y[k+1] = y[k] + T·u[k]"""
@@ -41,6 +45,9 @@ class Integrator(Block, kind="integrator", category="Dynamics"):
     def advance(self) -> None:
         for i in range(self.lanes):
             self.next_y[i] = self.y[i] + self.dt * self.u[i]
+
+    def frequency_response(self, s: Complex) -> Response:
+        return {("y", "u"): 1 / s}
 
 
 class Lag(Block, kind="lag", title="First-order lag", category="Dynamics"):
@@ -60,3 +67,6 @@ class Lag(Block, kind="lag", title="First-order lag", category="Dynamics"):
             if i == 0 or self.time_constant[i] != self.time_constant[i - 1]:
                 kept = math.exp(-self.dt / max(self.time_constant[i], 1e-12))
             self.next_y[i] = self.u[i] + kept * (self.y[i] - self.u[i])
+
+    def frequency_response(self, s: Complex) -> Response:
+        return {("y", "u"): 1 / (1 + self.time_constant * s)}

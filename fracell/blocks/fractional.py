@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from fracell.blocks.battery import TINY, Branch, Element, Given
+from fracell.blocks.response import Complex, Response
 from fracell.graph.block import Block
 from fracell.graph.parameters import Choice, Integer, Parameter, State
 from fracell.graph.ports import Input, Output
@@ -88,6 +89,9 @@ class FractionalIntegrator(Fractional, kind="fractional_integrator"):
     def advance(self) -> None:
         _integrate(self, self.order, self.u, self.next_y)
 
+    def frequency_response(self, s: Complex) -> Response:
+        return {("y", "u"): s**-self.order}
+
 
 class FractionalDerivative(Fractional, kind="fractional_derivative"):
     """y = D^α u
@@ -113,6 +117,9 @@ class FractionalDerivative(Fractional, kind="fractional_derivative"):
         for i in range(self.lanes):
             self.next_previous[i] = self.u[i]
 
+    def frequency_response(self, s: Complex) -> Response:
+        return {("y", "u"): s**self.order}
+
 
 class Cpe(Fractional, Element, kind="cpe", title="CPE"):
     """A constant-phase element: Z = 1/(C·s^α)"""
@@ -127,6 +134,9 @@ class Cpe(Fractional, Element, kind="cpe", title="CPE"):
         for i in range(self.lanes):
             self.next_voltage[i] = self.current[i] / self.capacitance[i]
         _integrate(self, self.order, self.next_voltage, self.next_voltage)
+
+    def frequency_response(self, s: Complex) -> Response:
+        return {("voltage", "current"): s**-self.order / self.capacitance}
 
 
 class Warburg(Fractional, Element, kind="warburg"):
@@ -146,6 +156,9 @@ class Warburg(Fractional, Element, kind="warburg"):
         for i in range(self.lanes):
             self.next_voltage[i] = math.sqrt(2.0) * self.coefficient[i] * self.current[i]
         _integrate(self, self.halves, self.next_voltage, self.next_voltage)
+
+    def frequency_response(self, s: Complex) -> Response:
+        return {("voltage", "current"): self.coefficient * np.sqrt(2 / s)}
 
 
 class CpeBranch(Fractional, Branch, kind="r_cpe", title="R‖CPE branch"):
@@ -181,3 +194,8 @@ class CpeBranch(Fractional, Branch, kind="r_cpe", title="R‖CPE branch"):
             drive = g * (r * self.current[i] - origin) - self.history.tails[i]
             self.next_voltage[i] = origin + a * (self.voltage[i] - origin) + b * drive
         self.echo[0], self.echo[1] = self.cached[0, 1], self.cached[0, 4]
+
+    def frequency_response(self, s: Complex) -> Response:
+        by_time = self.given == Given.TIME_CONSTANT
+        rc = self.time_constant**self.order if by_time else self.resistance * self.capacitance
+        return {("voltage", "current"): self.resistance / (1 + rc * s**self.order)}

@@ -1,0 +1,85 @@
+"""The block reference in Markdown, made from the blocks' own declarations."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from fracell.graph.block import Block, Config
+from fracell.graph.parameters import Choice, Fields, Numeric, Setup, State
+from fracell.library.catalogue import catalogue
+
+_INTRODUCTION = """\
+# Blocks
+
+Every built-in block, with the ports that it has at its default settings. [Diagrams](diagrams.md)
+explains the forms *table*, *port*, *fit* and *estimate*. To add a block, see
+[Writing a block](writing-blocks.md). `python tools/write_reference.py` writes this page.
+"""
+
+
+def block_reference() -> str:
+    """Plug-ins are left out, so that the page is the same on every machine."""
+    groups = {
+        category: own
+        for category, blocks in catalogue().items()
+        if (own := sorted(filter(_is_built_in, blocks), key=lambda block: block.kind))
+    }
+    index = [
+        (category, ", ".join(f"[`{block.kind}`](#{block.kind})" for block in blocks))
+        for category, blocks in groups.items()
+    ]
+    parts = [_INTRODUCTION, _table(("Category", "Blocks"), index)]
+    for category, blocks in groups.items():
+        parts += [f"## {category}\n", *(part for block in blocks for part in _section(block))]
+    return "\n".join(filter(None, parts))
+
+
+def _is_built_in(block: type[Block]) -> bool:
+    return block.__module__.startswith("fracell.")
+
+
+def _section(block: type[Block]) -> Iterator[str]:
+    yield f"### {block.kind}\n"
+    yield f"**{block.title}**\n"
+    yield f"```text\n{block.help()}\n```\n"
+    config = Config({name: setup.parse(setup.default) for name, setup in block.setups.items()})
+    inputs, outputs = block.ports(config)
+    rows = [
+        (f"`{p.name}`", "in" if p.default is None else f"in, default {p.default:g}", p.unit, p.help)
+        for p in inputs
+    ]
+    for port in outputs:
+        is_state = isinstance(block.declarations.get(port.field), State)
+        rows.append((f"`{port.name}`", "out, a state" if is_state else "out", port.unit, port.help))
+    yield _table(("Port", "Direction", "Unit", "Meaning"), rows)
+    settings = [row for name, setup in block.setups.items() for row in _settings(name, setup)]
+    yield _table(("Parameter", "Default", "Unit", "Takes", "Meaning"), settings)
+
+
+def _settings(name: str, setup: Setup[Any]) -> Iterator[tuple[str, ...]]:
+    takes = [setup.range_text]
+    if isinstance(setup, Choice):
+        takes = [", ".join(f"`{choice}`" for choice in setup.choices)]
+    elif isinstance(setup, Numeric):
+        takes.append(", ".join(setup.modes))
+    meaning = [setup.help]
+    for option, wanted in setup.when.items():
+        values = wanted if isinstance(wanted, tuple) else (wanted,)
+        meaning.append(f"Only if `{option}` is {' or '.join(map(_code, values))}.")
+    limits = "; ".join(filter(None, takes))
+    yield f"`{name}`", _code(setup.default), setup.unit, limits, " ".join(meaning)
+    if isinstance(setup, Fields):
+        for key, field in setup.form.model_fields.items():
+            default = field.get_default(call_default_factory=True)
+            yield f"`{name}.{key}`", _code(default), "", "", field.description or ""
+
+
+def _code(value: Any) -> str:
+    return f"`{json.dumps(value, ensure_ascii=False, default=str)}`"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [[" ".join(cell.replace("|", "\\|").split()) for cell in row] for row in rows]
+    if not lines:
+        return ""
+    return "".join(f"| {' | '.join(line)} |\n" for line in (header, ["---"] * len(header), *lines))

@@ -1,0 +1,87 @@
+"""Putting a measured OCV into a model, and the whole job from a log to a cell."""
+
+from pathlib import Path
+
+from fracell.blocks.replay import open_log
+from fracell.errors import FracellError
+from fracell.files import PathLike
+from fracell.graph.diagram import Diagram
+from fracell.graph.storage import Cell, load_file, save
+from fracell.library.cells import cell_names, open_cell
+from fracell.library.diagrams import open_diagram
+from fracell.library.models import DEFAULT_MODEL, MODELS
+from fracell.library.parts import counters, model_in, set_start
+from fracell.logs.log import Log
+from fracell.logs.options import ReadOptions
+from fracell.studies.ocv.curves import REST_SECONDS, MeasuredOcv, measure_ocv
+
+
+def open_base(source: Cell | Diagram | PathLike) -> Cell:
+    """A copy of a cell or of a model, given as itself, as a file or by its library name."""
+    if isinstance(source, str) and source in MODELS:
+        return Cell(model=MODELS[source]())
+    if not isinstance(source, Cell | Diagram):
+        if source in cell_names():
+            source = open_cell(source)
+        elif Path(source).is_file():
+            source = load_file(source)
+    if isinstance(source, Cell):
+        return source.model_copy(deep=True)
+    return Cell(model=model_in(open_diagram(source)))
+
+
+def apply_ocv(diagram: Diagram, found: MeasuredOcv) -> list[str]:
+    """Set every OCV map, hysteresis and capacity, no longer marked *fit*. Returns notes."""
+    nodes = dict(diagram.walk())
+    maps = [path for path, node in nodes.items() if node.type in ("ocv", "inverse_ocv")]
+    loops = [path for path, node in nodes.items() if node.type == "hysteresis"]
+    if not maps:
+        raise FracellError("The model has no OCV map to take the curve. Add an `ocv` block.")
+    if counters(diagram):
+        set_start(diagram, capacity=found.capacity)
+    for path in maps:
+        nodes[path].parameters.pop("form", None)
+        diagram.set(f"{path}.curve", found.curve)
+    if found.hysteresis is None:
+        return []
+    for path in loops:
+        diagram.set(f"{path}.magnitude", found.hysteresis)
+    if loops:
+        return []
+    return ["The model has no hysteresis block, so only the OCV is used. 2cpe-hysteresis has one."]
+
+
+def ocv(
+    log: Log | PathLike,
+    *,
+    capacity: float,
+    soc0: float,
+    cell: Cell | PathLike | None = None,
+    model: Diagram | PathLike | None = None,
+    method: str = "auto",
+    rest: float = REST_SECONDS,
+    reading: ReadOptions | None = None,
+    out: PathLike | None = None,
+) -> Cell:
+    """A cell with the OCV and hysteresis of a test. The rest comes from `cell` or `model`.
+
+    `capacity` is in Ah, and `soc0` is the SOC at the first row. `method` is `slow`, `rests` or
+    `auto`. A rest counts if it lasts `rest` seconds.
+    """
+    if cell is not None and model is not None:
+        raise FracellError("Give a cell or a model to start from, not both.")
+    made = open_base(cell or model or DEFAULT_MODEL)
+    read = open_log(log, reading)
+    found = measure_ocv(read, capacity, soc0, method, rest)
+    notes = apply_ocv(made.model, found)
+    made.name = made.name or read.name
+    made.fit = {
+        "logs": [read.name],
+        "method": found.method,
+        "ocv": {**found.describe()},
+        "notes": [*found.notes, *notes],
+        "warnings": [*found.warnings],
+    }
+    if out is not None:
+        save(made, out)
+    return made
