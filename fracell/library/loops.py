@@ -16,9 +16,9 @@ _PORTS = {
     "r1": ("branch1.resistance", 0.2, 1e-3),
     "tau1": ("branch1.time_constant", 0.2, 1e-3),
     "order1": ("branch1.order", 0.03, 1e-4),
-    "r2": ("branch2.resistance", 0.1, 3e-4),
-    "tau2": ("branch2.time_constant", 0.1, 3e-4),
-    "order2": ("branch2.order", 0.02, 5e-5),
+    "r2": ("branch2.resistance", 0.3, 1e-3),
+    "tau2": ("branch2.time_constant", 0.2, 1e-3),
+    "order2": ("branch2.order", 0.02, 1e-4),
 }
 _FAST, _SLOW = list(_PORTS)[:4], list(_PORTS)[4:]
 
@@ -49,13 +49,13 @@ def _add_ekf(diagram: Diagram, name: str, ports: list[str], **options: Any) -> N
     _, spread, drift = zip(*(_PORTS[port] for port in ports), strict=True)
     options |= {"parameters": ", ".join(ports), "spread": spread, "drift": drift}
     _add_user(diagram, "parameter_ekf", name, **options)
-    for signal in ("states", "gain", "predicted_std"):
+    for signal in ("states", "gain"):
         diagram.connect(f"filter.{signal}", f"{name}.{signal}")
 
 
 def _close(diagram: Diagram, identified: dict[str, list[str]]) -> Diagram:
     """Wire each identifier's results to the filter, to the other identifiers and to a scope."""
-    shown = {}
+    shown: dict[str, str] = {}
     for name, ports in identified.items():
         users = ["filter", *(other for other in identified if other != name)]
         for port in ports:
@@ -126,8 +126,9 @@ def _multi_scale() -> Diagram:
     )
     _cell(diagram).add("outport", "u_df", unit="V")
     _cell(diagram).connect("branch2.voltage", "u_df.u")
-    _add_ekf(diagram, "fast", _FAST, free_state="branch2.voltage")
+    _add_ekf(diagram, "fast", _FAST, free_state="branch2.voltage", free_drift=5e-4)
     _add_ekf(diagram, "slow", _SLOW, measured="u_df", noise=0.002)
+    diagram.connect("filter.predicted_std", "fast.predicted_std")
     diagram.add("change_trigger", "soc_moved", change=0.005)
     diagram.connect("filter.soc", "soc_moved.u")
     diagram.connect("soc_moved.y", "slow.update")
@@ -142,6 +143,7 @@ def _single_scale() -> Diagram:
         "One EKF corrects R₀ and both branches, orders included, at every sample.",
     )
     _add_ekf(diagram, "identifier", list(_PORTS))
+    diagram.connect("filter.predicted_std", "identifier.predicted_std")
     return _close(diagram, {"identifier": list(_PORTS)})
 
 

@@ -49,8 +49,9 @@ def absorb(fit: Regression, error: float, noise: float, gate: float) -> None:
         variance = max(variance, error * error / (gate * gate))
     for i in range(n):
         fit.theta[i] += fit.work[i] * error / variance
-        for j in range(n):
-            P[i, j] -= fit.work[i] * fit.work[j] / variance
+        for j in range(i + 1):
+            # Exactly symmetric: forgetting would blow up any difference left by rounding.
+            P[i, j] = P[j, i] = P[i, j] - fit.work[i] * fit.work[j] / variance
 
 
 @helper
@@ -61,5 +62,5 @@ def forget(fit: Regression, factor: float) -> None:
         capped = P[i, i] > factor * fit.ceiling[i]
         fit.work[i] = math.sqrt(fit.ceiling[i] / P[i, i] if capped else 1.0 / factor)
     for i in range(n):
-        for j in range(n):
-            P[i, j] *= fit.work[i] * fit.work[j]
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = P[i, j] * fit.work[i] * fit.work[j]

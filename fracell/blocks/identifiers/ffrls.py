@@ -82,13 +82,14 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
     correction = Outputs(_correction)
     relative_std = Output("", "Of R₀, 1/C₁ and 1/τ^α, over their start.", vector=True, width=3)
 
-    forgetting = Number(0.999, "", "λ of the circuit stage.", above=0, high=1, shown=True)
-    spread = Number(0.1, "", "Relative doubt about the circuit at the start (1σ).", low=0)
+    forgetting = Number(0.998, "", "λ of the circuit stage.", above=0, high=1, shown=True)
+    spread = Number(0.2, "", "Relative doubt about the circuit at the start (1σ).", low=0)
     ocv_forgetting = Number(0.9999, "", "λ of the OCV stage.", above=0, high=1)
     ocv_spread = Number(1e-4, "V", "Doubt about each OCV term at the start (1σ). 0: off.", low=0)
     noise = Number(
         0.02, "V", "The voltage's error (1σ), which both doubts are set against.", above=0
     )
+    smoothing = Number(0.03, "", "The signals' low-pass time constant, over τ. 0: off.", low=0)
     terms = Integer(0, "", "N: past samples in D^α. 0: as in the branch.", low=0, high=10**6)
 
     circuit: Regression
@@ -178,6 +179,9 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
         learn = not math.isnan(error) and abs(current) * self.start[0] >= self.rest
         if learn and self.soc_row >= 0:
             _fit_curve(self, signals[self.soc_row, 0], error)
+        if self.gate > 0 and not math.isnan(error):
+            # A spike would otherwise stay in the low-pass filter for many samples.
+            error = clamp(error, -self.gate * self.noise, self.gate * self.noise)
         # The model's drop stands in for a missing one, so that the memory has no hole.
         drop = self.accepted[0] * current + signals[self.branch_row, 0]
         _fit_circuit(self, drop if math.isnan(error) else drop - error, current, learn)
@@ -197,8 +201,7 @@ def _fit_circuit(block: Ffrls, drop: float, current: float, learn: bool) -> None
     """Both signals pass one low-pass filter first. The equation still holds for them, and its
     error is no longer mostly differenced noise, which would drag τ towards 0."""
     fit, order, now, last = block.circuit, block.orders[0], block.smoothed[0], block.smoothed[1]
-    first_g = (block.dt / block.start[2]) ** order
-    pull = first_g / (1.0 + first_g)
+    pull = block.dt / (block.dt + block.smoothing * block.start[2])
     now[_DROP] = last[_DROP] + pull * (drop - last[_DROP])
     now[_CURRENT] = last[_CURRENT] + pull * (current - last[_CURRENT])
     if learn:
@@ -213,7 +216,7 @@ def _fit_circuit(block: Ffrls, drop: float, current: float, learn: bool) -> None
         # The product g·R₀ is linearised at the accepted values.
         fit.regressors[0], fit.regressors[1] = di + g * i, last[_CURRENT]
         fit.regressors[2] = r0 * i - y
-        noise = block.forgetting * (first_g * block.noise) ** 2
+        noise = block.forgetting * (pull * block.noise) ** 2
         absorb(fit, dy + g * r0 * i - fitted_value(fit), noise, block.gate)
         forget(fit, block.forgetting)
         _accept(block)
