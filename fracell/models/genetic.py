@@ -8,7 +8,7 @@ from fracell.models.swarm import Cost, Generations
 BITS = 16
 CROSSOVER, MUTATION = 0.8, 0.02
 # The adaptive algorithm's probabilities for a member that is no better than average.
-TOP_CROSSOVER, TOP_MUTATION = 0.9, 0.05
+TOP_CROSSOVER, TOP_MUTATION = 0.9, 0.5
 LEAST_MUTATION = 0.005
 _PLACES = 2 ** np.arange(BITS)[::-1]
 

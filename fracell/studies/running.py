@@ -40,7 +40,9 @@ class Outcome(Result):
         Offline identifiers add their voltage RMSE, and the fitted values that are not tables.
         """
         shown = [name for name, trace in self.traces.items() if trace.sink == "display"]
-        columns = self.columns() | {name: self[name] for name in shown}
+        recorded = any(trace.sink == "recorder" for trace in self.traces.values())
+        columns = self.columns() if recorded or not self.cells else {}
+        columns |= {name: self[name] for name in shown}
         last = {name: values[-1].tolist() for name, values in columns.items() if len(values)}
         for block, cell in self.cells.items():
             last[f"{block}.rmse_v"] = cell.fit["rmse_v"]

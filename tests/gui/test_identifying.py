@@ -27,6 +27,7 @@ def test_the_dialog_fits_several_logs(window, user, qtbot):
     dialog = window.cells.show_fit()
     qtbot.keyClicks(dialog.form.fields["model"], "rint")
     qtbot.keyClicks(dialog.form.fields["method"], "ls")
+    dialog.form.fields["polish"].click()
     typed = {"log": "sample:fit | sample:drive", "capacity": "5", "soc0": "1 0.9"}
     for key, text in (typed | {"temperature": "10 30"}).items():
         user.type(key, text, dialog.form)

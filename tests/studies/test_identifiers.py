@@ -143,7 +143,10 @@ def test_a_block_fits_what_it_recorded_as_the_function_does(log, tmp_path):
     out = tmp_path / "cell.json"
     outcome = fracell.run(diagram, log=log, set=changes, out=out, keep=False)
     expected = fit(log, linear("1cpe"), method="ga", **options)
-    assert fracell.load_cell(out).model == expected.model
+    saved = fracell.load_cell(out)
+    assert saved.fit["history"] == expected.fit["history"]
+    for path in Plan(expected.model).knobs:
+        assert setting(saved, path) == setting(expected, path)
     assert outcome.last_values()["identifier.rmse_v"] == expected.fit["rmse_v"]
 
 
@@ -175,3 +178,15 @@ def test_sensitivity_matches_ohms_law():
 def test_bad_options_name_their_remedy(log, options, message):
     with pytest.raises(FracellError, match=message):
         fit(log, "rint", **options)
+
+
+@pytest.mark.parametrize("capacity", [2.0, fitted(2.0, 1.5, 3.0)])
+def test_the_jacobian_holds_whether_or_not_an_unknown_moves_the_soc(capacity):
+    model = cell("1rc", soc=1.0, counter__capacity=capacity)
+    objective = Objective(plan_model(model), [Record(simulate(model, drive(1000, mean=3)), 1.0)])
+    point = 0.9 * objective.unknowns.start
+    free = np.arange(len(point))
+    jacobian = np.vstack([part[:, 1:] for span, part in objective.linearised(point, free) if span])
+    for index, step in enumerate(1e-7 * np.eye(len(point))):
+        central = (objective.errors(point + step) - objective.errors(point - step)) / 2e-7
+        np.testing.assert_allclose(jacobian[:, index], central, atol=1e-5)

@@ -70,7 +70,7 @@ class FitView(StudyDialog[FitJob]):
     def __init__(self, shell: Shell, title: str, use: Callable[[Cell], None]) -> None:
         super().__init__(shell, title, _INTRODUCTION)
         self._use = use
-        self.plot = CurvePlot(marked=False, from_zero=True)
+        self.plot = CurvePlot(marked=False)
         self.plot.setFixedHeight(170)
         self._key = label("", "muted", wrap=True)
         self.outcome.insertWidget(0, self.plot)

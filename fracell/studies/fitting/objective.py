@@ -1,6 +1,7 @@
 """How badly candidates fit: weighted voltage errors, and a light penalty on rough tables."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,13 @@ _DIFFERENCE_STEP = 1e-6
 # size at one sample. It fills in points that the log does not reach, and moves the others little.
 _BEND_WEIGHT = 1.0
 _CHANGE_VOLTS = 0.03
+
+
+def _differenced(values: Array, steps: Array) -> Array:
+    """In place: each column after the first becomes a forward difference."""
+    values[:, 1:] -= values[:, :1]
+    values[:, 1:] /= steps
+    return values
 
 
 class Objective:
@@ -83,14 +91,56 @@ class Objective:
         yield None, self._roughness(points)
 
     def linearised(self, point: Array, free: Indices) -> Iterator[tuple[slice | None, Array]]:
+        """Pieces of [r J], each with its place among the samples. The last is the penalty's."""
+        points, steps = self._neighbours(point, free)
+        basis, in_curve = self._curve_basis, self.unknowns.in_curve
+        known = in_curve[free] & (basis is not None)
+        columns = (np.cumsum(in_curve) - 1)[free[known]]
+        simulated = np.r_[True, ~known]
+        for span, voltage in self._trial(points[simulated]).chunks():
+            part = np.empty((len(voltage), len(points)))
+            part[:, simulated] = _differenced(voltage, steps[~known])
+            part[:, 0] -= self.measured[span]
+            if basis is not None:
+                part[:, ~simulated] = basis[span][:, columns]
+            part *= self.weights[span, None]
+            yield span, part
+        yield None, _differenced(self._roughness(points), steps)
+
+    @cached_property
+    def _curve_basis(self) -> Array | None:
+        """The voltage's derivatives in the curves' numbers, if no unknown changes them.
+
+        That is usual, and then each Jacobian needs lanes for the few other unknowns only.
+        """
+        unknowns = self.unknowns
+        free, start = np.flatnonzero(unknowns.in_curve), unknowns.start
+        if not len(free):
+            return None
+
+        def derivatives(point: Array) -> Iterator[tuple[slice, Array]]:
+            points, steps = self._neighbours(point, free)
+            for span, voltage in self._trial(points).chunks():
+                yield span, _differenced(voltage, steps)[:, 1:]
+
+        basis = np.empty((len(self.measured), len(free)))
+        for span, part in derivatives(start):
+            basis[span] = part
+        farther = np.where(
+            unknowns.high - start > start - unknowns.low, unknowns.high, unknowns.low
+        )
+        reach = 0.1 * (np.abs(start) + 0.1)
+        elsewhere = derivatives(start + np.clip((farther - start) / 2, -reach, reach))
+        is_same = all(np.allclose(part, basis[span], atol=1e-5) for span, part in elsewhere)
+        return basis if is_same else None
+
+    def _neighbours(self, point: Array, free: Indices) -> tuple[Array, Array]:
+        """The point, then one a small step away in each free unknown; and those steps."""
         steps = _DIFFERENCE_STEP * np.maximum(np.abs(point[free]), 0.01)
         steps[point[free] + steps > self.unknowns.high[free]] *= -1
         points = np.tile(point, (len(free) + 1, 1))
         points[np.arange(len(free)) + 1, free] += steps
-        for span, part in self._residuals(points):
-            part[:, 1:] -= part[:, :1]
-            part[:, 1:] /= steps
-            yield span, part
+        return points, steps
 
     def _roughness(self, points: Array) -> Array:
         parts = [np.zeros((0, len(points)))]
