@@ -1,161 +1,176 @@
-"""A dialog with a form, a study that runs off the GUI thread, a plot, and a result to apply."""
+"""What dialogs share that run a study on a log: a thread, a form, and a list of results."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
-    QFileDialog,
     QHBoxLayout,
-    QPlainTextEdit,
+    QHeaderView,
+    QProgressBar,
     QPushButton,
     QScrollArea,
+    QTreeWidget,
+    QTreeWidgetItem,
     QVBoxLayout,
+    QWidget,
 )
 
-from fracell.errors import FracellError
-from fracell.gui.panels.form import Form, tool_button
-from fracell.gui.panels.tables.plot import CurvePlot
+from fracell.blocks.replay import Replay
+from fracell.gui.panels.form import Form
+from fracell.gui.panels.rows import add_model_rows
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import breakable, describe, label
+from fracell.jit import on_compile
+from fracell.logs.options import ReadOptions
 
 
-class StudyPlot(CurvePlot):
-    """A large plot with a legend, whose points stay where they are."""
-
+class Job(threading.Thread):
     def __init__(self) -> None:
-        super().__init__(marked=False)
-        self.setMaximumHeight(10_000)
-        self._legend = self._plot.addLegend(offset=(12, 6))
+        super().__init__(daemon=True)
+        self.cancelled = self.failed = False
+        self.fraction, self.status = 0.0, "Reading the log…"
+        self.summary: dict[str, str] = {}
+
+    def work(self) -> None:
+        raise NotImplementedError
+
+    def run(self) -> None:
+        try:
+            with on_compile(lambda name: setattr(self, "status", f"Compiling {name}…")):
+                self.work()
+        except Exception as error:
+            self.status, self.failed = describe(error), not self.cancelled
 
 
-class StudyDialog(QDialog):
-    def __init__(self, shell: Shell, title: str, values: dict[str, Any]) -> None:
+Kind = TypeVar("Kind", bound=Job)
+
+
+class StudyDialog(QDialog, Generic[Kind]):
+    """The form shows once `finish_form` has been called."""
+
+    def __init__(self, shell: Shell, title: str, introduction: str) -> None:
         super().__init__(shell)
-        self.shell, self.values = shell, values
-        self.found: Any = None
-        """The last study's result. Changing the form drops it."""
+        self.shell = shell
+        self.job: Kind | None = None
+        self.values: dict[str, Any] = {}
+        self.reading: dict[str, Any] = {}
         self.setWindowTitle(title)
-        self.resize(self.screen().availableSize().boundedTo(QSize(940, 620)))
-        self.form, self.plot = Form(), StudyPlot()
+        self.resize(self.screen().availableSize().boundedTo(QSize(880, 640)))
+        self.form = Form()
+        self.status = label(introduction, wrap=True)
         self.error = label("", "error", wrap=True)
-        self.summary = QPlainTextEdit(readOnly=True)
-        self.summary.setFixedHeight(10 * self.summary.fontMetrics().lineSpacing() + 12)
+        self.summary = QTreeWidget(columnCount=2)
+        self.summary.setHeaderHidden(True)
+        self.summary.setRootIsDecorated(False)
+        self.summary.setStyleSheet("QTreeView::item { padding-right: 14px; }")
+        self.summary.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self._progress = QProgressBar(textVisible=False)
         self._buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self._buttons.rejected.connect(self.reject)
-        self._enabled: dict[QPushButton, Callable[[], object]] = {}
-        self._thread: threading.Thread | None = None
-        self._outcome: list[Any] = []
-        self._closed = threading.Event()
-        area = QScrollArea(widgetResizable=True)
-        area.setWidget(self.form)
-        area.setMinimumWidth(290)
-        outcome, halves, column = QVBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
-        for widget in (self.plot, self.error, self.summary):
-            outcome.addWidget(widget)
-        halves.addWidget(area, 1)
-        halves.addLayout(outcome, 2)
-        column.addLayout(halves)
-        column.addWidget(self._buttons)
-        self._timer = QTimer(self, interval=50)
-        self._timer.timeout.connect(self._collect)
-        self.finished.connect(lambda: self._closed.set())
+        self._inputs: list[QWidget] = [self.form]
+        self.outcome, self._halves = QVBoxLayout(), QHBoxLayout()
+        for widget in (self._progress, self.status, self.error, self.summary):
+            self.outcome.addWidget(widget)
+        self._halves.addLayout(self.outcome, 5)
+        self._foot = QHBoxLayout()
+        self._foot.addWidget(self._buttons)
+        column = QVBoxLayout(self)
+        column.addLayout(self._halves)
+        column.addLayout(self._foot)
+        self._timer = QTimer(self, interval=100)
+        self._timer.timeout.connect(self._refresh)
+        self.finished.connect(self.cancel)
         self.finished.connect(self.deleteLater)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        # Enter ends a field, and must not press a button.
+        # Enter ends a field, and must not start a study on a half-filled form.
         if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             super().keyPressEvent(event)
 
-    def show_result(self) -> None:
-        raise NotImplementedError
-
-    def put(self, key: str, value: Any, values: dict[str, Any] | None = None) -> None:
-        (self.values if values is None else values)[key] = value
-        self.found = None
-        self.refresh()
-
-    def add_row(self, key: str, title: str, about: str, parse: Callable[[str], Any]) -> None:
-        read = partial(self.values.get, key)
-        self.form.text(key, title, about, read, lambda text: self.put(key, parse(text)))
-
-    def add_file_row(self, key: str, title: str, about: str) -> None:
-        def browse() -> None:
-            if file := QFileDialog.getOpenFileName(self, title)[0]:
-                self.put(key, file)
-                self.form.refresh()
-
-        self.form.text(
-            key, title, about, partial(self.values.get, key),
-            lambda text: self.put(key, text.strip()), tool_button("…", "Choose a file", browse),
-        )  # fmt: skip
-
-    def add_button(
-        self, text: str, run: Callable[[], None], enabled: Callable[[], object] = lambda: True
-    ) -> QPushButton:
-        def press() -> None:
-            button.setFocus()  # Commits what is being typed.
-            # Text that was refused must not leave the value before it in force.
-            if refused := [key for key, error in self.form.errors.items() if error.text()]:
-                self.form.focus(refused[0])
-            elif enabled():
-                try:
-                    run()
-                except FracellError as error:
-                    self.refresh(str(error))
-
+    def add_button(self, text: str, action: Callable[[], None]) -> QPushButton:
         button = self._buttons.addButton(text, QDialogButtonBox.ButtonRole.ActionRole)
-        button.setAutoDefault(False)
-        button.clicked.connect(press)
-        self._enabled[button] = enabled
+        button.clicked.connect(action)
         return button
 
-    def start(self, study: Callable[[], Any]) -> None:
-        outcome: list[Any] = []
+    def bound(self, key: str) -> tuple[Callable[[], Any], Callable[[Any], None]]:
+        """Functions that read and write one of `values`."""
+        return partial(self.values.get, key), partial(self.values.__setitem__, key)
 
-        def work() -> None:
+    def text_row(
+        self, key: str, title: str, about: str, parse: Callable[[str], Any], *extras: QWidget
+    ) -> None:
+        read, write = self.bound(key)
+        self.form.text(key, title, about, read, lambda text: write(parse(text)), *extras)
+
+    def finish_form(
+        self, verb: str, needed: Mapping[str, str], make_job: Callable[[dict[str, Any]], Kind]
+    ) -> QPushButton:
+        """Add the reading options and the button that starts a job from the values."""
+        form, button = self.form, QPushButton(verb)
+
+        def start() -> None:
+            button.setFocus()  # Commits what is being typed.
+            for key, request in needed.items():
+                if self.values.get(key) in (None, "") and not form.errors[key].text():
+                    form.refuse(key, request)
+            # Text that was refused must not leave the value before it in force.
+            if refused := [key for key, error in form.errors.items() if error.text()]:
+                form.focus(refused[0])
+                return
             try:
-                outcome.append(study())
-            except Exception as error:
-                outcome.append(error)
+                reading = Replay.reading.parse(self.reading)
+            except ValueError as error:
+                self.error.setText(str(error))
+                self.error.show()
+                return
+            self.follow(make_job(self.values | {"reading": reading}))
 
-        self.found, self._outcome = None, outcome
-        self._thread = threading.Thread(target=work, daemon=True)
-        self._thread.start()
+        form.section("Reading the log")
+        add_model_rows(form, ReadOptions, "reading.", self.reading.get, self.reading.__setitem__)
+        form.finish()
+        area = QScrollArea(widgetResizable=True)
+        area.setWidget(form)
+        area.setMinimumWidth(290)
+        self._halves.insertWidget(0, area, 4)
+        button.clicked.connect(start)
+        self._foot.insertWidget(0, button)
+        self._inputs.append(button)
+        self._refresh()
+        return button
+
+    def follow(self, job: Kind) -> None:
+        self.job = job
+        job.start()
         self._timer.start()
-        self.summary.setPlainText("Working…")
-        self.refresh()
+        self._refresh()
 
-    def stop_if_closed(self, fraction: float) -> None:
-        if self._closed.is_set():
-            raise FracellError("The dialog was closed.")
+    def cancel(self) -> None:
+        if self.job and self.job.is_alive():
+            self.job.cancelled = True
+            self._refresh()
 
-    def report(self, pairs: Mapping[str, str], remarks: Sequence[str]) -> None:
-        lines = [f"{name}: {text}" for name, text in pairs.items()]
-        self.summary.setPlainText("\n".join([*lines, *remarks]))
+    def _refresh(self) -> None:
+        self.show_job(bool(self.job and self.job.is_alive()))
 
-    def refresh(self, error: str = "") -> None:
-        self.form.setEnabled(self._thread is None)
-        for button, enabled in self._enabled.items():
-            button.setEnabled(self._thread is None and bool(enabled()))
-        self.error.setText(breakable(error))
-        self.error.setVisible(bool(error))
-
-    def _collect(self) -> None:
-        if not self._outcome:
-            return
-        self._timer.stop()
-        self._thread, outcome = None, self._outcome.pop()
-        if isinstance(outcome, Exception):
-            self.plot.show_curves([])
-            self.summary.clear()
-            self.refresh(describe(outcome))
-        else:
-            self.found = outcome
-            self.show_result()
-            self.refresh()
+    def show_job(self, busy: bool) -> None:
+        job = self.job
+        for widget in self._inputs:
+            widget.setEnabled(not busy)
+        self._progress.setVisible(busy)
+        self.error.setText(breakable(job.status) if job and job.failed else "")
+        self.error.setVisible(bool(self.error.text()))
+        self.summary.clear()
+        for name, text in job.summary.items() if job and not busy else ():
+            QTreeWidgetItem(self.summary, [name, text])
+        if not busy:
+            self._timer.stop()
+        if job:
+            self._progress.setValue(round(100 * job.fraction))
+            status = "Cancelling…" if busy and job.cancelled else job.status
+            self.status.setText("" if job.failed else breakable(status))
