@@ -54,18 +54,20 @@ def _add_ekf(diagram: Diagram, name: str, ports: list[str], **options: Any) -> N
 
 
 def _close(diagram: Diagram, identified: dict[str, list[str]]) -> Diagram:
-    """Wire each identifier's results to the filter, to the other identifiers and to a scope."""
-    shown: dict[str, str] = {}
+    """Wire each identifier's results to the filter, to the other identifiers and to scopes."""
+    first = next(iter(identified))
     for name, ports in identified.items():
         users = ["filter", *(other for other in identified if other != name)]
         for port in ports:
             diagram.connect(f"{name}.{port}", *(f"{user}.{port}" for user in users))
-        shown |= {port: name for port in ports if port in ("r_ohm", "r1", "r2")}
-    diagram.connect("log.voltage", "filter.voltage", f"{next(iter(identified))}.voltage")
+    diagram.connect("log.voltage", "filter.voltage", f"{first}.voltage")
     add_readout(diagram, "filter.soc", "filter.soc_std", "filter.predicted")
-    diagram.add("scope", "Resistances", inputs=", ".join(shown))
-    for port, name in shown.items():
-        diagram.connect(f"{name}.{port}", f"Resistances.{port}")
+    diagram.add("scope", "Resistance", inputs="r_ohm")
+    diagram.connect(f"{first}.r_ohm", "Resistance.r_ohm")
+    # Vectors, so that the scope suits a cell with fewer parameters too.
+    diagram.add("scope", "Parameters over start", inputs=", ".join(identified))
+    for name in identified:
+        diagram.connect(f"{name}.relative", f"Parameters over start.{name}")
     return diagram
 
 

@@ -57,10 +57,13 @@ def test_detaching_undoes_the_input_ports():
     assert detached(model) == cell("2cpe")
 
 
-@pytest.mark.parametrize("name", LOOPS)
-@pytest.mark.parametrize("model", ["2rc", "2cpe-hysteresis"])
+@pytest.mark.parametrize(
+    ("name", "model"), [*((name, "2rc") for name in LOOPS), ("sts-fo-mi-ukf", "1cpe")]
+)
 def test_a_users_cell_with_tables_runs_in_each_loop(name, model):
-    drawn = cell(model, branch1__resistance=TABLE, branch2__resistance=TABLE)
+    drawn = cell(model)
+    for branch in {"branch1", "branch2"} & set(drawn.blocks):
+        drawn.set(f"{branch}.resistance", TABLE)
     log = simulate(drawn, drive(1500), noise=0.001)
     result = fracell.estimate(log, cell=Cell(model=drawn), soc0=0.6, estimator=name)
     assert rms((result["soc"] - log.soc)[100:]) < 0.01

@@ -1,7 +1,7 @@
 """The two-stage forgetting-factor RLS of Chen 2021: the OCV curve, then R₀ and one branch."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -80,6 +80,7 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
     tau1 = Output("s", "The branch's time constant.")
     c1 = Output("F·s^(α−1)", "The branch's capacitance, τ^α/R₁.")
     correction = Outputs(_correction)
+    relative = Output("", "R₀, R₁ and τ, each over its first guess.", vector=True, width=3)
     relative_std = Output("", "Of R₀, 1/C₁ and 1/τ^α, over their start.", vector=True, width=3)
 
     forgetting = Number(0.998, "", "λ of the circuit stage.", above=0, high=1, shown=True)
@@ -107,6 +108,10 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
     branch_row: int
     soc_row: int
     order_row: int
+
+    @classmethod
+    def output_labels(cls, config: Config) -> Mapping[str, Sequence[str]]:
+        return {"relative": list(_CIRCUIT)}
 
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
@@ -161,6 +166,7 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
         self.r_ohm[0], self.r1[0], self.tau1[0] = accepted[0], accepted[1], accepted[2]
         self.c1[0] = accepted[2] ** self.orders[0] / accepted[1]
         for j in range(3):
+            self.relative[j, 0] = accepted[j] / self.start[j]
             share = circuit.covariance[j, j] / max(circuit.ceiling[j], 1e-300)
             self.relative_std[j, 0] = self.spread * math.sqrt(max(share, 0.0))
         for j in range(len(self.correction)):

@@ -74,6 +74,7 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
     update = Input("", "It corrects at samples where this is above 0.", default=1.0, direct=False)
     estimates = Outputs(_identified)
     free = Outputs(_free_output)
+    relative = Output("", "Each estimate over its first guess.", vector=True)
     relative_std = Output("", "Each estimate's standard deviation over its value.", vector=True)
     sensitivity = Output("V", "The last prediction's slope in each logarithm.", vector=True)
 
@@ -87,6 +88,7 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
     filtered = Text("voltage", "The model's output that the state filter measures.")
 
     fit: Regression
+    start: Vector
     limits: Matrix
     growth: Vector
     parameter_rows: Indices
@@ -102,7 +104,7 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
     @classmethod
     def output_labels(cls, config: Config) -> Mapping[str, Sequence[str]]:
         names = [port.name for port in _identified(config)]
-        return dict.fromkeys(("relative_std", "sensitivity"), names)
+        return dict.fromkeys(("relative", "relative_std", "sensitivity"), names)
 
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
@@ -141,7 +143,7 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
             chosen = np.broadcast_to(numbers, len(listed))[[listed.index(n) for n in names]]
             return np.append(chosen, [for_free] * free)
 
-        start = np.log([start_of(model, name) or 1.0 for name in names])
+        self.start = start = np.log([start_of(model, name) or 1.0 for name in names])
         self.fit = Regression(np.append(start, [0.0] * free), each(self.spread, self.free_spread))
         self.growth = each(self.drift, self.free_drift) ** 2 * self.dt
         self.limits = start[:, None] + np.array([-1.0, 1.0]) * math.log(self.reach)
@@ -163,6 +165,7 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
         fit = self.fit
         for j in range(len(self.estimates)):
             self.signals[self.estimates[j], 0] = math.exp(fit.theta[j])
+            self.relative[j, 0] = math.exp(fit.theta[j] - self.start[j])
             self.relative_std[j, 0] = math.sqrt(max(fit.covariance[j, j], 0.0))
             self.sensitivity[j, 0] = fit.regressors[j]
         if self.free_row >= 0:

@@ -69,9 +69,11 @@ def test_a_step_in_resistance_is_tracked(name):
     log = simulate(model, current, noise=0.001)
     voltage = log.voltage - 0.015 * current * (log.time >= 2000)
     signal = f"{IDENTIFIERS[name]}.r_ohm"
-    result = watched(loop(name, model), Log(log.time, current, voltage), signal)
-    assert result[signal][1000:2000] == pytest.approx(0.03, rel=0.03)
-    assert result[signal][5500:] == pytest.approx(0.045, rel=0.03)
+    relative = f"{IDENTIFIERS[name]}.relative"
+    result = watched(loop(name, model), Log(log.time, current, voltage), signal, relative)
+    assert result[relative][-1, 0] == pytest.approx(1.5, rel=0.03)
+    assert np.abs(result[signal][1000:2000] / 0.03 - 1).max() < 0.03
+    assert np.abs(result[signal][5500:] / 0.045 - 1).max() < 0.03
     assert rms(result["filter.soc"] - log.soc) < 0.01
 
 
@@ -87,9 +89,9 @@ def test_rest_missing_voltage_and_a_spike_leave_the_parameters_alone(name):
     result = watched(loop(name, model), Log(log.time, current, voltage), *signals)
     for signal, true in zip(signals, (0.03, 0.01, 10.0), strict=False):
         values = result[signal]
-        assert values[1500:8700] == pytest.approx(values[1500], rel=0.02)
+        assert np.ptp(values[1500:8700]) < 0.02 * true
         assert np.ptp(values[9000:9601]) == 0
-        assert values[1000:] == pytest.approx(true, rel=0.15)
+        assert np.abs(values[1000:] / true - 1).max() < 0.15
     assert np.all(result[signals[-1]] <= result[signals[-1]][0] * (1 + 1e-9))
     assert rms(result["filter.soc"] - log.soc) < 0.01
 
