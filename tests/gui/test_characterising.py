@@ -15,14 +15,14 @@ def test_a_measured_ocv_is_applied_and_undone(qtbot, window, user, tmp_path):
     soc = np.linspace(1, 0, 201)
     table = np.c_[72000 * (1 - soc), np.full(201, 0.1), 3 + soc]
     file = tmp_path / "slow.csv"
-    np.savetxt(file, table, "%.6f", ",", header="time_s,discharge_current_a,voltage_v", comments="")
+    np.savetxt(file, table, "%.6f", ",", header="time_s,current_a,voltage_v", comments="")
     window.files.open("ukf")
     before = window.document.diagram
     dialog = OcvDialog(window)
     dialog.open()
     dialog.start_button.click()
-    assert "capacity" in dialog.error.text()
-    dialog.put("log", str(file))
+    assert "capacity" in dialog.form.errors["capacity"].text()
+    user.type("log", str(file), dialog.form)
     user.type("capacity", "2", dialog.form)
     dialog.start_button.click()
     finish(qtbot, dialog)
@@ -44,8 +44,8 @@ def test_a_fit_to_a_spectrum_is_applied_and_undone(qtbot, window, tmp_path):
     dialog.open()
     finish(qtbot, dialog)
     assert len(dialog.plot.curves) == 1 and not dialog.use_button.isEnabled()
-    dialog.put("spectrum", str(tmp_path / "z.csv"))
-    dialog.fit_button.click()
+    dialog.values |= {"spectrum": str(tmp_path / "z.csv"), "fit": True}
+    dialog.start_button.click()
     finish(qtbot, dialog)
     assert dialog.error.text() == ""
     dialog.use_button.click()

@@ -2,22 +2,21 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtWidgets import QFileDialog
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
+from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
-from fracell.gui.jobs.study import StudyDialog
+from fracell.gui.jobs.ocv import LegendPlot, add_file_row
+from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
 from fracell.library.parts import model_in
-from fracell.studies.impedance import impedance
+from fracell.studies.impedance import Impedance, impedance
 
-_INTRODUCTION = (
-    "The impedance of the model as drawn, at rest. With a measured spectrum, Fit finds the "
-    "parameters that the model marks Fit."
-)
 _FILES = {
     "Picture (*.png)": ".png",
     "Vector picture (*.svg)": ".svg",
@@ -33,50 +32,80 @@ def add_impedance_command(shell: Shell) -> None:
     shell.add_command("Cell", "Impedance…", show)
 
 
-class ImpedanceDialog(StudyDialog):
-    def __init__(self, shell: Shell, model: Diagram) -> None:
-        super().__init__(shell, "Impedance", {"soc": 0.5, "temperature": ROOM_TEMPERATURE})
-        self._model = model.model_copy(deep=True)
-        self.plot.setAspectLocked(True)
-        self.form.note(lambda: _INTRODUCTION)
-        self.add_row("soc", "SOC", "From 0 to 1.", number)
-        self.add_row("temperature", "Temperature (°C)", "Of the cell.", number)
-        self.add_file_row("spectrum", "Spectrum", "A measured EIS spectrum, if you have one.")
-        self.form.finish()
-        self.start_button = self.add_button("Plot", partial(self._find, False))
-        self.fit_button = self.add_button("Fit", partial(self._find, True))
-        self.add_button("Save…", self._save, lambda: self.found)
-        self.use_button = self.add_button(
-            "Use in the diagram", self._apply, lambda: self.found and self.found.fitted
-        )
-        self._find(False)
+class ImpedanceJob(Job):
+    def __init__(self, model: Diagram, values: dict[str, Any]) -> None:
+        super().__init__()
+        self._model, self._options = model, {k: v for k, v in values.items() if k != "reading"}
+        self.status = "Working…"
+        self.found: Impedance | None = None
 
-    def show_result(self) -> None:
-        found = self.found
-        named = {"Model": found.z, "Measured": found.measured}
+    def work(self) -> None:
+        found = self.found = impedance(self._model, progress=self._report, **self._options)
+        self.summary = found.describe()
+        self.status = "\n".join([f"{found.title}.", *found.warnings, *found.notes])
+
+    def _report(self, fraction: float) -> None:
+        if self.cancelled:
+            raise FracellError("The fit was cancelled.")
+        self.fraction, self.status = fraction, "Fitting…"
+
+
+class ImpedanceDialog(StudyDialog[ImpedanceJob]):
+    def __init__(self, shell: Shell, model: Diagram) -> None:
+        super().__init__(shell, "Impedance", "")
+        self.values |= {"soc": 0.5, "temperature": ROOM_TEMPERATURE, "fit": False}
+        self.plot = LegendPlot()
+        self.plot.setAspectLocked(True)
+        self.outcome.insertWidget(0, self.plot, 1)
+        self.summary.setMaximumHeight(13 * self.fontMetrics().lineSpacing())
+        self.text_row("soc", "SOC", "At rest, from 0 to 1.", number)
+        self.text_row("temperature", "Temperature (°C)", "Of the cell.", number)
+        add_file_row(self, "spectrum", "Spectrum", "A measured EIS spectrum, if you have one.")
+        about = "Finds the parameters that the model marks Fit."
+        self.form.flag("fit", "Fit to the spectrum", about, *self.bound("fit"))
+        self.save_button = self.add_button("Save…", self._save)
+        self.use_button = self.add_button("Use in the diagram", self._apply)
+        make_job = partial(ImpedanceJob, model.model_copy(deep=True))
+        self.start_button = self.finish_form(
+            "Plot",
+            {},
+            lambda values: make_job(values | {"spectrum": values.get("spectrum") or None}),
+        )
+        self.form.sections["Reading the log"].hide()  # A spectrum is no log.
+        self.follow(make_job(self.values))
+
+    def show_job(self, busy: bool) -> None:
+        super().show_job(busy)
+        found = self.job.found if self.job and not busy else None
+        self.save_button.setEnabled(found is not None)
+        self.use_button.setEnabled(bool(found and found.fitted))
+        named = {"Model": found.z, "Measured": found.measured} if found else {}
         curves = [(n, 1000 * z.real, -1000 * z.imag) for n, z in named.items() if z is not None]
         self.plot.show_curves(curves, "Re Z (mΩ)", "−Im Z (mΩ)")
-        # With the aspect locked, only a range set for both axes at once shows every point.
-        self.plot.getPlotItem().vb.autoRange(padding=0.06)
-        self.report(found.describe(), [*found.warnings, *found.notes])
-
-    def _find(self, fit: bool) -> None:
-        options = self.values | {"spectrum": self.values.get("spectrum") or None}
-        self.start(
-            partial(impedance, self._model, fit=fit, progress=self.stop_if_closed, **options)
-        )
+        # With the aspect locked, only a range for both axes at once shows every point.
+        self.plot.getPlotItem().vb.enableAutoRange()
 
     def _save(self) -> None:
+        assert self.job and self.job.found
         file, kind = QFileDialog.getSaveFileName(self, "Save", "impedance", ";;".join(_FILES))
-        if file:
-            self.found.save(file if Path(file).suffix else file + _FILES.get(kind, ".png"))
+        if not file:
+            return
+        with self.shell.reporting():
+            if not Path(file).suffix:
+                file += _FILES.get(kind, ".png")
+                # The file dialog did not ask about replacing a file of this longer name.
+                if Path(file).exists():
+                    raise FracellError(f"{file} exists. To replace it, give its whole name.")
+            self.job.found.save(file)
             self.shell.say(f"Saved {file}")
 
     def _apply(self) -> None:
-        knobs = Plan(self.found.cell.model).knobs
-        with self.shell.document.edit("Use a fit to a spectrum") as draft:
-            model = model_in(draft.root)
-            for path in self.found.fitted:
-                model.set(path, knobs[path].setting)
-        self.shell.say("The diagram now uses the fitted parameters. Undo takes it back.")
-        self.accept()
+        assert self.job and self.job.found
+        knobs = Plan(self.job.found.cell.model).knobs
+        with self.shell.reporting():
+            with self.shell.document.edit("Use a fit to a spectrum") as draft:
+                model = model_in(draft.root)
+                for path in self.job.found.fitted:
+                    model.set(path, knobs[path].setting)
+            self.shell.say("The diagram uses the fitted parameters. Undo takes it back.")
+            self.accept()

@@ -1,71 +1,90 @@
 """The dialog that takes OCV and hysteresis from a test."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
+from PySide6.QtWidgets import QFileDialog
 
-from fracell.blocks.replay import Replay, open_log
-from fracell.errors import FracellError
-from fracell.gui.jobs.study import StudyDialog
-from fracell.gui.panels.rows import add_model_rows
+from fracell.blocks.replay import open_log
+from fracell.gui.jobs.study import Job, StudyDialog
+from fracell.gui.panels.form import tool_button
+from fracell.gui.panels.tables.plot import CurvePlot
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
-from fracell.logs.options import ReadOptions
-from fracell.studies.ocv import apply_ocv, measure_ocv
+from fracell.studies.ocv import MeasuredOcv, apply_ocv, measure_ocv
 from fracell.studies.ocv.curves import METHODS, REST_SECONDS
 
 _INTRODUCTION = (
     "Choose a slow charge and discharge, or a pulse test with long rests. Once applied, the curve "
     "is no longer marked Fit, so a later fit finds only the dynamics."
 )
+_NEEDED = {"log": "Choose a log.", "capacity": "Give the cell's capacity."}
 
 
 def add_ocv_command(shell: Shell) -> None:
     shell.add_command("Cell", "OCV from a test…", lambda: OcvDialog(shell).open())
 
 
-class OcvDialog(StudyDialog):
+class LegendPlot(CurvePlot):
+    """A large plot with a legend, whose points stay where they are."""
+
+    def __init__(self) -> None:
+        super().__init__(marked=False)
+        self.setMaximumHeight(10_000)
+        self._legend = self._plot.addLegend(offset=(12, 6))
+
+
+def add_file_row(dialog: StudyDialog[Any], key: str, title: str, about: str) -> None:
+    def browse() -> None:
+        if file := QFileDialog.getOpenFileName(dialog, title)[0]:
+            dialog.values[key] = file
+            dialog.form.refresh()
+
+    dialog.text_row(key, title, about, str.strip, tool_button("…", "Choose a file", browse))
+
+
+class OcvJob(Job):
+    def __init__(self, values: dict[str, Any]) -> None:
+        super().__init__()
+        self._values = values
+        self.found: MeasuredOcv | None = None
+
+    def work(self) -> None:
+        log = open_log(self._values.pop("log"), self._values.pop("reading"))
+        found = self.found = measure_ocv(log, **self._values)
+        self.summary, self.status = found.describe(), "\n".join(found.warnings + found.notes)
+
+
+class OcvDialog(StudyDialog[OcvJob]):
     def __init__(self, shell: Shell) -> None:
-        values = {"soc0": 1.0, "method": METHODS[0], "rest": REST_SECONDS}
-        super().__init__(shell, "OCV from a test", values)
-        self._reading: dict[str, Any] = {}
-        self.form.note(lambda: _INTRODUCTION)
-        self.add_file_row("log", "Log", "The test's file.")
-        self.add_row("capacity", "Capacity (Ah)", "The charge between SOC 1 and 0.", number)
-        self.add_row("soc0", "SOC at the start", "At the first row kept, from 0 to 1.", number)
-        self.form.choice(
-            "method", "Method", "From slow sweeps or from rests. Auto tells them apart.",
-            partial(self.values.get, "method"), partial(self.put, "method"), METHODS,
-        )  # fmt: skip
-        self.add_row("rest", "Shortest rest (s)", "Shorter rests are ignored.", number)
-        self.form.section("Reading the log")
-        write = partial(self.put, values=self._reading)
-        add_model_rows(self.form, ReadOptions, "reading.", self._reading.get, write)
-        self.form.finish()
-        self.start_button = self.add_button("Find the OCV", self._find)
-        self.use_button = self.add_button("Use in the diagram", self._apply, lambda: self.found)
-        self.refresh()
+        super().__init__(shell, "OCV from a test", _INTRODUCTION)
+        self.values |= {"soc0": 1.0, "method": METHODS[0], "rest": REST_SECONDS}
+        self.plot = LegendPlot()
+        self.outcome.insertWidget(0, self.plot, 1)
+        self.summary.setMaximumHeight(7 * self.fontMetrics().lineSpacing())
+        add_file_row(self, "log", "Log", "The test's file.")
+        self.text_row("capacity", "Capacity (Ah)", "The charge between SOC 1 and 0.", number)
+        self.text_row("soc0", "SOC at the start", "At the first row kept, from 0 to 1.", number)
+        about = "From slow sweeps or from rests. Auto tells them apart."
+        self.form.choice("method", "Method", about, *self.bound("method"), METHODS)
+        self.text_row("rest", "Shortest rest (s)", "Shorter rests are ignored.", number)
+        self.use_button = self.add_button("Use in the diagram", self._apply)
+        self.start_button = self.finish_form("Find the OCV", _NEEDED, OcvJob)
 
-    def show_result(self) -> None:
-        found = self.found
-        curves = [("OCV", np.array(found.curve.soc), found.curve.values)]
-        curves += [(name.capitalize(), *branch) for name, branch in found.branches.items()]
+    def show_job(self, busy: bool) -> None:
+        super().show_job(busy)
+        found = self.job.found if self.job and not busy else None
+        self.use_button.setEnabled(found is not None)
+        curves = []
+        if found:
+            curves = [("OCV", np.array(found.curve.soc), found.curve.values)]
+            curves += [(name.capitalize(), b.soc, b.voltage) for name, b in found.branches.items()]
         self.plot.show_curves(curves, "SOC", "Voltage (V)")
-        self.report(found.describe(), [*found.warnings, *found.notes])
-
-    def _find(self) -> None:
-        values = dict(self.values)
-        if not (log := values.pop("log", "")) or "capacity" not in values:
-            raise FracellError("Choose a log, and give the cell's capacity.")
-        try:
-            reading = Replay.reading.parse(self._reading)
-        except ValueError as error:
-            raise FracellError(str(error)) from None
-        self.start(lambda: measure_ocv(open_log(log, reading), **values))
 
     def _apply(self) -> None:
-        with self.shell.document.edit("Use a measured OCV") as draft:
-            notes = apply_ocv(draft.root, self.found)
-        self.shell.say(" ".join(["The diagram now uses this OCV. Undo takes it back.", *notes]))
-        self.accept()
+        assert self.job and self.job.found
+        with self.shell.reporting():
+            with self.shell.document.edit("Use a measured OCV") as draft:
+                notes = apply_ocv(draft.root, self.job.found)
+            self.shell.say(" ".join(["The diagram uses this OCV. Undo takes it back.", *notes]))
+            self.accept()
