@@ -13,6 +13,8 @@ from fracell.gui.icons import icon
 from fracell.gui.jobs.cells import CellsPart
 from fracell.gui.jobs.files import FilesPart
 from fracell.gui.jobs.identifying import IdentifyingPart
+from fracell.gui.jobs.impedance import add_impedance_command
+from fracell.gui.jobs.ocv import add_ocv_command
 from fracell.gui.jobs.recovery import RecoveryPart, abandoned
 from fracell.gui.panels.part import PanelsPart
 from fracell.gui.preferences import PreferencesPart
@@ -44,6 +46,8 @@ class EditorWindow(Shell):
         self.canvas = CanvasPart(self)
         self.panels = PanelsPart(self)
         self.cells = CellsPart(self)
+        add_ocv_command(self)
+        add_impedance_command(self)
         self.replay = ReplayPart(self)
         self.identifying = IdentifyingPart(self, self.replay)
         self.preferences = PreferencesPart(self)
