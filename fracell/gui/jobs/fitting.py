@@ -14,7 +14,7 @@ from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell, save
 from fracell.gui.jobs.files import ask_save_path
-from fracell.gui.jobs.log_dialog import Job, LogDialog
+from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.panels.form import tool_button
 from fracell.gui.panels.tables.plot import CurvePlot
 from fracell.gui.shell import Shell
@@ -64,7 +64,7 @@ class FitJob(Job):
             errors.append(1000 * rmse)
 
 
-class FitView(LogDialog[FitJob]):
+class FitView(StudyDialog[FitJob]):
     """Follows a fit, and offers its result."""
 
     def __init__(self, shell: Shell, title: str, use: Callable[[Cell], None]) -> None:

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFileDialog
 
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell
-from fracell.gui.jobs.log_dialog import Job, LogDialog
+from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.panels.form import tool_button
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number, optional_number
@@ -30,7 +30,7 @@ class SensitivityJob(Job):
         self.summary, self.status = found.describe(), "\n".join([_INTRODUCTION, *found.notes])
 
 
-class SensitivityDialog(LogDialog[SensitivityJob]):
+class SensitivityDialog(StudyDialog[SensitivityJob]):
     def __init__(self, shell: Shell, model: Diagram) -> None:
         super().__init__(shell, "Sensitivity", _INTRODUCTION)
         self.values |= {"cell": Cell(model=model), "soc0": 1.0}
