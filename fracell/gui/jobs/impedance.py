@@ -9,12 +9,14 @@ from PySide6.QtWidgets import QFileDialog
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram
+from fracell.graph.items import join
 from fracell.graph.plan import Plan
+from fracell.graph.setting import Setting
 from fracell.gui.jobs.ocv import LegendPlot, add_file_row
 from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
-from fracell.library.parts import model_in
+from fracell.library.parts import find_cell, model_in
 from fracell.studies.impedance import Impedance, impedance
 
 _FILES = {
@@ -104,8 +106,13 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
         knobs = Plan(self.job.found.cell.model).knobs
         with self.shell.reporting():
             with self.shell.document.edit("Use a fit to a spectrum") as draft:
-                model = model_in(draft.root)
+                root = draft.root
+                cell = "" if model_in(root) is root else find_cell(root)
                 for path in self.job.found.fitted:
-                    model.set(path, knobs[path].setting)
+                    block, _, name = join(cell, path).rpartition(".")
+                    # Only the numbers change: a parameter that an identifier drives stays a port.
+                    drawn = Setting.parse(root.node(block).parameters[name])
+                    numbers = knobs[path].setting.model_dump(include={"value", "fit"})
+                    root.set(join(block, name), drawn.model_copy(update=numbers))
             self.shell.say("The diagram uses the fitted parameters. Undo takes it back.")
             self.accept()

@@ -125,7 +125,7 @@ def impedance(
     It is found at `frequency` in Hz (1 mHz to 1 kHz by default), or at the points of a measured
     `spectrum`. With `fit`, the parameters marked *fit* are first fitted to that spectrum.
     """
-    files = list(out) if isinstance(out, list | tuple) else [out]
+    files: list[Any] = list(out) if isinstance(out, list | tuple) else [out]
     for file in files:
         _suffix(file)
     if fit and spectrum is None:

@@ -39,7 +39,7 @@ class Network:
 
     def impedance(self, frequency: Array) -> Complex:
         """In Ω, with a row per frequency and a column per lane."""
-        program, s = self.program, 2j * np.pi * frequency[:, None]
+        program, s = self.program, np.asarray(2j * np.pi * frequency[:, None], np.complex128)
         program.reset()
         for item in self.plan.order:
             self._call(item, "output")
