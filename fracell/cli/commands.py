@@ -171,7 +171,7 @@ def _print_outcome(outcome: "Outcome", out: str | None, as_json: bool) -> None:
         print_json({"out": out, "last": last, "notes": outcome.notes})
         return
     say(outcome.notes)
-    print("At the last sample:")
+    print("At the end of the run:")
     print_pairs({f"  {name}": value for name, value in last.items() if value == value})
     if out:
         print(f"Wrote {out}")

@@ -113,6 +113,20 @@ def _ffrls_afoupf() -> Diagram:
     return _close(diagram, {"ffrls": [*ports, CORRECTION]})
 
 
+def _place(diagram: Diagram, identifiers: dict[str, tuple[float, float]]) -> Diagram:
+    """Automatic layout puts the filter first. These loops read better with it last."""
+    places = {
+        CELL: (0, 0), "log": (40, 400), "filter": (1080, 260), "Resistance": (1120, 0),
+        "SOC": (1500, 140), "result": (1500, 300), "error": (1500, 460), "score": (1720, 460),
+        "Voltage": (1500, 640), "Parameters over start": (1320, 0),
+    }  # fmt: skip
+    for name, position in (places | identifiers).items():
+        diagram.blocks[name].position = position
+    for index, note in enumerate(diagram.notes):
+        note.position = 440.0 * index, -200.0
+    return diagram
+
+
 def _zeng(title: str, description: str, note: str) -> Diagram:
     diagram = _start(title, description, "2cpe-hysteresis", list(_PORTS), note)
     _add_user(diagram, "ukf", "filter", innovations=20)
@@ -135,7 +149,13 @@ def _multi_scale() -> Diagram:
     diagram.connect("filter.soc", "soc_moved.u")
     diagram.connect("soc_moved.y", "slow.update")
     diagram.connect("fast.state", "slow.voltage")
-    return _close(diagram, {"fast": _FAST, "slow": _SLOW})
+    diagram.blocks["soc_moved"].flipped = True
+    places: dict[str, tuple[float, float]] = {
+        "fast": (500, 0),
+        "slow": (500, 500),
+        "soc_moved": (800, 920),
+    }
+    return _place(_close(diagram, {"fast": _FAST, "slow": _SLOW}), places)
 
 
 def _single_scale() -> Diagram:
@@ -146,7 +166,7 @@ def _single_scale() -> Diagram:
     )
     _add_ekf(diagram, "identifier", list(_PORTS))
     diagram.connect("filter.predicted_std", "identifier.predicted_std")
-    return _close(diagram, {"identifier": list(_PORTS)})
+    return _place(_close(diagram, {"identifier": list(_PORTS)}), {"identifier": (500, 0)})
 
 
 LOOPS: dict[str, Callable[[], Diagram]] = {
