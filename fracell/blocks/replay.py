@@ -22,14 +22,19 @@ ROOM_TEMPERATURE = 25.0
 SAMPLES = ("fit", "drive")
 
 
+def log_path(name: str) -> str:
+    """The file for `sample:fit` or `sample:drive`. Any other name is a path already."""
+    if not name.startswith(SAMPLE_PREFIX):
+        return name
+    sample = name.removeprefix(SAMPLE_PREFIX)
+    if sample not in SAMPLES:
+        raise FracellError(f"There is no log '{name}'. Use sample:fit or sample:drive.")
+    return str(resources.files("fracell") / "library" / "samples" / f"simulated_{sample}.csv")
+
+
 def open_log(source: Any, options: ReadOptions | None = None) -> Log:
-    """`read_log`, which also knows the bundled logs `sample:fit` and `sample:drive`."""
-    if isinstance(source, str) and source.startswith(SAMPLE_PREFIX):
-        name = source.removeprefix(SAMPLE_PREFIX)
-        if name not in SAMPLES:
-            raise FracellError(f"There is no log '{source}'. Use sample:fit or sample:drive.")
-        source = str(resources.files("fracell") / "library" / "samples" / f"simulated_{name}.csv")
-    return read_log(source, options)
+    """Read a log from a file, a data frame, arrays, `sample:fit` or `sample:drive`."""
+    return read_log(log_path(source) if isinstance(source, str) else source, options)
 
 
 class Replay(Block, kind="replay", title="Log replay", category="Sources"):

@@ -63,6 +63,7 @@ class EditorWindow(Shell):
         self.replay.noted.connect(self.panels.problems.show_notes)
         self.canvas.probe_requested.connect(self.replay.probe)
         self.canvas.scene.opened.connect(self.replay.show_scope)
+        self.canvas.scene.opened.connect(self.cells.review)
 
     def new_window(self) -> "EditorWindow":
         window = EditorWindow()

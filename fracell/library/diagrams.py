@@ -8,13 +8,13 @@ from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
 from fracell.graph.problems import suggest
-from fracell.graph.storage import load_diagram
+from fracell.graph.storage import Cell, load_diagram, load_file
 from fracell.library.bench import replay_with_cell
-from fracell.library.cells import SAMPLE_DRIVE_SOC, sample_cell
+from fracell.library.cells import SAMPLE_DRIVE_SOC, cell_names, open_cell, sample_cell
 from fracell.library.estimators import ESTIMATORS
 from fracell.library.identifying import IDENTIFIERS
 from fracell.library.models import MODELS
-from fracell.library.parts import CELL, set_start
+from fracell.library.parts import CELL, model_in, set_start
 
 
 def _simulation(model: str) -> Diagram:
@@ -52,3 +52,17 @@ def open_diagram(source: Diagram | PathLike) -> Diagram:
         hint = suggest(str(source), DIAGRAMS)
         raise FracellError(f"'{source}' is neither a file nor a library diagram. {hint}")
     return load_diagram(source)
+
+
+def open_model(source: Cell | Diagram | PathLike) -> Cell:
+    """A copy of a cell or of a model, given as itself, as a file or by its library name."""
+    if isinstance(source, str) and source in MODELS:
+        return Cell(model=MODELS[source]())
+    if not isinstance(source, Cell | Diagram):
+        if source in cell_names():
+            source = open_cell(source)
+        elif Path(source).is_file():
+            source = load_file(source)
+    if isinstance(source, Cell):
+        return source.model_copy(deep=True)
+    return Cell(model=model_in(open_diagram(source)))

@@ -56,12 +56,17 @@ def apply_cell(diagram: Diagram, cell: Cell) -> None:
     node.diagram, diagram.step = new, cell.model.step
     # A model need not take a temperature, or have an order to identify.
     gone = ports - _ports(diagram)
-    for path, level in [("", diagram), *((p, n.diagram) for p, n in diagram.walk() if n.diagram)]:
+    for path, level in _levels(diagram).items():
         level.wires = [
             wire
             for wire in level.wires
             if not gone & {join(path, wire.source), join(path, wire.target)}
         ]
+
+
+def _levels(diagram: Diagram) -> dict[str, Diagram]:
+    """The diagram and its subsystems, by path."""
+    return {"": diagram} | {path: node.diagram for path, node in diagram.walk() if node.diagram}
 
 
 def _ports(diagram: Diagram) -> set[str]:
@@ -71,8 +76,9 @@ def _ports(diagram: Diagram) -> set[str]:
 
 def first_guess(model: Diagram) -> float | None:
     """The SOC at which a model starts, if it has one."""
-    if counts_energy(model):
-        return starting_soc(model)
+    for level in _levels(model).values():
+        if counts_energy(level):
+            return starting_soc(level)
     items = Plan(model).items
     return next((items[path].config.values["initial"].value for path in counters(model)), None)
 
@@ -85,7 +91,7 @@ def set_start(
         raise FracellError(f"The starting SOC is {soc0:g}. Give it as a fraction: 0.8 for 80%.")
     if capacity is not None and not 0 < capacity < math.inf:
         raise FracellError(f"The capacity is {capacity:g}. Give it in Ah, above 0.")
-    for model in (diagram, *(node.diagram for _, node in diagram.walk() if node.diagram)):
+    for model in _levels(diagram).values():
         if counts_energy(model) and capacity is not None:
             raise FracellError("This model counts energy. Set its energy counter's energy, in Wh.")
         if counts_energy(model) and soc0 is not None:

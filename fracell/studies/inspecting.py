@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from fracell.blocks.replay import open_log
 from fracell.files import PathLike
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
-from fracell.logs.read import read_log
 
 
 def inspect(log: Log | PathLike, *, reading: ReadOptions | None = None) -> dict[str, Any]:
     """What was read from a log, and what was assumed or repaired."""
-    return read_log(log, reading).summary()
+    return open_log(log, reading).summary()

@@ -84,7 +84,9 @@ class CanvasPart(QObject):
             raise FracellError(f"{path} is not a file. Drop a log file, such as a CSV.")
         point = QPointF(*position) if isinstance(position, tuple) else position
         node = Node(type="replay", parameters={"file": str(file)})
-        return self._add(node, "log", self.view.middle() if point is None else point)
+        name = self._add(node, "log", self.view.middle() if point is None else point)
+        self.scene.opened.emit(join(self._document.scope, name))
+        return name
 
     def paste(self, point: QPointF) -> None:
         with self.view.refusing():

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QVBoxLayout
@@ -11,12 +12,13 @@ from fracell.files import PathLike
 from fracell.graph.storage import SAMPLE_PREFIX, Cell
 from fracell.gui.jobs.files import JSON_FILES
 from fracell.gui.jobs.fitting import FitDialog
+from fracell.gui.jobs.importing import ImportDialog
 from fracell.gui.jobs.sensitivity import SensitivityDialog
 from fracell.gui.panels.form import Form
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
 from fracell.library.cells import open_cell
-from fracell.library.parts import apply_cell, model_in, set_start
+from fracell.library.parts import apply_cell, first_guess, model_in, set_start
 
 
 class CellsPart(QObject):
@@ -40,16 +42,38 @@ class CellsPart(QObject):
             f"The diagram now uses the cell {cell.name}".strip() + ". Undo takes it back."
         )
 
-    def use_log(self, log: PathLike) -> None:
+    def use_log(
+        self, log: PathLike, reading: dict[str, Any] | None = None, block: str = ""
+    ) -> None:
+        """In one replay block, or in all. Without `reading`, they keep their options."""
         file = os.fspath(log)
         file = file if file.startswith(SAMPLE_PREFIX) else str(Path(file).absolute())
         paths = [path for path, node in self._document.diagram.walk() if node.type == "replay"]
+        paths = [block] if block in paths else paths
         if not paths:
             raise FracellError("This diagram has no log replay block. Add one from the palette.")
         with self._document.edit("Choose a log") as draft:
             for path in paths:
                 draft.root.set(f"{path}.file", file)
+                if reading is not None:
+                    draft.root.node(path).parameters.pop("reading", None)
+                if reading:
+                    draft.root.set(f"{path}.reading", reading)
         self._document.reveal(paths[0])
+
+    def import_log(self, file: str, reading: Any = None, block: str = "") -> ImportDialog:
+        options = reading if isinstance(reading, dict) else {}
+        dialog = ImportDialog(
+            self._shell, file, options, lambda got: self.use_log(file, got, block)
+        )
+        dialog.open()
+        return dialog
+
+    def review(self, path: str) -> None:
+        """Show how the block at this path reads its log, if it is a replay block."""
+        item = self._document.plan.items[path]
+        if item.kind == "replay":
+            self.import_log(item.config.values["file"], item.node.parameters.get("reading"), path)
 
     def show_fit(self) -> FitDialog:
         dialog = FitDialog(self._shell, self.load)
@@ -63,6 +87,8 @@ class CellsPart(QObject):
 
     def show_start(self) -> QDialog:
         def read(parameter: str) -> object:
+            if parameter == "initial":
+                return first_guess(self._document.diagram)
             items = self._document.plan.items.values()
             counters = [item for item in items if item.kind == "coulomb_counter"]
             return counters[0].config.values[parameter].value if counters else None
@@ -94,7 +120,7 @@ class CellsPart(QObject):
 
     def _browse_log(self) -> None:
         if file := QFileDialog.getOpenFileName(self._shell, "Choose a log")[0]:
-            self.use_log(file)
+            self.import_log(file)
 
     def _browse_cell(self) -> None:
         if file := QFileDialog.getOpenFileName(self._shell, "Load a cell", "", JSON_FILES)[0]:

@@ -134,15 +134,20 @@ class StudyDialog(QDialog, Generic[Kind]):
         form.section("Reading the log")
         add_model_rows(form, ReadOptions, "reading.", self.reading.get, self.reading.__setitem__)
         form.finish()
-        area = QScrollArea(widgetResizable=True)
-        area.setWidget(form)
-        area.setMinimumWidth(290)
-        self._halves.insertWidget(0, area, 4)
+        self.show_form()
         button.clicked.connect(start)
         self._foot.insertWidget(0, button)
         self._inputs.append(button)
         self._refresh()
         return button
+
+    def show_form(self, share: int = 4) -> QScrollArea:
+        """`share` is the form's width, where the outcome's is 5."""
+        area = QScrollArea(widgetResizable=True)
+        area.setWidget(self.form)
+        area.setMinimumWidth(290)
+        self._halves.insertWidget(0, area, share)
+        return area
 
     def follow(self, job: Kind) -> None:
         self.job = job

@@ -236,9 +236,11 @@ class Form(QWidget):
         write: Write,
         choices: Iterable[Any],
         *extras: QWidget,
+        verbatim: bool = False,
     ) -> None:
         box, values = _Choices(), list(choices)
-        box.addItems([(value or "automatic").replace("_", " ") for value in values])
+        names = [value or "automatic" for value in values]
+        box.addItems(names if verbatim else [name.replace("_", " ") for name in names])
         box.setMinimumWidth(50)
         box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.row(key, title, about, box, *extras)

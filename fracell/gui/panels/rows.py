@@ -1,6 +1,6 @@
 """The inspector's rows for each kind of declaration. Register a new kind with `add_rows`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, singledispatch
 from typing import Any, Literal, get_args, get_origin
 
@@ -67,7 +67,7 @@ def _fields(setup: declared.Fields[Any], form: Form, bound: Binding) -> None:
         merged = given() | {name: value}
         bound.write_unchecked({key: item for key, item in merged.items() if item is not None})
 
-    form.section(title_of(setup.name), is_open=True)
+    form.section(title_of(setup.name), is_open=bool(given()))
     add_model_rows(form, setup.form, f"{setup.name}.", lambda name: given().get(name), write)
 
 
@@ -77,17 +77,29 @@ def add_model_rows(
     prefix: str,
     read: Callable[[str], Any],
     write: Callable[[str, Any], None],
+    offered: Mapping[str, list[str]] | None = None,
 ) -> None:
-    """A row for each field of a pydantic model. An empty one is written as None."""
+    """A row for each field of a pydantic model. An empty one is written as None.
+
+    A field in `offered` is chosen from that list, and left out if the list is empty.
+    """
 
     def write_text(name: str, is_text: bool, text: str) -> None:
         write(name, text.strip() or None if is_text else optional_number(text))
 
     for name, field in model.model_fields.items():
         kinds = get_args(field.annotation) or (field.annotation,)
-        row = prefix + name, title_of(name), field.description or "", partial(read, name)
+        row = (
+            prefix + name,
+            field.title or title_of(name),
+            field.description or "",
+            partial(read, name),
+        )
         choices = [c for kind in kinds if get_origin(kind) is Literal for c in get_args(kind)]
-        if choices:
+        if offered and name in offered:
+            if offered[name]:
+                form.choice(*row, partial(write, name), [None, *offered[name]], verbatim=True)
+        elif choices:
             form.choice(*row, partial(write, name), [None, *choices])
         elif bool in kinds:
             form.flag(*row, partial(write, name))

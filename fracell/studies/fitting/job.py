@@ -11,9 +11,9 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.problems import suggest
 from fracell.graph.storage import Cell, save
 from fracell.jit import Array
-from fracell.library.diagrams import open_diagram
-from fracell.library.models import DEFAULT_MODEL, MODELS
-from fracell.library.parts import model_in, set_start
+from fracell.library.diagrams import open_model
+from fracell.library.models import DEFAULT_MODEL
+from fracell.library.parts import set_start
 from fracell.logs.options import ReadOptions
 from fracell.studies.fitting import polish as least_squares
 from fracell.studies.fitting.branches import sort_branches
@@ -149,8 +149,7 @@ def _check_search(method: str, population: int, generations: int) -> None:
 
 
 def _open_model(model: Diagram | PathLike, step: float | None) -> Diagram:
-    is_named = isinstance(model, str) and model in MODELS
-    drawing = MODELS[str(model)]() if is_named else model_in(open_diagram(model))
+    drawing = open_model(model).model
     if step is not None:
         if not 0 < step < np.inf:
             raise FracellError(f"The step is {step:g}. Give it in seconds, above 0.")

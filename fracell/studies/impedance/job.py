@@ -14,12 +14,12 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell, save
 from fracell.jit import Array
+from fracell.library.diagrams import open_model
 from fracell.library.parts import set_start
 from fracell.logs.spectrum import Complex, Spectrum, read_spectrum
 from fracell.studies.fitting.trials import plan_model
 from fracell.studies.impedance.fitting import fit_spectrum
 from fracell.studies.impedance.network import Network
-from fracell.studies.ocv.job import open_base
 
 _SUFFIXES = (".png", ".svg", ".csv", ".json")
 
@@ -132,7 +132,7 @@ def impedance(
         raise FracellError("There is nothing to fit to. Give a spectrum.")
     if not -273.15 < temperature < np.inf:
         raise FracellError(f"The temperature is {temperature:g}. Give it in °C.")
-    cell = open_base(model)
+    cell = open_model(model)
     set_start(cell.model, capacity=capacity)
     resting = cell.model.model_copy(deep=True)
     set_start(resting, soc0=soc)

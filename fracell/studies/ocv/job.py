@@ -1,33 +1,16 @@
 """Putting a measured OCV into a model, and the whole job from a log to a cell."""
 
-from pathlib import Path
-
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
-from fracell.graph.storage import Cell, load_file, save
-from fracell.library.cells import cell_names, open_cell
-from fracell.library.diagrams import open_diagram
-from fracell.library.models import DEFAULT_MODEL, MODELS
-from fracell.library.parts import counters, model_in, set_start
+from fracell.graph.storage import Cell, save
+from fracell.library.diagrams import open_model
+from fracell.library.models import DEFAULT_MODEL
+from fracell.library.parts import counters, set_start
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.studies.ocv.curves import REST_SECONDS, MeasuredOcv, measure_ocv
-
-
-def open_base(source: Cell | Diagram | PathLike) -> Cell:
-    """A copy of a cell or of a model, given as itself, as a file or by its library name."""
-    if isinstance(source, str) and source in MODELS:
-        return Cell(model=MODELS[source]())
-    if not isinstance(source, Cell | Diagram):
-        if source in cell_names():
-            source = open_cell(source)
-        elif Path(source).is_file():
-            source = load_file(source)
-    if isinstance(source, Cell):
-        return source.model_copy(deep=True)
-    return Cell(model=model_in(open_diagram(source)))
 
 
 def apply_ocv(diagram: Diagram, found: MeasuredOcv) -> list[str]:
@@ -70,7 +53,7 @@ def ocv(
     """
     if cell is not None and model is not None:
         raise FracellError("Give a cell or a model to start from, not both.")
-    made = open_base(cell or model or DEFAULT_MODEL)
+    made = open_model(cell or model or DEFAULT_MODEL)
     read = open_log(log, reading)
     found = measure_ocv(read, capacity, soc0, method, rest)
     notes = apply_ocv(made.model, found)
