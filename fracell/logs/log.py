@@ -1,7 +1,9 @@
 """One cell's measurements, in the product's units and sign."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,10 @@ Array = NDArray[np.float64]
 SECONDS_PER_HOUR = 3600.0
 _REQUIRED = ("time", "current", "voltage")
 _OPTIONAL = ("temperature", "soc", "step", "cycle", "discharged_ah")
+_OFFER = (
+    "The tester's Ah counters can give a reference SOC: set --reference-capacity, with "
+    "--full-after-step or --reference-soc0."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +50,7 @@ class Log:
             raise FracellError(f"{self.name} has too few rows ({len(self)}). Give at least two.")
         if self.time[0] != 0:
             object.__setattr__(self, "time", self.time - self.time[0])
-        stalls = np.flatnonzero(np.diff(self.time) <= 0)
+        stalls = np.flatnonzero(self.time[1:] <= self.time[:-1])
         if stalls.size:
             raise FracellError(
                 f"{self.name}: time does not rise at index {stalls[0] + 1}. "
@@ -119,8 +125,20 @@ class Log:
             "first_soc": soc.get("first"),
             "last_soc": soc.get("last"),
             "steps": [int(step) for step in steps],
-            "notes": list(self.notes),
+            "notes": [*self.notes, *([_OFFER] if counted and not soc else [])],
         }
+
+
+class Frame(Protocol):
+    """A pandas or polars data frame."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+LogSource = (
+    Log | str | os.PathLike[str] | Frame | Mapping[str, Any] | NDArray[Any] | tuple[Any, ...]
+)
 
 
 def _span(values: Array | None) -> dict[str, float]:

@@ -1,9 +1,9 @@
 """The choices made when a log is read. Diagrams save them, and CLI flags mirror them."""
 
 import re
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 _STEP_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?")
 
@@ -19,11 +19,40 @@ def step_ranges(text: str) -> list[tuple[int, int]]:
     return ranges
 
 
+def _column(quantity: str) -> Any:
+    return Field(
+        default=None, description=f"The column of {quantity}: its header, or number from 1."
+    )
+
+
+def _unit(quantity: str) -> Any:
+    return Field(default=None, description=f"The file's unit of {quantity}, whatever it says.")
+
+
 class ReadOptions(BaseModel):
-    """Which rows of a log to keep, and how to make a reference SOC for it."""
+    """How to read a log, which rows to keep, and how to make a reference SOC for it."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    sheet: str | None = Field(
+        default=None, description="The sheet, MATLAB variable or run to read, by name."
+    )
+    time_column: str | None = _column("time")
+    time_unit: Literal["s", "ms", "us", "min", "h", "d"] | None = _unit("time")
+    current_column: str | None = _column("current")
+    current_unit: Literal["A", "mA", "uA"] | None = _unit("current")
+    positive_current: Literal["discharge", "charge"] | None = Field(
+        default=None,
+        description="What a positive current means in the file. "
+        "By default the format says, checked against how the voltage responds.",
+    )
+    voltage_column: str | None = _column("voltage")
+    voltage_unit: Literal["V", "mV"] | None = _unit("voltage")
+    temperature_column: str | None = _column("cell temperature")
+    temperature_unit: Literal["C", "K", "F"] | None = _unit("temperature")
+    direction_column: str | None = _column("charge or discharge labels")
+    step_column: str | None = _column("tester steps")
+    soc_column: str | None = _column("reference SOC")
     steps: str | None = Field(
         default=None, description="Keep only these tester steps, such as 7,8 or 4-8."
     )
@@ -47,16 +76,31 @@ class ReadOptions(BaseModel):
         le=1.5,
         description="The reference SOC at the first row kept, as a fraction.",
     )
-    positive_current: Literal["discharge", "charge"] | None = Field(
-        default=None,
-        description="What a positive current means in the file: discharge or charge. "
-        "By default the format says, checked against how the voltage responds.",
+    header_line: int | None = Field(
+        default=None, ge=0, description="The line or row with the column names, from 1. 0 for none."
     )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="The decimal mark, where 1,234 could be read both ways."
+    )
+    date_order: Literal["day-first", "month-first"] | None = Field(
+        default=None, description="How to read a date such as 01/02/2024."
+    )
+    encoding: str | None = Field(default=None, description="The text encoding, such as cp1251.")
 
-    @field_validator("steps", mode="before")
+    @field_validator("encoding")
     @classmethod
-    def _accept_one_step(cls, steps: object) -> object:
-        return str(steps) if isinstance(steps, int) else steps
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            b"text".decode(encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{encoding!r} is not a text encoding. Try utf-8 or cp1252.") from None
+        return encoding
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _accept_a_number(cls, value: object, info: ValidationInfo) -> object:
+        is_text = cls.model_fields[str(info.field_name)].annotation == str | None
+        return str(value) if is_text and isinstance(value, int) else value
 
     @field_validator("steps")
     @classmethod

@@ -12,6 +12,8 @@ from fracell.logs.options import ReadOptions, step_ranges
 
 
 def apply_options(log: Log, options: ReadOptions) -> Log:
+    if {options.steps, options.start, options.stop, options.reference_capacity} == {None}:
+        return log
     rows = _picked_rows(log, options)
     if options.reference_capacity is not None:
         log = _with_reference(log, options, options.reference_capacity, int(rows[0]))

@@ -1,9 +1,11 @@
-"""Writing columns of numbers as CSV."""
+"""Writing tables as CSV, Parquet or MATLAB files, by the file's suffix."""
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,49 +15,73 @@ from fracell.errors import FracellError
 from fracell.files import PathLike, replacing
 
 Columns = Mapping[str, np.ndarray]
+Append = Callable[[pl.DataFrame], None]
 
+MAX_MAT_BYTES = 2**31
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_OTHER_FORMATS = (".xls", ".xlsx", ".mat", ".parquet", ".json")
+_OTHER_FORMATS = (".xls", ".xlsx", ".json", ".html")
+_PART_BYTES = 2**25
+_MAT_NAME_LENGTH = 58
 
 
 def write_table(path: PathLike, columns: Columns) -> None:
-    """Write `columns` as CSV at full precision, with NaN as an empty cell."""
+    """Write `columns` at full precision. In CSV, NaN is an empty cell."""
     with table_writer(path) as append:
         append(columns)
+
+
+def check_table_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() in _OTHER_FORMATS:
+        raise FracellError(f"Cannot write a table as {path}. Name it .csv, .parquet or .mat.")
 
 
 @contextmanager
 def table_writer(path: PathLike) -> Iterator[Callable[[Columns], None]]:
     """Yield a function that appends a chunk of rows. `path` changes only if the block succeeds."""
-    if Path(path).suffix.lower() in _OTHER_FORMATS:
-        raise FracellError(f"Cannot write {path}: tables are written as CSV. Name the file .csv.")
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    check_table_name(path)
+    writer = _WRITERS.get(Path(path).suffix.lower(), _csv)
+    with replacing(path) as scratch, writer(scratch) as write:
         names: list[str] = []
 
         def append(columns: Columns) -> None:
             if not names:
                 names.extend(columns)
-                file.write(_header(names))
             if set(columns) != set(names):
                 raise FracellError(
                     f"Cannot write {path}: a chunk has the columns {list(columns)}, "
                     f"but the first had {names}. Give every chunk the same columns."
                 )
-            arrays = [np.asarray(columns[name]) for name in names]
-            if any(a.ndim != 1 or a.shape != arrays[0].shape for a in arrays):
+            arrays = {name: np.asarray(columns[name]) for name in names}
+            if any(a.ndim != 1 or a.shape != arrays[names[0]].shape for a in arrays.values()):
                 raise FracellError(f"Cannot write {path}: give flat columns of equal length.")
-            if any(a.dtype.kind not in "fiub" for a in arrays):
-                raise FracellError(f"Cannot write {path}: give columns of numbers only.")
-            series = [pl.Series(str(i), a, nan_to_null=True) for i, a in enumerate(arrays)]
-            pl.DataFrame(series).write_csv(file, include_header=False)
+            if any(a.dtype.kind not in "fiubU" for a in arrays.values()):
+                raise FracellError(f"Cannot write {path}: give columns of numbers or of text.")
+            write(pl.DataFrame(arrays))
 
         yield append
 
 
-def _header(names: Iterable[str]) -> bytes:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(_as_text(name) for name in names)
-    return line.getvalue().encode("utf-8")
+@contextmanager
+def _csv(path: Path) -> Iterator[Append]:
+    with path.open("wb") as file:
+
+        def append(chunk: pl.DataFrame) -> None:
+            if not file.tell():
+                line = io.StringIO()
+                csv.writer(line, lineterminator="\n").writerow(map(_as_text, chunk.columns))
+                file.write(line.getvalue().encode("utf-8"))
+            safe = [
+                pl.Series(column.name, [_as_text(cell) or None for cell in column], pl.String)
+                if column.dtype == pl.String
+                else column
+                for column in chunk.fill_nan(None)
+            ]
+            # Written from here, a full disk is an OSError.
+            text = io.BytesIO()
+            pl.DataFrame(safe).write_csv(text, include_header=False)
+            file.write(text.getbuffer())
+
+        yield append
 
 
 def _as_text(name: str) -> str:
@@ -65,3 +91,63 @@ def _as_text(name: str) -> str:
         "'" + part if part.lstrip(' "').startswith(_FORMULA_STARTS) else part
         for part in " ".join(name.split()).split(";")
     )
+
+
+@contextmanager
+def _parquet(path: Path) -> Iterator[Append]:
+    """polars cannot append to a Parquet file, so parts wait on disk and are joined at the end."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=f"{path.stem}-") as folder:
+        waiting: list[pl.DataFrame] = []
+        parts: list[Path] = []
+
+        def flush() -> None:
+            parts.append(Path(folder, f"{len(parts)}.parquet"))
+            pl.concat(waiting or [pl.DataFrame()]).write_parquet(parts[-1], compression="lz4")
+            waiting.clear()
+
+        def append(chunk: pl.DataFrame) -> None:
+            if waiting and len(waiting) * waiting[-1].estimated_size() > _PART_BYTES:
+                flush()
+            waiting.append(chunk)
+
+        try:
+            yield append
+            flush()
+            pl.scan_parquet(parts, glob=False).sink_parquet(path)
+        except pl.exceptions.PolarsError as error:
+            raise OSError(str(error)) from error
+
+
+@contextmanager
+def _matlab(path: Path) -> Iterator[Append]:
+    """A column vector per signal. `signal_names` pairs each variable with its signal's name."""
+    from scipy.io import savemat
+
+    chunks: list[pl.DataFrame] = []
+
+    def append(chunk: pl.DataFrame) -> None:
+        chunks.append(chunk)
+        if len(chunks) * chunks[0].estimated_size() > MAX_MAT_BYTES:
+            raise FracellError(
+                f"A .mat file holds up to {MAX_MAT_BYTES >> 30} GiB. Write .parquet."
+            )
+
+    yield append
+    variables: dict[str, np.ndarray] = {"signal_names": np.empty(0)}
+    pairs = []
+    for column in pl.concat(chunks or [pl.DataFrame()]):
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", column.name).strip("_")[:_MAT_NAME_LENGTH]
+        name = stem = stem if stem[:1].isalpha() else f"x{stem}"
+        while name in variables:
+            name = f"{stem}_{len(variables) + len(name)}"
+        variables[name] = column.to_numpy()
+        pairs.append((name, column.name))
+    variables["signal_names"] = np.array(pairs, object)
+    with path.open("wb") as file:
+        savemat(file, variables, oned_as="column")
+
+
+_WRITERS: Mapping[str, Callable[[Path], AbstractContextManager[Append]]] = {
+    ".parquet": _parquet,
+    ".mat": _matlab,
+}

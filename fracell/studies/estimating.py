@@ -14,7 +14,7 @@ from fracell.graph.storage import Cell
 from fracell.library.cells import open_cell
 from fracell.library.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from fracell.library.parts import apply_cell, counters, set_start
-from fracell.logs.log import Log
+from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.running import Outcome, Progress, finish
 
@@ -22,7 +22,7 @@ _GUESSES = np.linspace(0.0, 1.0, 201)
 
 
 def estimate(
-    log: Log | PathLike,
+    log: LogSource,
     *,
     cell: Cell | PathLike,
     soc0: float | None = None,

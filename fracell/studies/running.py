@@ -1,5 +1,6 @@
 """Running a diagram on a log, as `fracell run` does."""
 
+import os
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -17,7 +18,7 @@ from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.parts import apply_cell
 from fracell.logs.grid import on_grid
-from fracell.logs.log import Log
+from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.write import table_writer
 from fracell.studies.fitting.identifiers import identifiers, prepared_fit
@@ -55,7 +56,7 @@ class Outcome(Result):
 def run(
     diagram: Diagram | PathLike,
     *,
-    log: Log | PathLike | None = None,
+    log: LogSource | None = None,
     cell: Cell | PathLike | None = None,
     set: Mapping[str, Any] | None = None,
     reading: ReadOptions | None = None,
@@ -99,10 +100,10 @@ def _identify(
     return outcome
 
 
-def _start(drawing: Diagram, log: Log | PathLike | None, reading: ReadOptions | None) -> Simulation:
+def _start(drawing: Diagram, log: LogSource | None, reading: ReadOptions | None) -> Simulation:
     replays = [node for _, node in drawing.walk() if node.type == Replay.kind]
     if replays or log is None:
-        if isinstance(log, Log):
+        if log is not None and not isinstance(log, str | os.PathLike):
             return Simulation(drawing, log=open_log(log, reading))
         for node in replays if reading else ():
             assert reading

@@ -10,7 +10,7 @@ from fracell.files import PathLike
 from fracell.graph.storage import Cell
 from fracell.library.cells import open_cell
 from fracell.library.parts import first_guess
-from fracell.logs.log import Log
+from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.fitting.prepare import read_records, soc_path
 from fracell.studies.fitting.trials import Trial, plan_model
@@ -52,7 +52,7 @@ class Sensitivity:
 
 
 def sensitivity(
-    log: Log | PathLike,
+    log: LogSource,
     *,
     cell: Cell | PathLike,
     soc0: float | None = None,

@@ -1,7 +1,10 @@
+import contextlib
 import json
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from fracell.errors import FracellError
@@ -130,3 +133,36 @@ def test_a_diagram_is_not_a_cell(tmp_path):
     save(cell(), tmp_path / "d.json")
     with pytest.raises(FracellError, match="not a cell file"):
         load_cell(tmp_path / "d.json")
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(max_size=5),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=5), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+
+
+def places(value):
+    for key in value if isinstance(value, dict) else range(len(value)):
+        yield value, key
+        if isinstance(value[key], dict | list):
+            yield from places(value[key])
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), JSON)
+def test_any_edit_by_hand_runs_or_gets_a_clear_error(tmp_path_factory, place, value):
+    path = tmp_path_factory.getbasetemp() / "edited.json"
+    save(drawing(), path)
+    document = json.loads(path.read_text("utf-8"))
+    owners = list(places(document))
+    owner, key = owners[place % len(owners)]
+    owner[key] = value
+    path.write_text(json.dumps(document))
+    with contextlib.suppress(FracellError):
+        loaded = load_diagram(path)
+        save(loaded, path)
+        assert load_diagram(path) == loaded
+        Simulation(loaded).advance(2)

@@ -28,16 +28,6 @@ ARBIN_ROWS = [
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "log [1].csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_log(path, ReadOptions(**options))
-
-    return read
-
-
-@pytest.fixture
 def workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["TEST REPORT"])
@@ -79,6 +69,7 @@ def test_dialects_read_like_the_clean_file(read, content):
         ([0, 1, 1, 2], [0, 1, 1.0005, 2], [0, 1, 2, 3], "repeats"),
         ([0, 2, 1], [0, 1, 2], [0, 2, 1], "sorted"),
         ([1, 2, 3], [0, 1, 2], [0, 1, 2], "started at 1 s"),
+        ([2, 1, 0], [0, 1, 2], [2, 1, 0], "turned round"),
         ([1.7e9, 1.7e9 + 1], [0, 1], [0, 1], "started at 1700000000 s"),
         ([50, 51, 0, 53], [0, 1, 3], [0, 1, 3], "far from"),
         ([*range(9), 0, 1], range(11), range(11), "restarts"),
@@ -115,11 +106,20 @@ def test_the_voltage_shows_a_reversed_current_unless_the_user_says(read):
         (HEADER, "fewer than two rows"),
         (bytes(range(256)), "neither text nor"),
         (b"PK\x03\x04 cut off", "damaged"),
-        ("time_s,current_ma,voltage_v\n0,1,4\n1,1,4\n", "current_ma"),
+        ("time_s,current_c_rate,voltage_v\n0,1,4\n1,1,4\n", "--current-column.*current_c_rate"),
         (HEADER + "0,1,4,1\n1,1,4,1\n", "do not fit its header"),
         (HEADER + "a,1,4\nb,1,4\n", "time column holds no numbers"),
         (HEADER + "1,1,4\n1,1,4\n", "same time"),
-        (HEADER + "2,1,4\n1,1,4\n0,1,4\n", "never rises"),
+        (HEADER + "".join(f"{k * 37 % 101},1,4\n" for k in range(100)), "no order"),
+        (HEADER + '0,1,4\n1,"1,4\n2,1,4\n3,1,4\n', "line 3 has a quote"),
+        (HEADER + "0,1,4\n1,1,4\ntime_s,voltage_v,current_a\n2,4,1\n", "columns change"),
+        (HEADER + "0,1x,4\n1,2x,4\n2,1,4\n3,1,4\n", "'1x'"),
+        (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),
+        (b"MATLAB 5.0 MAT-file" + bytes(range(200)), "damaged"),
+        (b"PAR1" + bytes(200), "damaged"),
+        (b"NEWARE" + bytes(200), "damaged"),
+        (b"BIO-LOGIC MODULAR FILE" + bytes(200), "damaged"),
+        (b"\x1f\x8b" + bytes(20), "damaged"),
     ],
 )
 def test_bad_files_get_a_clear_error(read, content, message):
@@ -147,7 +147,7 @@ def test_damage_gives_a_log_or_a_clear_error(read, workbook):
     assert 0 < len(outcomes) < 200
 
 
-@pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_WORKBOOK_BYTES"])
+@pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_EXPANDED_BYTES"])
 def test_size_limits(workbook, monkeypatch, limit):
     monkeypatch.setattr(containers, limit, 1000)
     with pytest.raises(FracellError, match="limit"):
@@ -158,7 +158,7 @@ def test_an_arbin_workbook_is_joined_reversed_and_counted(workbook):
     log = read_log(workbook)
     assert log.current.tolist() == [-1, -1, 1, 1, 1, 1]
     np.testing.assert_allclose(log.discharged_ah, [0, -0.1, 0, 0.1, 0.15, 0.25])
-    assert "Other does not follow on" in " ".join(log.notes)
+    assert "not following on in time: 'Other'" in " ".join(log.notes)
 
 
 def test_the_reference_is_anchored_before_rows_are_picked(workbook):

@@ -1,9 +1,13 @@
 import csv
 
 import numpy as np
+import polars as pl
 import pytest
+from scipy.io import loadmat
 
 from fracell.errors import FracellError
+from fracell.logs import write
+from fracell.logs.read import read_log
 from fracell.logs.write import table_writer, write_table
 
 
@@ -45,5 +49,33 @@ def test_a_failure_leaves_the_old_file(tmp_path, chunk):
 
 
 def test_csv_is_not_written_under_another_format_s_name(tmp_path):
-    with pytest.raises(FracellError, match="written as CSV"):
+    with pytest.raises(FracellError, match=r"\.csv, \.parquet or \.mat"):
         write_table(tmp_path / "out.xlsx", {"a": np.ones(1)})
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".mat"])
+def test_a_log_written_in_chunks_reads_back(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(write, "_PART_BYTES", 100)
+    current = np.random.default_rng(0).normal(size=60)
+    table = np.c_[np.arange(60), current, 4 - 0.05 * current]
+    with table_writer(tmp_path / f"out{suffix}") as append:
+        for chunk in np.array_split(table, 6):
+            append(dict(zip(["time_s", "current_a", "voltage_v"], chunk.T, strict=True)))
+    log = read_log(tmp_path / f"out{suffix}")
+    np.testing.assert_array_equal(np.c_[log.time, log.current, log.voltage], table)
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_matlab_variables_are_valid_distinct_and_named(tmp_path):
+    names = ["a.b", "a b", "2 Ω", "signal_names"]
+    write_table(tmp_path / "out.mat", {name: np.full(2, k) for k, name in enumerate(names)})
+    found = loadmat(tmp_path / "out.mat", simplify_cells=True)
+    assert [(found[key][0], name) for key, name in found["signal_names"]] == [*enumerate(names)]
+    assert all(key.isidentifier() and key.isascii() for key, _ in found["signal_names"])
+
+
+def test_text_cells_stay_text(tmp_path):
+    for name in ("out.csv", "out.parquet"):
+        write_table(tmp_path / name, {"log": np.array(["=1+1", "b"]), "x": np.array([-1.0, 2])})
+    assert cells(tmp_path / "out.csv")[1] == ["'=1+1", "-1.0"]
+    assert pl.read_parquet(tmp_path / "out.parquet").row(0) == ("=1+1", -1.0)

@@ -38,7 +38,7 @@ from fracell.models.particles import (
 class UnscentedParticles(SigmaPoints, GaussianFilter, ParticleFilter):
     particles = particle_count(24, 10_000)
     drawn = Number(
-        0.003, "", "The share of a particle's covariance that each step samples. It keeps the rest.",
+        0.003, "", "The share of a particle's covariance that a step samples. It keeps the rest.",
         low=0, high=1,
     )  # fmt: skip
     means: Vector

@@ -51,7 +51,8 @@ class Gallery(QDialog):
         self._preview.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._title, self._description = label(), label(tone="muted", wrap=True)
         self._title.setFont(theme.font("heading"))
-        self.tree = QTreeWidget(headerHidden=True)
+        self.tree = QTreeWidget()
+        self.tree.setHeaderHidden(True)
         self.rows: dict[str, QTreeWidgetItem] = {}
         for group, diagrams in GALLERY.items():
             parent_row = QTreeWidgetItem(self.tree, [group])
@@ -60,7 +61,7 @@ class Gallery(QDialog):
             self.rows |= {name: QTreeWidgetItem(parent_row, [name]) for name in diagrams}
         self.tree.expandAll()
         self.tree.currentItemChanged.connect(self._show)
-        self.tree.itemDoubleClicked.connect(lambda row: row.parent() and self.accept())
+        self.tree.itemDoubleClicked.connect(lambda row: self.accept() if row.parent() else None)
         standard = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(standard.Open | standard.Cancel)
         buttons.accepted.connect(self.accept)

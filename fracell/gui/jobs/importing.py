@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QSize
@@ -20,10 +20,8 @@ from fracell.gui.replay.thinning import Pyramid
 from fracell.gui.shell import Shell
 from fracell.jit import Array
 from fracell.logs.options import ReadOptions
+from fracell.logs.preview import Preview, preview
 from fracell.logs.read import read_log
-
-if TYPE_CHECKING:
-    from fracell.logs.preview import Preview
 
 _BUCKETS = 600
 _SHOWN_COLUMNS = 200
@@ -38,8 +36,6 @@ class ImportJob(Job):
         self.curves: dict[str, Curve] = {}
 
     def work(self) -> None:
-        from fracell.logs.preview import preview
-
         try:
             options = Replay.reading.parse(self._reading)
         except ValueError as error:
@@ -53,7 +49,7 @@ class ImportJob(Job):
             f"{facts['rows']:,} rows over {facts['duration_s'] / 3600:.4g} h, with a net "
             f"discharge of {facts['net_discharge_ah']:.4g} Ah."
         )
-        self.notes = log.notes
+        self.notes = tuple(facts["notes"])
         self.curves = {
             "Voltage (V)": _thinned(log.time, log.voltage),
             "Discharge current (A)": _thinned(log.time, log.current),
@@ -83,7 +79,8 @@ class ImportDialog(StudyDialog[ImportJob]):
         self.reading = dict(reading)
         self._offered: dict[str, list[str]] | None = None
         self.summary.hide()
-        self.table = QTableWidget(editTriggers=QTableWidget.EditTrigger.NoEditTriggers)
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().setDefaultSectionSize(22)
         self.plots = [CurvePlot(marked=False) for _ in range(2)]
         self.notes = QPlainTextEdit(readOnly=True, placeholderText="What was assumed or repaired")
@@ -115,7 +112,7 @@ class ImportDialog(StudyDialog[ImportJob]):
             self._show_table(job.preview)
         self._offer(job.preview)
 
-    def _show_table(self, seen: "Preview") -> None:
+    def _show_table(self, seen: Preview) -> None:
         roles = {name: quantity for quantity, name in seen.chosen.items()}
         # The columns in use come first: in a wide export they would be out of sight.
         order = sorted(range(len(seen.header)), key=lambda at: seen.header[at] not in roles)
@@ -134,7 +131,7 @@ class ImportDialog(StudyDialog[ImportJob]):
                 self.table.setItem(row, column, cell)
         self.table.resizeColumnsToContents()
 
-    def _offer(self, seen: "Preview | None") -> None:
+    def _offer(self, seen: Preview | None) -> None:
         """A form whose lists hold this file's own columns and sheets."""
         offered = dict(self._offered or {})
         if seen:

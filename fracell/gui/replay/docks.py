@@ -23,7 +23,11 @@ PROBE = ".probe"
 """The probe's key among the scopes. No block can have this path."""
 _SIDE_BY_SIDE = 3
 _NARROW = 240
-_TABLES = {"CSV table (*.csv)": ".csv"}
+_TABLES = {
+    "CSV table (*.csv)": ".csv",
+    "Parquet table (*.parquet)": ".parquet",
+    "MATLAB file (*.mat)": ".mat",
+}
 _PICTURES = {"PNG image (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
 
 

@@ -1,4 +1,4 @@
-"""Saving what scopes show: the samples as CSV, and the plot as PNG or SVG."""
+"""Saving what scopes show: the samples as a table, and the plot as PNG or SVG."""
 
 from collections.abc import Iterable
 from pathlib import Path

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fracell.blocks.replay import open_log
 from fracell.blocks.tables import GENERIC_OCV
 from fracell.errors import FracellError
-from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
 from fracell.graph.setting import Setting
@@ -16,7 +16,7 @@ from fracell.jit import Array
 from fracell.library.models import RESISTANCE_BOUNDS
 from fracell.library.parts import counters, set_start
 from fracell.logs.grid import on_grid
-from fracell.logs.log import Log
+from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.fitting.trials import Record, Trial
 
@@ -32,7 +32,7 @@ _RESISTANCE_SHARES = np.array([0, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.65, 0.8, 
 # Logs whose mean temperatures lie within this many degrees share a row of each table.
 _SAME_DEGREES = 4.0
 
-Logs = Log | PathLike | Sequence[Log | PathLike]
+Logs = LogSource | Sequence[LogSource]
 
 
 def read_records(
@@ -43,7 +43,11 @@ def read_records(
     reading: ReadOptions | None,
 ) -> list[Record]:
     """The logs on the model's grid. The model is left starting at the first one's SOC."""
-    sources = list(logs) if isinstance(logs, list | tuple) else [logs]
+    # A tuple of flat arrays is one log.
+    is_several = isinstance(logs, list | tuple) and not any(
+        isinstance(item, list) or getattr(item, "ndim", 0) == 1 for item in logs
+    )
+    sources: list[Any] = list(logs) if is_several else [logs]  # type: ignore[arg-type]
 
     def for_each(given: float | Sequence[float], what: str, flag: str) -> list[float]:
         values = np.atleast_1d(np.asarray(given, float)).tolist()

@@ -8,7 +8,7 @@ from fracell.graph.storage import Cell, save
 from fracell.library.diagrams import open_model
 from fracell.library.models import DEFAULT_MODEL
 from fracell.library.parts import counters, set_start
-from fracell.logs.log import Log
+from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.ocv.curves import REST_SECONDS, MeasuredOcv, measure_ocv
 
@@ -35,7 +35,7 @@ def apply_ocv(diagram: Diagram, found: MeasuredOcv) -> list[str]:
 
 
 def ocv(
-    log: Log | PathLike,
+    log: LogSource,
     *,
     capacity: float,
     soc0: float,

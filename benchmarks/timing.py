@@ -1,0 +1,37 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+T = TypeVar("T")
+
+
+def best_of(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
+    """The shortest time in seconds, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peak_megabytes() -> float:
+    """Of this process, on Linux. getrusage would count the parent's peak too."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def write_long_log(path: Path, rows: int) -> None:
+    current = np.repeat(np.random.default_rng(0).normal(size=rows // 10), 10)
+    table = {
+        "time_s": np.arange(rows) * 0.1,
+        "current_a": current,
+        "voltage_v": 3.7 - 0.03 * current,
+    }
+    pl.DataFrame(table).write_csv(path, float_precision=4)
