@@ -8,7 +8,7 @@ import numpy as np
 
 from fracell.errors import FracellError
 from fracell.graph.block import Block, Config, Run
-from fracell.graph.parameters import Fields, File
+from fracell.graph.parameters import Fields, File, Number
 from fracell.graph.ports import Output
 from fracell.graph.program import Context
 from fracell.graph.storage import SAMPLE_PREFIX
@@ -48,12 +48,13 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     fed_when_live = True
 
     current = Output("A", "Positive on discharge.")
-    temperature = Output("°C", "25 °C if the log has none.", default=ROOM_TEMPERATURE)
+    temperature = Output("°C", "`ambient` if the log has none.", default=ROOM_TEMPERATURE)
     voltage = Output("V", "Missing where the log has no row.", missing=True, default=math.nan)
     soc = Output(
         "", "The reference, for scoring only.", missing=True, role="reference", default=math.nan
     )
     file = File("sample:drive", "The log to play.", shown=True)
+    ambient = Number(ROOM_TEMPERATURE, "°C", "The temperature for a log that has none.")
     reading = Fields(ReadOptions, "How to read the file, and which rows to play.")
 
     currents: Vector
@@ -86,7 +87,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
             return np.array([otherwise]) if values is None else np.ascontiguousarray(values)
 
         self.currents, self.voltages = column(log.current, 0.0), column(log.voltage, math.nan)
-        self.temperatures = column(log.temperature, ROOM_TEMPERATURE)
+        self.temperatures = column(log.temperature, self.ambient)
         self.socs = column(log.soc, math.nan)
 
     def output(self) -> None:

@@ -66,10 +66,23 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
     temperature = Input("°C", "Cell temperature.", default=ROOM_TEMPERATURE)
     y = Output()
     values = Table({"value": [0.0, 1.0], "soc": [0.0, 1.0]}, "", "The table.")
+    stride: int
+
+    def setup(self, context: Context) -> None:
+        program = context.program
+        held = program.hold_tables and program.plan.is_hidden(context.item)
+        self.stride = context.group if held else 1
 
     def output(self) -> None:
-        for i in range(self.lanes):
-            self.y[i] = _read(self.values, i, self.soc[i], self.temperature[i], False)
+        if self.stride == 1:
+            for i in range(self.lanes):
+                self.y[i] = _read(self.values, i, self.soc[i], self.temperature[i], False)
+            return
+        for first in range(0, self.lanes, self.stride):
+            value = _read(self.values, first, self.soc[first], self.temperature[first], False)
+            group = self.y[first:]
+            for i in range(self.stride):
+                group[i] = value
 
 
 class OcvCurve(Block, category="Battery"):

@@ -72,8 +72,9 @@ def make_item(path: str, node: Node, problems: list[Problem]) -> Item:
     values: dict[str, Any] = {}
     for name, setup in setups.items():
         try:
-            values[name] = setup.parse(node.parameters.get(name, setup.default))
+            given = name in node.parameters
+            values[name] = setup.parse(node.parameters[name]) if given else setup.parsed_default
         except ValueError as error:
             problems.append(Problem(path, name, f"{error}."))
-            values[name] = setup.parse(setup.default)
+            values[name] = setup.parsed_default
     return Item(path, node, block, Config(values))

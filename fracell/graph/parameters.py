@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -40,6 +41,10 @@ class Setup(Declaration[Bound]):
         self.low, self.high = low if above is None else above, high
         self.low_is_open = above is not None
         self.when, self.shown = dict(when or {}), shown
+
+    @cached_property
+    def parsed_default(self) -> Any:
+        return self.parse(self.default)
 
     def parse(self, given: Any) -> Any:
         """The checked value. Raises ValueError, with a message for users."""

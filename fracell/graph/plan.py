@@ -83,7 +83,7 @@ class Plan:
         return {
             join(item.path, name): Knob(join(item.path, name), setup, item.config.values[name])
             for item in self._running()
-            if item.block and not self._is_hidden(item)
+            if item.block and not self.is_hidden(item)
             for name, setup in item.block.setups.items()
             if isinstance(setup, Numeric) and setup.applies(item.config.values)
         }
@@ -132,7 +132,8 @@ class Plan:
     def _running(self) -> Iterator[Item]:
         return (item for item in self._blocks if not item.dormant)
 
-    def _is_hidden(self, item: Item) -> bool:
+    def is_hidden(self, item: Item) -> bool:
+        """Whether it is the table block that stands for another block's parameter."""
         return bool(item.parent) and not self.items[item.parent].is_subsystem
 
     def _schedule(self) -> list[Item]:

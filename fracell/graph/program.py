@@ -29,10 +29,18 @@ class Program(Machine):
     """A runnable copy of a diagram. Each `group` of neighbouring lanes shares one history."""
 
     def __init__(
-        self, plan: Plan, run: Run, lanes: int = 1, group: int = 1, host: "Context | None" = None
+        self,
+        plan: Plan,
+        run: Run,
+        lanes: int = 1,
+        group: int = 1,
+        host: "Context | None" = None,
+        hold_tables: bool = False,
     ) -> None:
         plan.require_valid()
         self.plan, self.run, self.lanes, self.group = plan, run, lanes, group
+        self.hold_tables = hold_tables
+        """Parameter tables are read once for each group, at its first lane."""
         self.dt = host.dt if host else run.step
         self.clock = host.program.clock if host else np.zeros(2, np.int64)
         self.failures: list[tuple[str, BaseException]] = host.program.failures if host else []
@@ -298,9 +306,9 @@ class Context:
         """
         return self.program.echoes[self.program.memory.states[self.item.path, state].start]
 
-    def copy_model(self, lanes: int, group: int) -> Program:
+    def copy_model(self, lanes: int, group: int, *, hold_tables: bool = False) -> Program:
         """The block's own copy of the subsystem on its model port."""
         assert self.config.model
-        copy = Program(self.config.model, self.run, lanes, group, self)
+        copy = Program(self.config.model, self.run, lanes, group, self, hold_tables)
         self.program.copies.append((self.item.sources["model"][0], copy))
         return copy

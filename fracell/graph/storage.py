@@ -13,7 +13,7 @@ from fracell.graph.block import BLOCK_TYPES
 from fracell.graph.diagram import Diagram
 from fracell.graph.documents import read_document, validate, write_document
 from fracell.graph.parameters import File
-from fracell.graph.setting import Strict
+from fracell.graph.setting import Setting, Strict
 
 DIAGRAM_FORMAT = "fracell-diagram"
 CELL_FORMAT = "fracell-cell"
@@ -25,6 +25,7 @@ class Cell(Strict):
 
     name: str = ""
     credit: str = Field("", description="Whose measurements it was fitted to.")
+    temperature: Setting | None = Field(None, description="During the fit, in °C, if it was known.")
     fit: dict[str, JsonValue] = Field(default_factory=dict, description="How the fit went.")
     model: Diagram
 

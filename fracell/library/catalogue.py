@@ -2,6 +2,7 @@
 
 import fracell.blocks.battery
 import fracell.blocks.dynamics
+import fracell.blocks.filters.faults
 import fracell.blocks.filters.kalman
 import fracell.blocks.filters.particle
 import fracell.blocks.filters.swarm

@@ -10,6 +10,7 @@ from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.energy import on_energy
 from fracell.library.loops import LOOPS
 from fracell.library.parts import CELL, set_start
+from fracell.library.recommended import recommended
 
 
 def _filtered(title: str, description: str, model: str, kind: str, **options: Any) -> Diagram:
@@ -70,6 +71,7 @@ _FILTERS: list[tuple[str, str, str, dict[str, Any], str]] = [
 ]  # fmt: skip
 
 ESTIMATORS: dict[str, Callable[[], Diagram]] = {
+    "recommended": recommended,
     "coulomb": _coulomb,
     **{
         name: partial(_filtered, name.upper(), description, model, kind, **options)
@@ -79,4 +81,4 @@ ESTIMATORS: dict[str, Callable[[], Diagram]] = {
     "ipso-upf": _ipso_upf,
     **LOOPS,
 }
-DEFAULT_ESTIMATOR = "foukf"
+DEFAULT_ESTIMATOR = "recommended"

@@ -10,6 +10,8 @@ from fracell.graph.diagram import Diagram, Note
 
 # From a coin cell's tens of ohms down to a large pouch cell's fraction of a milliohm.
 RESISTANCE_BOUNDS = (1e-6, 1e3)
+# A resistance table with just these points gets its own from a fit.
+GENERIC_POINTS = [0.0, 0.5, 1.0]
 # Starting values and bounds in s, for a model with one branch and with two.
 _TIME_CONSTANTS = {1: [(30.0, 0.5, 3000.0)], 2: [(10.0, 0.3, 100.0), (200.0, 20.0, 3000.0)]}
 
@@ -62,14 +64,24 @@ def circuit(title: str, branches: int, *, fractional: bool, hysteresis: bool = F
     return cell
 
 
+def _tabled() -> Diagram:
+    cell = circuit("2-RC with tables", 2, fractional=False)
+    cell.description = "2-RC, with the series and the fast resistance as tables over SOC."
+    for block, ohms in (("r0", 0.03), ("branch1", 0.01)):
+        table = {"value": [ohms] * len(GENERIC_POINTS), "soc": GENERIC_POINTS}
+        cell.set(f"{block}.resistance", table | {"fit": list(RESISTANCE_BOUNDS)})
+    return cell
+
+
 MODELS: dict[str, Callable[[], Diagram]] = {
     "rint": partial(circuit, "Rint", 0, fractional=False),
     "1rc": partial(circuit, "1-RC", 1, fractional=False),
     "2rc": partial(circuit, "2-RC", 2, fractional=False),
+    "2rc-tables": _tabled,
     "1cpe": partial(circuit, "1-CPE", 1, fractional=True),
     "2cpe": partial(circuit, "2-CPE", 2, fractional=True),
     "2cpe-hysteresis": partial(
         circuit, "2-CPE with hysteresis", 2, fractional=True, hysteresis=True
     ),
 }
-DEFAULT_MODEL = "2cpe"
+DEFAULT_MODEL = "2rc-tables"

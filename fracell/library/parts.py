@@ -8,6 +8,7 @@ from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
 from fracell.library.carry import carry_over, detached
+from fracell.library.doubts import has_doubts, size_doubts, state_capacity
 from fracell.library.energy import counts_energy, on_energy, start_at, starting_soc
 
 CELL = "cell"
@@ -54,6 +55,7 @@ def apply_cell(diagram: Diagram, cell: Cell) -> None:
     carry_over(old, new)
     set_start(new, soc0=first_guess(old))
     node.diagram, diagram.step = new, cell.model.step
+    _suit_surroundings(diagram, cell)
     # A model need not take a temperature, or have an order to identify.
     gone = ports - _ports(diagram)
     for path, level in _levels(diagram).items():
@@ -62,6 +64,18 @@ def apply_cell(diagram: Diagram, cell: Cell) -> None:
             for wire in level.wires
             if not gone & {join(path, wire.source), join(path, wire.target)}
         ]
+
+
+def _suit_surroundings(diagram: Diagram, cell: Cell) -> None:
+    """Set what lies outside the cell, but depends on it."""
+    for path, node in diagram.walk():
+        if node.type == "replay" and cell.temperature:
+            diagram.set(f"{path}.ambient", round(float(cell.temperature.values.mean()), 1))
+        if node.diagram and has_doubts(node.diagram):
+            size_doubts(node.diagram, cell)
+            stated = node.diagram.node("stated").parameters["value"]
+            for name in (name for name, n in diagram.blocks.items() if n.type == "hysteresis"):
+                diagram.set(f"{name}.capacity", stated)
 
 
 def _levels(diagram: Diagram) -> dict[str, Diagram]:
@@ -94,6 +108,8 @@ def set_start(
     for model in _levels(diagram).values():
         if counts_energy(model) and capacity is not None:
             raise FracellError("This model counts energy. Set its energy counter's energy, in Wh.")
+        if has_doubts(model) and capacity is not None:
+            state_capacity(model, capacity)
         if counts_energy(model) and soc0 is not None:
             start_at(model, soc0)
     for path, node in diagram.walk():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.fractional import Fractional
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
@@ -18,6 +19,8 @@ from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.running import Outcome, Progress, finish
 
+# A guess within these is a fraction, however poor. Beyond them it is probably in percent.
+_WILD_GUESSES = (-1.0, 2.0)
 _GUESSES = np.linspace(0.0, 1.0, 201)
 
 
@@ -43,6 +46,8 @@ def estimate(
     if soc0 is None:
         soc0 = guess_soc(fitted.model, measured)
         notes.append(f"The first voltage gives a first guess of SOC {soc0:.3f}.")
+    elif _WILD_GUESSES[0] <= soc0 <= _WILD_GUESSES[1]:
+        soc0 = min(max(soc0, CHARGE_BOUNDS[0]), CHARGE_BOUNDS[1])
     diagram = estimator_diagram(estimator, fitted, soc0=soc0, capacity=capacity)
     outcome = finish(Simulation(diagram, log=measured), out, keep, progress)
     outcome.notes += notes

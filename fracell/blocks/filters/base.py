@@ -59,7 +59,9 @@ class Plant(Frame):
         if context.program.lanes > 1:
             raise FracellError("a filter needs a run with one lane.")
         config = context.config
-        self.program: Program = context.copy_model(lanes, group)
+        self.program: Program = context.copy_model(
+            lanes, group, hold_tables=config.values.get("hold_tables", False)
+        )
         self.machine = program = self.program
         plan, measured = program.plan, config.values["measured"]
 

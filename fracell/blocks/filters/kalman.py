@@ -18,6 +18,7 @@ from fracell.blocks.filters.gaussians import (
 )
 from fracell.graph.block import Block, Config
 from fracell.graph.parameters import Flag, Integer, Number
+from fracell.graph.ports import Outputs, Port
 from fracell.graph.program import Context
 from fracell.jit import Matrix, helper
 from fracell.models.curves import clamp
@@ -38,6 +39,9 @@ class GaussianFilter(Filter):
     )  # fmt: skip
     iterations = Integer(
         10, "", "At most this many linearisations of one large correction.", low=1, high=100
+    )
+    hold_tables = Flag(
+        True, "", "Read parameter tables at the mean state, so that their slopes do not move SOC."
     )
     bank: Gaussians
 
@@ -74,12 +78,20 @@ class SigmaPoints(Block):
             yield "kappa", f"must be above −{n}, the count of states."
 
 
+def _covariance_port(config: Config) -> Iterable[Port]:
+    if config.values["show_covariance"]:
+        width = max(len(config.model.states), 1) ** 2 if config.model else 1
+        yield Port("covariance", help="Of the states.", kind="vector", width=width)
+
+
 class KalmanFilter(GaussianFilter):
     innovations = Integer(
         1, "samples", "Each correction also holds this many latest ones, fading. 1: only its own.",
         low=1, high=1000,
     )  # fmt: skip
     square_root = Flag(False, "", "Carry a factor of the covariance, by QR and Cholesky updates.")
+    show_covariance = Flag(False, "", "Add an output with the whole covariance, row after row.")
+    covariance = Outputs(_covariance_port)
     corrections: Matrix
     """Each state's earlier corrections, newest first."""
 
@@ -105,6 +117,8 @@ class KalmanFilter(GaussianFilter):
                 # Repeating the jump from a wrong first guess would overshoot by as much again.
                 own, limit = bank.gain[0, i] * self.innovation[0], self.states_std[i, 0]
                 self.corrections[i, 0] = clamp(own, -limit, limit) if used else 0.0
+        if self.show_covariance:
+            _publish_covariance(self)
         for n in range(len(self.plant.output_rows)):
             mean, linear, rest = moments(bank, np.int64(0), self.plant.output_rows[n], bank.work[0])
             self.signals[self.estimates[2 * n], 0] = mean
@@ -112,6 +126,18 @@ class KalmanFilter(GaussianFilter):
         if used and self.adaptive:
             mean, linear, rest = moments(bank, np.int64(0), self.plant.measured_row, bank.work[0])
             adapt(bank, self.voltage[0] - mean, linear + rest)
+
+
+@helper
+def _publish_covariance(block: KalmanFilter) -> None:
+    n, L = len(block.states), block.bank.factor[0]
+    for i in range(n):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(j + 1):
+                total += L[i, k] * L[j, k]
+            block.signals[block.covariance[i * n + j], 0] = total
+            block.signals[block.covariance[j * n + i], 0] = total
 
 
 @helper

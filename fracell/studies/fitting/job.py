@@ -18,6 +18,7 @@ from fracell.logs.options import ReadOptions
 from fracell.studies.fitting import polish as least_squares
 from fracell.studies.fitting.branches import sort_branches
 from fracell.studies.fitting.certainty import assess
+from fracell.studies.fitting.conditions import doubt_first_states, temperature_table
 from fracell.studies.fitting.misfit import error_table, weights_for
 from fracell.studies.fitting.objective import Objective
 from fracell.studies.fitting.prepare import Logs, read_records, soc_path, suit
@@ -88,9 +89,11 @@ def fit(
     standard_errors, doubts = assess(objective, point)
     objective.unknowns.write(point, drawing)
     drawing.set(f"{MEASURED}.error_std", error_table(errors, soc))
+    doubt_first_states(drawing, records)
     summary = summarise(objective, errors, soc, stages.history[0], warnings + doubts)
     summary |= {"method": method, "polished": polish, "standard_errors": standard_errors}
     cell = Cell(name=records[0].log.name, model=drawing, fit=summary)
+    cell.temperature = temperature_table(records, soc)
     if progress:
         progress(1.0, _rmse(errors))
     if out is not None:

@@ -11,15 +11,23 @@ _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 
 _FLOOR = 0.7
 
 
+def local_means(values: Array, soc: Array) -> tuple[Array, Array]:
+    """A few SOC points, and the mean of the values near each."""
+    points = np.round(soc.min() + _SHARES * np.ptp(soc), 4)
+    nearness = (np.interp(soc, points, hat) for hat in np.eye(len(points)))
+    return points, np.array(
+        [(near @ values + values.mean()) / (near.sum() + 1) for near in nearness]
+    )
+
+
 def error_table(errors: Array, soc: Array | None) -> Setting:
     """The RMS error near each of a few SOC points."""
     present = np.isfinite(errors)
     squares = errors[present] ** 2
     if soc is None or np.ptp(soc[present]) < 0.05:
         return Setting(value=_rounded(np.sqrt(squares.mean())))
-    points = np.round(soc[present].min() + _SHARES * np.ptp(soc[present]), 4)
-    nearness = (np.interp(soc[present], points, hat) for hat in np.eye(len(points)))
-    rms = np.sqrt([(near @ squares + squares.mean()) / (near.sum() + 1) for near in nearness])
+    points, means = local_means(squares, soc[present])
+    rms = np.sqrt(means)
     rms = np.maximum(rms, _FLOOR * np.median(rms))
     return Setting(value=[_rounded(value) for value in rms], soc=points.tolist())
 

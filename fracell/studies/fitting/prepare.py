@@ -13,7 +13,7 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
 from fracell.graph.setting import Setting
 from fracell.jit import Array
-from fracell.library.models import RESISTANCE_BOUNDS
+from fracell.library.models import GENERIC_POINTS, RESISTANCE_BOUNDS
 from fracell.library.parts import counters, set_start
 from fracell.logs.grid import on_grid
 from fracell.logs.log import LogSource
@@ -26,7 +26,6 @@ _MIDDLE_GAP = 0.04
 # Counted SOC beyond this range means a wrong capacity, start or sign.
 _PLAUSIBLE_SOC = (-0.25, 1.1)
 _PLAUSIBLE_DEGREES = (-100, 200)
-GENERIC_POINTS = [0.0, 0.5, 1.0]
 # Resistance changes most near empty.
 _RESISTANCE_SHARES = np.array([0, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.65, 0.8, 1])
 # Logs whose mean temperatures lie within this many degrees share a row of each table.

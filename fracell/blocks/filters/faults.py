@@ -1,0 +1,146 @@
+"""Weighing whether estimated parameters are really off."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from fracell.graph.block import Block, Config
+from fracell.graph.parameters import Number, State, Text
+from fracell.graph.plan import StateInfo
+from fracell.graph.ports import Input, ModelInput, Output, Outputs, Port
+from fracell.graph.problems import suggest
+from fracell.graph.program import Context
+from fracell.jit import Indices, Matrix, Vector
+
+MAX_SUSPECTS = 6
+_VALUE, _STD = range(2)
+
+
+def _suspects(config: Config) -> list[str]:
+    return [name.strip() for name in config.values["suspects"].split(",") if name.strip()]
+
+
+def _verdicts(config: Config) -> Iterable[Port]:
+    for path in _suspects(config):
+        name = path.removesuffix(".value").replace(".", "_")
+        yield Port(name, help="Its estimate, over both cases.")
+        yield Port(f"{name}_off", help="The probability that it is off.")
+
+
+def _is_soc(state: StateInfo) -> bool:
+    declared = state.item.block.declarations[state.field] if state.item.block else None
+    return isinstance(declared, State) and declared.role == "soc"
+
+
+class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
+    """SOC, averaged over which of some constant parameters are right and which are off.
+
+    A filter that doubts a sound sensor loses accuracy, and one that trusts a bad sensor drifts.
+    Let the filter doubt. For each choice of suspects that are right, this block conditions the
+    filter's belief on that, and weighs the result by its Bayes factor (the Savage–Dickey ratio).
+    For a linear model that equals a bank of filters, at the cost of one.
+    """
+
+    symbol = "Σ p·x"
+    in_models = False
+    estimator = True
+
+    model = ModelInput("The filter's model.")
+    states = Input("", "The filter's states.", vector=True)
+    covariance = Input("", "The filter's covariance.", vector=True)
+    soc = Output("", "The weighed estimate.")
+    soc_std = Output("", "Its standard deviation, disagreement between the cases included.")
+    verdicts = Outputs(_verdicts)
+    suspects = Text("", "Parameters of the model marked estimate, with commas between.", shown=True)
+    chance = Number(
+        0.5, "", "The probability, beforehand, that one is off.", low=1e-6, high=1 - 1e-6
+    )
+    tolerance = Number(
+        0.1, "", "How far off a right one may be, as a share of its std.", above=0, high=0.9
+    )
+
+    places: Indices
+    """Of SOC, then of each suspect, among the states."""
+    priors: Matrix
+    mean: Vector
+    spread: Matrix
+    column: Vector
+    sums: Matrix
+
+    @classmethod
+    def check(cls, config: Config) -> Iterable[tuple[str, str]]:
+        if not config.model:
+            return
+        n, knobs = len(config.model.states), config.model.knobs
+        doubted = [p for p, k in knobs.items() if k.setting.estimate and k.setting.estimate.std]
+        for path in (path for path in _suspects(config) if path not in doubted):
+            yield "suspects", f"the model does not estimate '{path}'. {suggest(path, doubted)}"
+        if len(_suspects(config)) > MAX_SUSPECTS:
+            yield "suspects", f"takes at most {MAX_SUSPECTS} names."
+        if not any(map(_is_soc, config.model.states)):
+            yield "model", "has no coulomb counter. Add one."
+        for port, width in (("states", n), ("covariance", n * n)):
+            if config.widths[port] != width:
+                yield port, f"takes the {port} of a Kalman filter on the same model."
+
+    def setup(self, context: Context) -> None:
+        model, paths = context.config.model, _suspects(context.config)
+        assert model
+        names = [state.name for state in model.states]
+        soc = next(index for index, state in enumerate(model.states) if _is_soc(state))
+        self.places = np.array([soc, *map(names.index, paths)], np.int64)
+        settings = [model.knobs[path].setting for path in paths]
+        priors = [(s.value, s.estimate.std) for s in settings if s.estimate]
+        self.priors = np.array([(0.0, 0.0), *priors], float)
+        size = len(self.places)
+        self.mean, self.column = np.zeros((2, size))
+        self.spread, self.sums = np.zeros((size, size)), np.zeros((size, 2))
+
+    def output(self) -> None:
+        n, size, mean, spread, sums = (
+            len(self.states),
+            len(self.places),
+            self.mean,
+            self.spread,
+            self.sums,
+        )
+        total, centre = 0.0, self.states[self.places[0], 0]
+        for i in range(size):
+            sums[i, 0] = sums[i, 1] = 0.0
+        for case in range(1 << (size - 1)):
+            for i in range(size):
+                mean[i] = self.states[self.places[i], 0]
+                for j in range(size):
+                    spread[i, j] = self.covariance[self.places[i] * n + self.places[j], 0]
+            weight = 1.0
+            for s in range(1, size):
+                if not case >> (s - 1) & 1:
+                    weight *= self.chance
+                    continue
+                # Being right is a measurement of the suspect that narrows its prior to tolerance.
+                broad = self.priors[s, _STD] * self.priors[s, _STD]
+                noise = broad / (1.0 / (self.tolerance * self.tolerance) - 1.0)
+                miss, variance = self.priors[s, _VALUE] - mean[s], spread[s, s] + noise
+                ratio = math.sqrt((broad + noise) / variance) * math.exp(
+                    -0.5 * miss * miss / variance
+                )
+                weight *= (1.0 - self.chance) * ratio
+                for i in range(size):
+                    self.column[i] = spread[i, s]
+                for i in range(size):
+                    mean[i] += self.column[i] * miss / variance
+                    for j in range(size):
+                        spread[i, j] -= self.column[i] * self.column[j] / variance
+            total += weight
+            sums[0, 0] += weight * (mean[0] - centre)
+            sums[0, 1] += weight * (spread[0, 0] + (mean[0] - centre) * (mean[0] - centre))
+            for s in range(1, size):
+                sums[s, 0] += weight * mean[s]
+                sums[s, 1] += weight * (1 - (case >> (s - 1) & 1))
+        shift = sums[0, 0] / total
+        self.soc[0] = centre + shift
+        self.soc_std[0] = math.sqrt(max(sums[0, 1] / total - shift * shift, 0.0))
+        for s in range(1, size):
+            self.signals[self.verdicts[2 * s - 2], 0] = sums[s, 0] / total
+            self.signals[self.verdicts[2 * s - 1], 0] = sums[s, 1] / total

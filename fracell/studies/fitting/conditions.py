@@ -1,0 +1,38 @@
+"""What a fit's logs say about the cell in use, for filters to start from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fracell.graph.diagram import Diagram
+from fracell.graph.setting import Setting
+from fracell.jit import Array
+from fracell.studies.fitting.misfit import local_means
+from fracell.studies.fitting.trials import Record, Trial, plan_model
+
+# A run may start under a heavier load than any in the fit.
+_MARGIN = 1.5
+
+
+def doubt_first_states(model: Diagram, records: Sequence[Record]) -> None:
+    """Set the `initial_std` of each voltage state from its size under load."""
+    plan = plan_model(model)
+    current = np.abs(np.concatenate([record.log.current for record in records]))
+    loaded = current >= 0.01 * current.max()
+    for state in plan.states:
+        if state.field == "voltage" and plan.is_state((state.item.path, state.field)):
+            values = Trial(plan, records, 1, (state.item.path, state.field)).whole()[loaded, 0]
+            std = _MARGIN * np.sqrt(np.mean(values**2))
+            model.set(f"{state.item.path}.initial_std", float(f"{std:.3g}"))
+
+
+def temperature_table(records: Sequence[Record], soc: Array | None) -> Setting | None:
+    """The logs' temperature over SOC. A fit's tables hold its effect without naming it."""
+    known = [record.log.temperature for record in records if record.log.temperature is not None]
+    if len(known) < len(records):
+        return None
+    degrees = np.concatenate(known)
+    if soc is None or np.ptp(soc) < 0.05 or np.ptp(degrees) < 0.1:
+        return Setting(value=round(float(degrees.mean()), 1))
+    points, means = local_means(degrees, soc)
+    return Setting(value=np.round(means, 1).tolist(), soc=points.tolist())

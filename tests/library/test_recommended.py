@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fracell
+from fracell import Cell, Log
+from fracell.graph.setting import Setting
+from tests.cells import cell, drive, rms, simulate
+
+
+def inside_band(result, truth):
+    return np.mean(np.abs(result["soc"] - truth) <= 2 * result["soc_std"])
+
+
+def fitted(**settings):
+    return Cell(model=cell(voltage__error_std=0.001, **settings))
+
+
+def test_finds_an_offset_and_a_wrong_capacity_together():
+    current = np.r_[drive(3000, mean=1.5), np.zeros(9000), drive(1200, 1, mean=1.5)]
+    log = simulate(cell(soc=0.95), current, noise=0.001)
+    biased = replace(log, current=log.current + 0.03)
+    result = fracell.estimate(biased, cell=fitted(), soc0=0.7, capacity=2.2)
+    assert result["current_offset_a"][-1] == pytest.approx(0.03, abs=0.006)
+    assert result["capacity_ah"][-1] == pytest.approx(2.0, rel=0.02)
+    assert rms(result["soc"] - log.soc) < 0.01
+
+
+@pytest.mark.parametrize("soc0", [-0.1, 0.5, 1.25])
+def test_follows_an_aged_cell_from_any_guess(soc0):
+    aged = cell(r0__resistance=0.039, branch1__resistance=0.013, branch2__resistance=0.013)
+    log = simulate(aged, drive(3000), noise=0.001)
+    result = fracell.estimate(log, cell=fitted(), soc0=soc0)
+    assert rms((result["soc"] - log.soc)[100:]) < 0.006
+    assert inside_band(result, log.soc) > 0.9
+
+
+def test_is_the_same_for_a_cell_a_hundred_times_as_large():
+    log = simulate(cell(), drive(500), noise=0.001)
+    resistances = {"r0__resistance": 3e-4, "branch1__resistance": 1e-4, "branch2__resistance": 1e-4}
+    large = fracell.estimate(
+        replace(log, current=100 * log.current), cell=fitted(**resistances), soc0=0.6, capacity=200
+    )
+    np.testing.assert_allclose(
+        large["soc"], fracell.estimate(log, cell=fitted(), soc0=0.6)["soc"], atol=1e-5
+    )
+
+
+def test_uses_the_logs_temperature_and_else_that_of_the_fit():
+    """The truth's resistances rise by 1.7% a kelvin, and it is 20 K colder than in the fit."""
+    cold = cell(r0__resistance=0.042, branch1__resistance=0.014, branch2__resistance=0.014)
+    log = simulate(cold, np.full(1500, 2.0), noise=0.001)
+    warm_fit = fitted()
+    warm_fit.temperature = Setting(value=35.0)
+
+    def error(**columns):
+        result = fracell.estimate(replace(log, **columns), cell=warm_fit, soc0=0.7)
+        return rms(result["soc"] - log.soc)
+
+    assert error(temperature=np.full(1500, 15.0)) < error() / 2
+    assert error() == error(temperature=np.full(1500, 35.0))
+
+
+def test_a_cell_fitted_in_a_drive_survives_a_full_charge_of_lifepo4(data):
+    name = "A1-007-DST-US06-FUDS-20-20120817.csv"
+    table = np.loadtxt(data / "calce-a123" / name, delimiter=",", skiprows=1, encoding="utf-8-sig")
+
+    def part(start, stop):
+        time, charging, voltage = table[start:stop].T
+        soc = 1 + np.r_[0, np.cumsum(charging[1:] * np.diff(time))] / 3600 / 1.06
+        return Log(time, -charging, voltage), soc
+
+    found = fracell.fit(part(988, 8313)[0], capacity=1.06, soc0=1)
+    log, soc = part(9207, 24304)
+    result = fracell.estimate(log, cell=found, soc0=0.9)
+    truth = np.interp(result.time, log.time, soc)
+    assert rms(result["soc"] - truth) < 0.01
+    assert inside_band(result, truth) > 0.9
