@@ -1,12 +1,14 @@
 """What the library's diagrams share: a log and a cell at the start, and a readout at the end."""
 
+from collections.abc import Mapping
+
 from fracell.graph.diagram import Diagram, Note
 from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.parts import CELL
 
 _HOW_TO = (
     "Press Run to play a simulated drive cycle. For your own cell, use Fit and then Log. "
-    "Double-click the cell to see its circuit."
+    "Double-click a purple block to look inside."
 )
 
 
@@ -17,6 +19,15 @@ def replay_with_cell(title: str, description: str, model: str) -> Diagram:
     diagram.add("replay", "log")
     diagram.add(sample_cell(model).model, CELL)
     diagram.set(f"{CELL}.counter.initial", SAMPLE_SOC_GUESS)
+    return diagram
+
+
+def place(diagram: Diagram, places: Mapping[str, tuple[float, float]]) -> Diagram:
+    """For diagrams that read better than automatic layout would make them. Notes go on top."""
+    for name, position in places.items():
+        diagram.blocks[name].position = position
+    for index, note in enumerate(diagram.notes):
+        note.position = 440.0 * index, -120.0
     return diagram
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from fracell.blocks.identifiers.ffrls import CORRECTED_SOC, CORRECTION
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.graph.diagram import Diagram, Note
-from fracell.library.bench import add_readout, replay_with_cell
+from fracell.library.bench import add_readout, place, replay_with_cell
 from fracell.library.carry import expose
 from fracell.library.parts import CELL
 
@@ -116,15 +116,11 @@ def _ffrls_afoupf() -> Diagram:
 def _place(diagram: Diagram, identifiers: dict[str, tuple[float, float]]) -> Diagram:
     """Automatic layout puts the filter first. These loops read better with it last."""
     places = {
-        CELL: (0, 0), "log": (40, 400), "filter": (1080, 260), "Resistance": (1120, 0),
-        "SOC": (1500, 140), "result": (1500, 300), "error": (1500, 460), "score": (1720, 460),
-        "Voltage": (1500, 640), "Parameters over start": (1320, 0),
+        CELL: (0, 0), "log": (40, 400), "filter": (1160, 260), "Resistance": (1200, 0),
+        "SOC": (1640, 140), "result": (1640, 300), "error": (1640, 460), "score": (1860, 460),
+        "Voltage": (1640, 640), "Parameters over start": (1400, 0),
     }  # fmt: skip
-    for name, position in (places | identifiers).items():
-        diagram.blocks[name].position = position
-    for index, note in enumerate(diagram.notes):
-        note.position = 440.0 * index, -200.0
-    return diagram
+    return place(diagram, places | identifiers)
 
 
 def _zeng(title: str, description: str, note: str) -> Diagram:
@@ -151,9 +147,9 @@ def _multi_scale() -> Diagram:
     diagram.connect("fast.state", "slow.voltage")
     diagram.blocks["soc_moved"].flipped = True
     places: dict[str, tuple[float, float]] = {
-        "fast": (500, 0),
-        "slow": (500, 500),
-        "soc_moved": (800, 920),
+        "fast": (560, 0),
+        "slow": (560, 560),
+        "soc_moved": (1180, 780),
     }
     return _place(_close(diagram, {"fast": _FAST, "slow": _SLOW}), places)
 
@@ -166,7 +162,7 @@ def _single_scale() -> Diagram:
     )
     _add_ekf(diagram, "identifier", list(_PORTS))
     diagram.connect("filter.predicted_std", "identifier.predicted_std")
-    return _place(_close(diagram, {"identifier": list(_PORTS)}), {"identifier": (500, 0)})
+    return _place(_close(diagram, {"identifier": list(_PORTS)}), {"identifier": (560, 0)})
 
 
 LOOPS: dict[str, Callable[[], Diagram]] = {

@@ -113,7 +113,7 @@ def _put_in_order(columns: Columns, notes: list[str]) -> None:
     usual = _usual_interval(time)
     # Sorting across a restart of the clock would interleave rows that are far apart.
     restarts = intervals < -_SHUFFLE_ROWS * usual
-    _refuse_disorder(restarts)
+    _refuse_disorder(intervals < 0)
     if restarts.any():
         time = time + np.r_[0, np.cumsum(np.where(restarts, usual - intervals, 0))]
         columns["time"] = time
