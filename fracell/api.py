@@ -13,6 +13,7 @@ from fracell.library.diagrams import open_diagram as load
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.logs.spectrum import Spectrum, read_spectrum
+from fracell.studies.comparing import compare
 from fracell.studies.demo import demo
 from fracell.studies.estimating import estimate
 from fracell.studies.fitting import fit
@@ -20,8 +21,11 @@ from fracell.studies.impedance import Impedance, impedance
 from fracell.studies.inspecting import inspect
 from fracell.studies.listing import list_library
 from fracell.studies.ocv import ocv
+from fracell.studies.reports import Report
+from fracell.studies.reproducing import reproduce
 from fracell.studies.running import run
 from fracell.studies.sensitivity import sensitivity
+from fracell.studies.sweeping import sweep
 
 __all__ = [
     "Cell",
@@ -31,10 +35,12 @@ __all__ = [
     "InvalidDiagram",
     "Log",
     "ReadOptions",
+    "Report",
     "Result",
     "RunStopped",
     "Simulation",
     "Spectrum",
+    "compare",
     "demo",
     "estimate",
     "fit",
@@ -46,8 +52,10 @@ __all__ = [
     "ocv",
     "read_log",
     "read_spectrum",
+    "reproduce",
     "run",
     "save",
     "sensitivity",
+    "sweep",
     "validate",
 ]

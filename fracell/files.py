@@ -44,6 +44,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
             scratch.unlink()
 
 
+def check_writable(path: PathLike) -> None:
+    """Raises now what `replacing` would raise after a long job."""
+
+    class Unchanged(Exception):
+        pass
+
+    with suppress(Unchanged), replacing(path):
+        raise Unchanged
+
+
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")

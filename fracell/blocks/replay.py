@@ -37,6 +37,14 @@ def open_log(source: Any, options: ReadOptions | None = None) -> Log:
     return read_log(log_path(source) if isinstance(source, str) else source, options)
 
 
+def log_sources(logs: Any) -> list[Any]:
+    """One log or several, as a list. A tuple of flat arrays is one log."""
+    is_several = isinstance(logs, list | tuple) and not any(
+        isinstance(item, list) or getattr(item, "ndim", 0) == 1 for item in logs
+    )
+    return list(logs) if is_several else [logs]
+
+
 class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     """Plays a measured log, put on the diagram's time grid.
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracell import __version__
-from fracell.cli import characterising, fitting
+from fracell.cli import characterising, fitting, studying
 from fracell.cli.options import AsJson, CellOption, LogOption, assignments, given, reads_logs
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 from fracell.errors import FracellError
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(fitting.commands)
+app.add_typer(studying.commands)
 app.add_typer(characterising.commands)
 
 

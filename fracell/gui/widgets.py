@@ -66,10 +66,3 @@ def number(text: str) -> float:
 
 def optional_number(text: str) -> float | None:
     return number(text) if text.strip() else None
-
-
-def describe(error: Exception) -> str:
-    """The message for an error from a worker thread, where nothing else would show it."""
-    if isinstance(error, FracellError):
-        return str(error)
-    return f"Unexpected {type(error).__name__}: {error}"

@@ -29,6 +29,12 @@ def find_cell(diagram: Diagram) -> str:
     return found[0]
 
 
+def model_path(diagram: Diagram, path: str) -> str:
+    """`cell.r0.resistance` reaches the cell even where the diagram wraps it in another model."""
+    first, dot, rest = path.partition(".")
+    return find_cell(diagram) + dot + rest if first == CELL and CELL not in diagram.blocks else path
+
+
 def model_in(diagram: Diagram) -> Diagram:
     """The diagram itself if it has its own output ports, or else its cell model."""
     kinds = {node.type for node in diagram.blocks.values()}

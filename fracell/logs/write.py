@@ -2,11 +2,15 @@
 
 import csv
 import io
+import json
+import math
 import re
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -28,6 +32,19 @@ def write_table(path: PathLike, columns: Columns) -> None:
     """Write `columns` at full precision. In CSV, NaN is an empty cell."""
     with table_writer(path) as append:
         append(columns)
+
+
+def write_rows(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    """A column that is not all numbers is written as text, with lists as JSON."""
+
+    def column(name: str) -> np.ndarray:
+        values = [row.get(name, math.nan) for row in rows]
+        if all(isinstance(value, int | float) for value in values):
+            return np.array(values)
+        texts = (row.get(name, "") for row in rows)
+        return np.array([text if isinstance(text, str) else json.dumps(text) for text in texts])
+
+    write_table(path, {name: column(name) for name in dict.fromkeys(chain(*rows))})
 
 
 def check_table_name(path: PathLike) -> None:

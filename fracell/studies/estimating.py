@@ -43,12 +43,10 @@ def estimate(
     """
     fitted, measured = open_cell(cell), open_log(log, reading)
     notes = [_model_note(estimator, fitted.model)]
+    guess = starting_guess(fitted.model, measured, soc0)
     if soc0 is None:
-        soc0 = guess_soc(fitted.model, measured)
-        notes.append(f"The first voltage gives a first guess of SOC {soc0:.3f}.")
-    elif _WILD_GUESSES[0] <= soc0 <= _WILD_GUESSES[1]:
-        soc0 = min(max(soc0, CHARGE_BOUNDS[0]), CHARGE_BOUNDS[1])
-    diagram = estimator_diagram(estimator, fitted, soc0=soc0, capacity=capacity)
+        notes.append(f"The first voltage gives a first guess of SOC {guess:.3f}.")
+    diagram = estimator_diagram(estimator, fitted, soc0=guess, capacity=capacity)
     outcome = finish(Simulation(diagram, log=measured), out, keep, progress)
     outcome.notes += notes
     return outcome
@@ -69,6 +67,13 @@ def estimator_diagram(
     apply_cell(diagram, cell)
     set_start(diagram, soc0=soc0)
     return diagram
+
+
+def starting_guess(model: Diagram, log: Log, soc0: float | None) -> float:
+    if soc0 is None:
+        return guess_soc(model, log)
+    is_fraction = _WILD_GUESSES[0] <= soc0 <= _WILD_GUESSES[1]
+    return min(max(soc0, CHARGE_BOUNDS[0]), CHARGE_BOUNDS[1]) if is_fraction else soc0
 
 
 def guess_soc(model: Diagram, log: Log) -> float:

@@ -16,7 +16,7 @@ from fracell.graph.simulation import Simulation
 from fracell.graph.storage import Cell, save
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
-from fracell.library.parts import apply_cell
+from fracell.library.parts import apply_cell, model_path
 from fracell.logs.grid import on_grid
 from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
@@ -76,7 +76,7 @@ def run(
     if cell is not None:
         apply_cell(drawing, open_cell(cell))
     for path, value in (set or {}).items():
-        drawing.set(path, value)
+        drawing.set(model_path(drawing, path), value)
     simulation = _start(drawing, log, reading)
     if any(trace.sink == "identifier" for trace in simulation.traces):
         return _identify(Plan(drawing), simulation, out, progress)

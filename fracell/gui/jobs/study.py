@@ -22,10 +22,11 @@ from PySide6.QtWidgets import (
 )
 
 from fracell.blocks.replay import Replay
+from fracell.errors import describe
 from fracell.gui.panels.form import Form
 from fracell.gui.panels.rows import add_model_rows
 from fracell.gui.shell import Shell
-from fracell.gui.widgets import breakable, describe, label
+from fracell.gui.widgets import breakable, label
 from fracell.jit import on_compile
 from fracell.logs.options import ReadOptions
 

@@ -4,12 +4,11 @@ import threading
 
 import numpy as np
 
-from fracell.errors import FracellError
+from fracell.errors import FracellError, describe
 from fracell.graph.plan import Plan
 from fracell.graph.result import Result, concatenate
 from fracell.graph.simulation import Simulation
 from fracell.gui.replay.worker import Change, Worker
-from fracell.gui.widgets import describe
 
 _CHUNK = 2**13
 

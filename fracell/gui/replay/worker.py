@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fracell.errors import FracellError
+from fracell.errors import FracellError, describe
 from fracell.graph.diagram import Diagram
 from fracell.graph.result import RunStopped
 from fracell.graph.simulation import Simulation
-from fracell.gui.widgets import describe
 from fracell.jit import on_compile
 
 WATCHABLE = 0.0

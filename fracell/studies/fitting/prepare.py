@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fracell.blocks.replay import open_log
+from fracell.blocks.replay import log_sources, open_log
 from fracell.blocks.tables import GENERIC_OCV
 from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram
@@ -42,11 +41,7 @@ def read_records(
     reading: ReadOptions | None,
 ) -> list[Record]:
     """The logs on the model's grid. The model is left starting at the first one's SOC."""
-    # A tuple of flat arrays is one log.
-    is_several = isinstance(logs, list | tuple) and not any(
-        isinstance(item, list) or getattr(item, "ndim", 0) == 1 for item in logs
-    )
-    sources: list[Any] = list(logs) if is_several else [logs]  # type: ignore[arg-type]
+    sources = log_sources(logs)
 
     def for_each(given: float | Sequence[float], what: str, flag: str) -> list[float]:
         values = np.atleast_1d(np.asarray(given, float)).tolist()

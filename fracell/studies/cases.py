@@ -1,0 +1,69 @@
+"""One run of a study: a diagram with some changes, on a log, and its scores."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fracell.errors import FracellError
+from fracell.graph.diagram import Diagram
+from fracell.graph.result import Result
+from fracell.graph.storage import Cell
+from fracell.library.diagrams import open_diagram
+from fracell.library.faults import NO_FAULT, add_fault
+from fracell.library.parts import apply_cell, model_path, set_start
+from fracell.logs.grid import on_grid
+from fracell.logs.log import Log
+from fracell.studies.estimating import estimator_diagram, starting_guess
+from fracell.studies.scoring import rms, score
+
+START = ("soc0", "capacity")
+
+
+@dataclass(frozen=True)
+class Case:
+    diagram: Diagram | str
+    """A text is the name of a library estimator."""
+    cell: Cell | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """By `block.parameter`, or one of `START`."""
+    seed: int | None = None
+    fault: str = NO_FAULT
+
+    def draw(self, log: Log | None) -> Diagram:
+        """A library estimator that has no `soc0` takes it from the log, if there is one."""
+        soc0, capacity = (self.settings.get(name) for name in START)
+        for name, value in zip(START, (soc0, capacity), strict=True):
+            if not isinstance(value, int | float | None):
+                raise FracellError(f"{name} is {value!r:.40}. Give a number.")
+        if isinstance(self.diagram, str):
+            if self.cell is None:
+                raise FracellError(
+                    f"The estimator {self.diagram} needs a cell. Give --cell, with a file from "
+                    "`fracell fit` or a name from `fracell list cells`."
+                )
+            if log is not None:
+                soc0 = starting_guess(self.cell.model, log, soc0)
+            drawing = estimator_diagram(self.diagram, self.cell, soc0=soc0, capacity=capacity)
+        else:
+            drawing = open_diagram(self.diagram)
+            if self.cell is not None:
+                apply_cell(drawing, self.cell)
+            set_start(drawing, soc0=soc0, capacity=capacity)
+        for path, value in self.settings.items():
+            if path not in START:
+                drawing.set(model_path(drawing, path), value)
+        if self.seed is not None:
+            drawing.seed = self.seed
+        add_fault(drawing, self.fault)
+        return drawing
+
+
+def scores_of(result: Result, log: Log, step: float) -> dict[str, float]:
+    """For a run that records `soc`, and perhaps `soc_std` and `predicted_v`."""
+    grid, count = on_grid(log, step), len(result.time)
+    reference = None if grid.soc is None else grid.soc[:count]
+    found = score(result.time, result["soc"], result.get("soc_std"), reference)
+    predicted = result.get("predicted_v")
+    found["rmse_v"] = math.nan if predicted is None else rms(predicted - grid.voltage[:count])
+    return found
