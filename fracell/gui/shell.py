@@ -20,7 +20,7 @@ from fracell.gui.document import Document
 from fracell.gui.icons import icon as draw_icon
 from fracell.gui.widgets import caption, message_box
 
-_MENUS = ("File", "Edit", "View", "Library", "Cell", "Run", "Help")
+_MENUS = ("File", "Edit", "View", "Library", "Cell", "Run", "Study", "Help")
 _MESSAGE_MS = 12_000
 
 

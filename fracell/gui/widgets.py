@@ -66,3 +66,9 @@ def number(text: str) -> float:
 
 def optional_number(text: str) -> float | None:
     return number(text) if text.strip() else None
+
+
+def whole_number(text: str) -> int:
+    if not number(text).is_integer():
+        raise FracellError(f"{text!r:.60} is not a whole number.")
+    return int(number(text))

@@ -16,6 +16,7 @@ from fracell.gui.jobs.identifying import IdentifyingPart
 from fracell.gui.jobs.impedance import add_impedance_command
 from fracell.gui.jobs.ocv import add_ocv_command
 from fracell.gui.jobs.recovery import RecoveryPart, abandoned
+from fracell.gui.jobs.studies import add_study_commands
 from fracell.gui.panels.part import PanelsPart
 from fracell.gui.preferences import PreferencesPart
 from fracell.gui.replay.part import ReplayPart
@@ -48,6 +49,7 @@ class EditorWindow(Shell):
         self.cells = CellsPart(self)
         add_ocv_command(self)
         add_impedance_command(self)
+        add_study_commands(self)
         self.replay = ReplayPart(self)
         self.identifying = IdentifyingPart(self, self.replay)
         self.preferences = PreferencesPart(self)

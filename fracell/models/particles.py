@@ -25,7 +25,8 @@ class Cloud(Frame):
     draws: Indices
     quantiles: Vector
     normals: Vector
-    spare: Vector
+    drawn: Matrix
+    """The particles as the last resampling drew them, before they were moved."""
     centre: Vector
     covariance: Matrix
     root: Matrix
@@ -39,7 +40,7 @@ class Cloud(Frame):
         quantiles = np.array([NormalDist().inv_cdf((k + 0.5) / size) for k in range(size)])
         self.quantiles = quantiles / quantiles.std()
         self.normals = np.zeros(math.ceil(count * states / _PER_DRAW) * _PER_DRAW)
-        self.spare, self.centre = np.zeros(count), np.zeros(states)
+        self.drawn, self.centre = np.zeros((states, count)), np.zeros(states)
         self.covariance, self.root = np.zeros((2, states, states))
         self.bandwidth = min((4 / (count * (states + 2))) ** (1 / (states + 4)), 0.9)
 
@@ -136,13 +137,14 @@ def resample(cloud: Cloud, states: Matrix) -> None:
         cloud.parents[p] = parent
     kept = math.sqrt(1.0 - share)
     for i in range(len(cloud.centre)):
+        drawn = cloud.drawn[i]
         for p in range(count):
-            cloud.spare[p] = states[i, cloud.parents[p]]
+            drawn[p] = states[i, cloud.parents[p]]
         # Few particles miss the mean by chance; that error would add up over many resamplings.
-        drawn = 0.0
+        total = 0.0
         for p in range(count):
-            drawn += cloud.spare[p] / count
+            total += drawn[p]
         for p in range(count):
-            states[i, p] = cloud.centre[i] + kept * (cloud.spare[p] - drawn)
+            states[i, p] = cloud.centre[i] + kept * (drawn[p] - total / count)
     for p in range(count):
         cloud.log_weights[p], weights[p] = 0.0, 1.0 / count

@@ -140,7 +140,8 @@ def _variants(
         raise FracellError(f"The seed is {seed}. Give whole numbers from 0.")
     for fault in faults:
         parse_fault(fault)
-    columns = {name: v for name, v in (axes | {"fault": faults, "seed": seeds}).items() if v}
+    columns: dict[str, list[Any]] = {**axes, "fault": faults, "seed": seeds}
+    columns = {name: values for name, values in columns.items() if values}
     if math.prod(map(len, columns.values())) > MAX_CASES:
         raise FracellError(
             f"The sweep has over {MAX_CASES:,} cases. Split it, or use fewer values."

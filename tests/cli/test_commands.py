@@ -107,3 +107,15 @@ def test_commands_import_only_what_they_need(arguments, absent):
     done = subprocess.run(line, capture_output=True, text=True, check=True, env=os.environ)
     assert "typer" in done.stderr
     assert absent not in done.stderr
+
+
+def test_compare_and_sweep_agree_and_patterns_need_no_shell(command):
+    for seed in range(2):
+        log = simulate(cell(), drive(300, seed), noise=0.001)
+        write_log(f"log{seed}.csv", log)
+    shared = "--cell simulated-2rc --reference-capacity 2 --reference-soc0 0.8 --json"
+    compared = json.loads(command(f"compare log1.csv --estimator ekf,ukf {shared}")[1])["rows"]
+    swept = json.loads(command(f"sweep ukf log?.csv --workers 1 {shared}")[1])["rows"]
+    assert [row["log"] for row in swept] == ["log0.csv", "log1.csv"]
+    assert swept[1]["rmse"] == compared[1]["rmse"] != compared[0]["rmse"]
+    assert "Every case failed" in command(f"sweep ukf gone.csv --workers 1 {shared}")[0]

@@ -26,6 +26,8 @@ MAX_PARTICLES = 1_000_000
 _MAX_STAGES = 60
 # One stage of a correction may take the effective size down to this share of the threshold.
 _COLLAPSE = 0.5
+# A move after resampling is undone if it adds this much to the squared innovation, in variances.
+_BAD_MOVE = 6.0
 
 
 def particle_count(default: int, most: int) -> Integer:
@@ -89,7 +91,7 @@ class Pf(ParticleFilter, kind="pf", title="Particle filter"):
             self.signals[self.estimates[2 * n], 0] = mean
             self.signals[self.estimates[2 * n + 1], 0] = std
         if size < self.threshold * self.particles:
-            _renew(machine, cloud)
+            _renew(self, noise if used else math.inf)
 
     def advance(self) -> None:
         machine, cloud = self.plant.machine, self.cloud
@@ -151,17 +153,31 @@ def _weigh(block: Pf, noise: float) -> float:
         left -= power
         if left <= 0.0 or stage + 1 == _MAX_STAGES:
             break
-        _renew(machine, cloud)
+        _renew(block, noise / (1.0 - left))
         noise = _noise(block)
     return size
 
 
 @helper
-def _renew(machine: Machine, cloud: Cloud) -> None:
+def _renew(block: Pf, noise: float) -> None:
+    """Resample and spread. `noise` is the variance with which the measurement has been applied."""
+    machine, cloud, misses = block.plant.machine, block.cloud, block.trial
+    y, measured = machine.signals[block.plant.measured_row], block.voltage[0]
     resample(cloud, machine.signals)
+    for p in range(len(y)):
+        misses[p] = measured - y[cloud.parents[p]]
     run_table(machine.reorder_table)
     _scatter(machine, cloud, cloud.root)
     run_table(machine.output_table)
+    # The spread is Gaussian, and would wipe out a narrow peak: LiFePO4's at full charge, say.
+    undone = False
+    for p in range(len(y)):
+        if (measured - y[p]) * (measured - y[p]) - misses[p] * misses[p] > _BAD_MOVE * noise:
+            undone = True
+            for i in range(len(cloud.drawn)):
+                machine.signals[i, p] = cloud.drawn[i, p]
+    if undone:
+        run_table(machine.output_table)
 
 
 @helper

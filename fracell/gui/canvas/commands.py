@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, QPointF, Qt
 from PySide6.QtGui import QCursor, QKeySequence
-from PySide6.QtWidgets import QFileDialog, QMenu
+from PySide6.QtWidgets import QMenu
 
 from fracell.graph.diagram import Wire
 from fracell.gui import edits
 from fracell.gui.canvas import clipboard, grouping, placing
 from fracell.gui.canvas.export import export_diagram
+from fracell.gui.exporting import PICTURES, export
 from fracell.gui.shell import Shell
 
 if TYPE_CHECKING:
@@ -162,10 +163,4 @@ class Commands(QObject):
         self._menu_point = None
 
     def _export(self) -> None:
-        kinds = "PNG image (*.png);;SVG drawing (*.svg)"
-        file, kind = QFileDialog.getSaveFileName(self._shell, "Export the diagram", "", kinds)
-        if file:
-            named = file.lower().endswith((".png", ".svg"))
-            file += "" if named else ".svg" if "svg" in kind else ".png"
-            export_diagram(self._canvas.scene, file)
-            self._shell.say(f"Exported {file}")
+        export(self._shell, PICTURES, lambda file: export_diagram(self._canvas.scene, file))

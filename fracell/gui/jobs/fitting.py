@@ -7,18 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PySide6.QtWidgets import QFileDialog
 
 from fracell.blocks.identifiers import offline
 from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell, save
 from fracell.gui.jobs.files import ask_save_path
-from fracell.gui.jobs.study import Job, StudyDialog
-from fracell.gui.panels.form import tool_button
+from fracell.gui.jobs.study import Job, StudyDialog, split_files
 from fracell.gui.panels.tables.plot import CurvePlot
 from fracell.gui.shell import Shell
-from fracell.gui.widgets import label, number
+from fracell.gui.widgets import label, number, whole_number
 from fracell.library.models import DEFAULT_MODEL, MODELS
 from fracell.library.parts import model_in
 
@@ -31,8 +29,6 @@ _NEEDED = {
     "capacity": "Give the cell's capacity.",
     "soc0": "Give the SOC at the log's start: 1 for a full cell.",
 }
-# No file name on Windows can hold it.
-_BETWEEN_LOGS = "|"
 
 
 class FitJob(Job):
@@ -56,10 +52,9 @@ class FitJob(Job):
         self.stages.append((stage, []))
 
     def _report(self, fraction: float, rmse: float) -> None:
-        if self.cancelled:
-            raise FracellError("The fit was cancelled.")
+        self.advance(fraction)
         stage, errors = self.stages[-1]
-        self.fraction, self.status = fraction, f"{stage}. Voltage RMSE: {1000 * rmse:.1f} mV"
+        self.status = f"{stage}. Voltage RMSE: {1000 * rmse:.1f} mV"
         if np.isfinite(rmse):
             errors.append(1000 * rmse)
 
@@ -129,8 +124,9 @@ class FitDialog(FitView):
         }
         form, row, bound = self.form, self.text_row, self.bound
         each = "One for all logs, or one for each with spaces between."
-        about = f"Files with {_BETWEEN_LOGS} between, or sample:fit for the simulated sample."
-        row("log", "Logs", about, str.strip, tool_button("…", "Choose files", self._browse))
+        self.file_row(
+            "log", "Logs", "A file, or sample:fit for the simulated sample.", several=True
+        )
         row("capacity", "Capacity (Ah)", "The charge between SOC 1 and 0.", number)
         row("soc0", "SOC at the start", f"At the first row kept, 0 to 1. {each}", _checked)
         row("temperature", "Temperature (°C)", f"Empty: each log's own. {each}", _checked)
@@ -142,19 +138,14 @@ class FitDialog(FitView):
         form.choice("method", "Method", about, *bound("method"), offline.METHODS)
         form.section("The search")
         form.flag("polish", "Polish", identifier.polish.help, *bound("polish"))
-        row("population", "Population", identifier.population.help, _whole)
-        row("generations", "Generations", identifier.generations.help, _whole)
+        row("population", "Population", identifier.population.help, whole_number)
+        row("generations", "Generations", identifier.generations.help, whole_number)
         self.start_button = self.finish_form("Fit", _NEEDED, self._make_job)
-
-    def _browse(self) -> None:
-        if files := QFileDialog.getOpenFileNames(self, "Choose one or more logs")[0]:
-            self.values["log"] = f" {_BETWEEN_LOGS} ".join(files)
-            self.form.refresh()
 
     def _make_job(self, options: dict[str, Any]) -> FitJob:
         from fracell.studies.fitting import fit
 
-        logs = [log.strip() for log in options.pop("log").split(_BETWEEN_LOGS) if log.strip()]
+        logs = split_files(options.pop("log"))
         options["model"] = self._drawn.get(options["model"], options["model"])
         options["soc0"] = _numbers(options["soc0"])
         options["temperature"] = _numbers(options.get("temperature", "")) or None
@@ -168,9 +159,3 @@ def _numbers(text: str) -> list[float]:
 def _checked(text: str) -> str:
     _numbers(text)
     return text.strip()
-
-
-def _whole(text: str) -> int:
-    if not number(text).is_integer():
-        raise FracellError(f"{text!r:.60} is not a whole number.")
-    return int(number(text))

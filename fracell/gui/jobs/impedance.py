@@ -1,18 +1,15 @@
 """The dialog that shows the model's Nyquist plot, and fits it to a spectrum."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from PySide6.QtWidgets import QFileDialog
-
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram
 from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.graph.setting import Setting
-from fracell.gui.jobs.ocv import LegendPlot, add_file_row
+from fracell.gui.exporting import export
+from fracell.gui.jobs.ocv import LegendPlot
 from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
@@ -37,7 +34,7 @@ def add_impedance_command(shell: Shell) -> None:
 class ImpedanceJob(Job):
     def __init__(self, model: Diagram, values: dict[str, Any]) -> None:
         super().__init__()
-        self._model, self._options = model, {k: v for k, v in values.items() if k != "reading"}
+        self._model, self._options = model, dict(values)
         self.status = "Working…"
         self.found: Impedance | None = None
 
@@ -47,9 +44,8 @@ class ImpedanceJob(Job):
         self.status = "\n".join([f"{found.title}.", *found.warnings, *found.notes])
 
     def _report(self, fraction: float) -> None:
-        if self.cancelled:
-            raise FracellError("The fit was cancelled.")
-        self.fraction, self.status = fraction, "Fitting…"
+        self.advance(fraction)
+        self.status = "Fitting…"
 
 
 class ImpedanceDialog(StudyDialog[ImpedanceJob]):
@@ -62,7 +58,7 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
         self.summary.setMaximumHeight(13 * self.fontMetrics().lineSpacing())
         self.text_row("soc", "SOC", "At rest, from 0 to 1.", number)
         self.text_row("temperature", "Temperature (°C)", "Of the cell.", number)
-        add_file_row(self, "spectrum", "Spectrum", "A measured EIS spectrum, if you have one.")
+        self.file_row("spectrum", "Spectrum", "A measured EIS spectrum, if you have one.")
         about = "Finds the parameters that the model marks Fit."
         self.form.flag("fit", "Fit to the spectrum", about, *self.bound("fit"))
         self.save_button = self.add_button("Save…", self._save)
@@ -72,8 +68,8 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
             "Plot",
             {},
             lambda values: make_job(values | {"spectrum": values.get("spectrum") or None}),
+            reads_log=False,
         )
-        self.form.sections["Reading the log"].hide()  # A spectrum is no log.
         self.follow(make_job(self.values))
 
     def show_job(self, busy: bool) -> None:
@@ -89,17 +85,7 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
 
     def _save(self) -> None:
         assert self.job and self.job.found
-        file, kind = QFileDialog.getSaveFileName(self, "Save", "impedance", ";;".join(_FILES))
-        if not file:
-            return
-        with self.shell.reporting():
-            if not Path(file).suffix:
-                file += _FILES.get(kind, ".png")
-                # The file dialog did not ask about replacing a file of this longer name.
-                if Path(file).exists():
-                    raise FracellError(f"{file} exists. To replace it, give its whole name.")
-            self.job.found.save(file)
-            self.shell.say(f"Saved {file}")
+        export(self.shell, _FILES, self.job.found.save)
 
     def _apply(self) -> None:
         assert self.job and self.job.found

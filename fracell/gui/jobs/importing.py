@@ -92,7 +92,8 @@ class ImportDialog(StudyDialog[ImportJob]):
         self.outcome.insertLayout(1, plots)
         self.outcome.addWidget(self.notes, 2)
         self.use_button = self.add_button("Use this log", self._apply)
-        self._area = self.show_form(share=2)
+        self.form_share = 2
+        self._area = self.show_form()
         self.follow(ImportJob(file, self.reading))
 
     def show_job(self, busy: bool) -> None:

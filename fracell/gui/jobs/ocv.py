@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-from PySide6.QtWidgets import QFileDialog
 
 from fracell.blocks.replay import open_log
 from fracell.gui.jobs.study import Job, StudyDialog
-from fracell.gui.panels.form import tool_button
 from fracell.gui.panels.tables.plot import CurvePlot
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
@@ -34,15 +32,6 @@ class LegendPlot(CurvePlot):
         self._legend = self._plot.addLegend(offset=(12, 6))
 
 
-def add_file_row(dialog: StudyDialog[Any], key: str, title: str, about: str) -> None:
-    def browse() -> None:
-        if file := QFileDialog.getOpenFileName(dialog, title)[0]:
-            dialog.values[key] = file
-            dialog.form.refresh()
-
-    dialog.text_row(key, title, about, str.strip, tool_button("…", "Choose a file", browse))
-
-
 class OcvJob(Job):
     def __init__(self, values: dict[str, Any]) -> None:
         super().__init__()
@@ -62,7 +51,7 @@ class OcvDialog(StudyDialog[OcvJob]):
         self.plot = LegendPlot()
         self.outcome.insertWidget(0, self.plot, 1)
         self.summary.setMaximumHeight(7 * self.fontMetrics().lineSpacing())
-        add_file_row(self, "log", "Log", "The test's file.")
+        self.file_row("log", "Log", "The test's file.")
         self.text_row("capacity", "Capacity (Ah)", "The charge between SOC 1 and 0.", number)
         self.text_row("soc0", "SOC at the start", "At the first row kept, from 0 to 1.", number)
         about = "From slow sweeps or from rests. Auto tells them apart."

@@ -2,12 +2,9 @@
 
 from typing import Any
 
-from PySide6.QtWidgets import QFileDialog
-
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell
 from fracell.gui.jobs.study import Job, StudyDialog
-from fracell.gui.panels.form import tool_button
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number, optional_number
 
@@ -34,13 +31,8 @@ class SensitivityDialog(StudyDialog[SensitivityJob]):
     def __init__(self, shell: Shell, model: Diagram) -> None:
         super().__init__(shell, "Sensitivity", _INTRODUCTION)
         self.values |= {"cell": Cell(model=model), "soc0": 1.0}
-        row, browse = self.text_row, tool_button("…", "Choose a file", self._browse)
-        row("log", "Log", "A file, or sample:fit for the simulated sample.", str.strip, browse)
+        row = self.text_row
+        self.file_row("log", "Log", "A file, or sample:fit for the simulated sample.")
         row("soc0", "SOC at the start", "At the first row kept, from 0 to 1.", number)
         row("temperature", "Temperature (°C)", "Empty: the log's own.", optional_number)
         self.start_button = self.finish_form("Analyse", _NEEDED, SensitivityJob)
-
-    def _browse(self) -> None:
-        if file := QFileDialog.getOpenFileName(self, "Choose a log")[0]:
-            self.values["log"] = file
-            self.form.refresh()

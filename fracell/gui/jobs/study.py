@@ -10,6 +10,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
+    QFileDialog,
     QHBoxLayout,
     QHeaderView,
     QProgressBar,
@@ -22,13 +23,24 @@ from PySide6.QtWidgets import (
 )
 
 from fracell.blocks.replay import Replay
-from fracell.errors import describe
-from fracell.gui.panels.form import Form
+from fracell.errors import FracellError, describe
+from fracell.gui.panels.form import Form, tool_button
 from fracell.gui.panels.rows import add_model_rows
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import breakable, label
 from fracell.jit import on_compile
 from fracell.logs.options import ReadOptions
+
+# No file name on Windows can hold it.
+_BETWEEN_FILES = "|"
+
+
+def split_files(text: str) -> list[str]:
+    return [file.strip() for file in text.split(_BETWEEN_FILES) if file.strip()]
+
+
+class Cancelled(Exception):
+    """No `FracellError`, which a study might record as one failed case."""
 
 
 class Job(threading.Thread):
@@ -41,10 +53,19 @@ class Job(threading.Thread):
     def work(self) -> None:
         raise NotImplementedError
 
+    def advance(self, fraction: float) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.fraction = fraction
+        if self.status.startswith("Compiling"):
+            self.status = "Running…"
+
     def run(self) -> None:
         try:
             with on_compile(lambda name: setattr(self, "status", f"Compiling {name}…")):
                 self.work()
+        except Cancelled:
+            self.status = "It was cancelled."
         except Exception as error:
             self.status, self.failed = describe(error), not self.cancelled
 
@@ -54,6 +75,9 @@ Kind = TypeVar("Kind", bound=Job)
 
 class StudyDialog(QDialog, Generic[Kind]):
     """The form shows once `finish_form` has been called."""
+
+    form_share = 4
+    """The form's width, where the outcome's is 5."""
 
     def __init__(self, shell: Shell, title: str, introduction: str) -> None:
         super().__init__(shell)
@@ -109,8 +133,26 @@ class StudyDialog(QDialog, Generic[Kind]):
         read, write = self.bound(key)
         self.form.text(key, title, about, read, lambda text: write(parse(text)), *extras)
 
+    def file_row(self, key: str, title: str, about: str, *, several: bool = False) -> None:
+        def browse() -> None:
+            if several:
+                files = QFileDialog.getOpenFileNames(self, title)[0]
+            else:
+                files = [QFileDialog.getOpenFileName(self, title)[0]]
+            if any(files):
+                self.values[key] = f" {_BETWEEN_FILES} ".join(files)
+                self.form.refresh()
+
+        about += f" Put {_BETWEEN_FILES} between several files." * several
+        self.text_row(key, title, about, str.strip, tool_button("…", "Browse", browse))
+
     def finish_form(
-        self, verb: str, needed: Mapping[str, str], make_job: Callable[[dict[str, Any]], Kind]
+        self,
+        verb: str,
+        needed: Mapping[str, str],
+        make_job: Callable[[dict[str, Any]], Kind],
+        *,
+        reads_log: bool = True,
     ) -> QPushButton:
         """Add the reading options and the button that starts a job from the values."""
         form, button = self.form, QPushButton(verb)
@@ -125,15 +167,19 @@ class StudyDialog(QDialog, Generic[Kind]):
                 form.focus(refused[0])
                 return
             try:
-                reading = Replay.reading.parse(self.reading)
-            except ValueError as error:
+                reading = {"reading": Replay.reading.parse(self.reading)} if reads_log else {}
+                job = make_job(self.values | reading)
+            except (FracellError, ValueError) as error:
                 self.error.setText(str(error))
                 self.error.show()
                 return
-            self.follow(make_job(self.values | {"reading": reading}))
+            self.follow(job)
 
-        form.section("Reading the log")
-        add_model_rows(form, ReadOptions, "reading.", self.reading.get, self.reading.__setitem__)
+        if reads_log:
+            form.section("Reading the log")
+            add_model_rows(
+                form, ReadOptions, "reading.", self.reading.get, self.reading.__setitem__
+            )
         form.finish()
         self.show_form()
         button.clicked.connect(start)
@@ -142,12 +188,11 @@ class StudyDialog(QDialog, Generic[Kind]):
         self._refresh()
         return button
 
-    def show_form(self, share: int = 4) -> QScrollArea:
-        """`share` is the form's width, where the outcome's is 5."""
+    def show_form(self) -> QScrollArea:
         area = QScrollArea(widgetResizable=True)
         area.setWidget(self.form)
         area.setMinimumWidth(290)
-        self._halves.insertWidget(0, area, share)
+        self._halves.insertWidget(0, area, self.form_share)
         return area
 
     def follow(self, job: Kind) -> None:

@@ -1,15 +1,14 @@
 """A dock for each scope block, and one for probes."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from PySide6.QtCore import QObject, Qt
-from PySide6.QtWidgets import QDockWidget, QFileDialog
+from PySide6.QtWidgets import QDockWidget
 
 from fracell.errors import FracellError
 from fracell.graph.result import Trace
+from fracell.gui.exporting import PICTURES, TABLES, export
 from fracell.gui.replay.export import export_data, export_plot
 from fracell.gui.replay.player import Player
 from fracell.gui.replay.probing import check_probe
@@ -23,12 +22,6 @@ PROBE = ".probe"
 """The probe's key among the scopes. No block can have this path."""
 _SIDE_BY_SIDE = 3
 _NARROW = 240
-_TABLES = {
-    "CSV table (*.csv)": ".csv",
-    "Parquet table (*.parquet)": ".parquet",
-    "MATLAB file (*.mat)": ".mat",
-}
-_PICTURES = {"PNG image (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
 
 
 class ScopeDocks(QObject):
@@ -69,7 +62,11 @@ class ScopeDocks(QObject):
         recording = self._player.recording
         if not recording.count:
             raise FracellError("There is no run to export. Press Run first.")
-        self._save(_TABLES, lambda file: export_data(file, recording, recording.traces.values()))
+        export(
+            self._shell,
+            TABLES,
+            lambda file: export_data(file, recording, recording.traces.values()),
+        )
 
     def _probed(self, recording: Recording) -> dict[str, Trace]:
         return {name: recording.traces[name] for name in self._player.probes
@@ -115,7 +112,7 @@ class ScopeDocks(QObject):
             shell.resizeDocks([dock], [shell.height() // 3], Qt.Orientation.Vertical)
         scope.export_data_requested.connect(lambda: self._export_data(scope))
         scope.export_plot_requested.connect(
-            lambda: self._save(_PICTURES, lambda file: export_plot(file, scope))
+            lambda: export(self._shell, PICTURES, lambda file: export_plot(file, scope))
         )
         scope.show_run(self._player.recording, self._player.previous)
         return scope
@@ -149,25 +146,11 @@ class ScopeDocks(QObject):
 
     def _export_data(self, scope: Scope) -> None:
         recording = self._player.recording
-        self._save(
-            _TABLES, lambda file: export_data(file, recording, scope.choose(recording).values())
+        export(
+            self._shell,
+            TABLES,
+            lambda file: export_data(file, recording, scope.choose(recording).values()),
         )
-
-    def _save(self, kinds: dict[str, str], write: Callable[[Path], None]) -> None:
-        opened = self._shell.document.file
-        folder = str(opened.parent) if opened else ""
-        name, kind = QFileDialog.getSaveFileName(self._shell, "Export", folder, ";;".join(kinds))
-        if not name:
-            return
-        file = Path(name)
-        with self._shell.reporting():
-            if not file.suffix:
-                file = file.with_suffix(kinds.get(kind) or next(iter(kinds.values())))
-                # The dialog asked about replacing another name than this one.
-                if file.exists():
-                    raise FracellError(f"{file} exists. To replace it, choose it by its full name.")
-            write(file)
-            self._shell.say(f"Wrote {file}.")
 
 
 def _wired_to(path: str, recording: Recording) -> dict[str, Trace]:

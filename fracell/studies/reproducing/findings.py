@@ -18,8 +18,7 @@ from fracell.studies.scoring import SETTLED_SECONDS
 
 Rows = Sequence[dict[str, Any]]
 
-HOLDS, REVERSED, UNCLEAR = "holds", "reversed", "no clear difference"
-_MARGIN, _MAJORITY = 0.05, 2 / 3
+_MARGIN, _TIE, _MAJORITY = 0.05, 0.01, 2 / 3
 # Each measure's name, scale and digits.
 _MEASURES = {
     "rmse": ("RMSE in %", 100, 2),
@@ -31,19 +30,22 @@ _MEASURES = {
 }
 _RULE = (
     f"A claim holds if the mean error is at least {_MARGIN:.0%} lower, and lower in at least two "
-    "of three runs with the same cell, cycle and seed. It is reversed if that is true of the "
-    "other method. Each cell is fitted on one cycle and scored on others, from a first guess 0.1 "
-    "too low, with Fracell's default settings."
+    "of three runs with the same cell, cycle and seed. With a smaller gain it holds narrowly. It "
+    "is reversed if that is true of the other method, and mixed if the runs disagree. Means "
+    f"within {_TIE:.0%} tie. Each cell is fitted on one cycle and scored on others, from a first "
+    "guess 0.1 too low, with Fracell's default settings."
 )
 
 
 def verdict(claimed: Array, other: Array) -> str:
     """`claimed` and `other` are errors in matched runs."""
-
-    def beats(a: Array, b: Array) -> bool:
-        return bool(a.mean() <= (1 - _MARGIN) * b.mean() and np.mean(a < b) >= _MAJORITY)
-
-    return HOLDS if beats(claimed, other) else REVERSED if beats(other, claimed) else UNCLEAR
+    for a, b, word in ((claimed, other, "holds"), (other, claimed, "reversed")):
+        gain = 1 - a.mean() / b.mean()
+        if gain >= _TIE:
+            if np.mean(a < b) < _MAJORITY:
+                return "mixed"
+            return word if gain >= _MARGIN else f"{word} narrowly"
+    return "tie"
 
 
 def _values(rows: Rows, method: str, measure: str, **where: Any) -> Array:

@@ -1,0 +1,138 @@
+"""The Study menu: compare, sweep and reproduce."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QListWidget, QListWidgetItem
+
+from fracell.errors import FracellError
+from fracell.graph.storage import Cell
+from fracell.gui.jobs.reporting import ReportDialog, ReportJob
+from fracell.gui.jobs.study import split_files
+from fracell.gui.panels.form import tool_button
+from fracell.gui.shell import Shell
+from fracell.gui.widgets import optional_number, whole_number
+from fracell.library.estimators import ESTIMATORS
+from fracell.library.parts import first_guess, model_in
+from fracell.studies.comparing import USUAL, compare
+from fracell.studies.grids import parse_grid, parse_seeds
+from fracell.studies.reproducing.experiments import SOURCES
+from fracell.studies.reproducing.job import SEEDS, reproduce
+from fracell.studies.sweeping import sweep
+
+_DRAWN = "this diagram"
+
+
+def add_study_commands(shell: Shell) -> None:
+    shell.add_command("Study", "Compare estimators…", lambda: CompareDialog(shell).open())
+    shell.add_command("Study", "Sweep this diagram…", lambda: SweepDialog(shell).open())
+    shell.add_command("Study", "Reproduce the papers…", lambda: ReproduceDialog(shell).open())
+
+
+class Checklist(QListWidget):
+    def __init__(self, names: list[str], chosen: list[str]) -> None:
+        super().__init__()
+        for name in names:
+            state = Qt.CheckState.Checked if name in chosen else Qt.CheckState.Unchecked
+            QListWidgetItem(name, self).setCheckState(state)
+        self.setFixedHeight(min(len(names), 14) * self.sizeHintForRow(0) + 8)
+
+    def chosen(self) -> list[str]:
+        items = map(self.item, range(self.count()))
+        return [item.text() for item in items if item.checkState() == Qt.CheckState.Checked]
+
+
+def _own_log(dialog: ReportDialog) -> str:
+    """The diagram's log. Its reading options become the dialog's."""
+    for item in dialog.shell.document.plan.items.values():
+        if item.kind == "replay":
+            dialog.reading |= item.config.values["reading"].model_dump(exclude_defaults=True)
+            return str(item.config.values["file"])
+    return ""
+
+
+class CompareDialog(ReportDialog):
+    def __init__(self, shell: Shell) -> None:
+        about = "Scores estimators side by side against the log's reference SOC."
+        super().__init__(shell, "Compare estimators", about)
+        self._diagram = shell.document.diagram.model_copy(deep=True)
+        self.values["log"] = _own_log(self)
+        with suppress(FracellError):
+            self.values["soc0"] = first_guess(self._diagram)
+        self.file_row("log", "Log", "A file, or sample:drive for the simulated sample.")
+        self.file_row("cell", "Cells", "Empty: this diagram's cell.", several=True)
+        self.text_row("soc0", "First guess", "SOC. Empty: from the first voltage.", optional_number)
+        self.text_row("capacity", "Capacity (Ah)", "Empty: the cell's.", optional_number)
+        self.estimators = Checklist([_DRAWN, *ESTIMATORS], list(USUAL))
+        self.form.across(self.estimators)
+        self.start_button = self.finish_form("Compare", {"log": "Choose a log."}, self._make_job)
+
+    def _make_job(self, options: dict[str, Any]) -> ReportJob:
+        names = self.estimators.chosen()
+        options["cell"] = split_files(options.get("cell", ""))
+        if not options["cell"] and names != [_DRAWN]:
+            options["cell"] = Cell(model=model_in(self._diagram))
+        estimators = [self._diagram if name == _DRAWN else name for name in names]
+        return ReportJob(partial(compare, estimators=estimators, **options))
+
+
+class SweepDialog(ReportDialog):
+    def __init__(self, shell: Shell) -> None:
+        about = "Runs this diagram once for each combination of log, value, fault and seed."
+        super().__init__(shell, "Sweep this diagram", about)
+        self._diagram = shell.document.diagram.model_copy(deep=True)
+        self.values |= {"logs": _own_log(self), "grid": "", "faults": "", "seeds": ""}
+        self.file_row("logs", "Logs", "Empty: the diagram's own.", several=True)
+        for key, hint in (
+            ("grid", "Values, a line each, such as filter.noise=0.005,0.01 or soc0=0.5:0.9:5"),
+            ("faults", "Faults, a line each, such as none or current.offset=0.02"),
+        ):
+            self.form.note(partial(str, hint))
+            self.form.paragraph(key, key.capitalize(), *self.bound(key))
+        self.text_row("seeds", "Seeds", "Such as 0,1,2 or 0-9. Empty: the diagram's.", str.strip)
+        about = "A .csv or .parquet file. With one, a sweep that was cancelled resumes."
+        self.text_row("out", "Table", about, str.strip, tool_button("…", "Choose", self._browse))
+        about = "A Dask scheduler's address. Empty: this computer's cores."
+        self.text_row("scheduler", "Cluster", about, str.strip)
+        self.start_button = self.finish_form("Sweep", {}, self._make_job)
+
+    def _browse(self) -> None:
+        if file := QFileDialog.getSaveFileName(self, "The sweep's table", "sweep.csv")[0]:
+            self.values["out"] = file
+            self.form.refresh()
+
+    def _make_job(self, options: dict[str, Any]) -> ReportJob:
+        grid, faults = (filter(str.strip, options[key].splitlines()) for key in ("grid", "faults"))
+        options |= {"grid": parse_grid(grid), "faults": [fault.strip() for fault in faults]}
+        options |= {"seeds": parse_seeds(options["seeds"]), "logs": split_files(options["logs"])}
+        options["out"] = options.get("out") or None
+        return ReportJob(partial(sweep, self._diagram, **options))
+
+
+class ReproduceDialog(ReportDialog):
+    def __init__(self, shell: Shell) -> None:
+        about = (
+            "Runs the papers' comparisons on the public CALCE and Panasonic data, and says which "
+            "claims hold. All of them take some minutes."
+        )
+        super().__init__(shell, "Reproduce the papers", about)
+        self.values["seeds"] = SEEDS
+        browse = tool_button("…", "Choose a folder", self._browse)
+        self.text_row("data", "Data folder", "The files keep their own names.", str.strip, browse)
+        self.text_row("seeds", "Seeds", "How many.", whole_number)
+        self.sources = Checklist(SOURCES, SOURCES)
+        self.form.across(self.sources)
+        needed = {"data": "Choose the folder that holds the data."}
+        self.start_button = self.finish_form("Run", needed, self._make_job, reads_log=False)
+
+    def _browse(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self, "The folder of public data"):
+            self.values["data"] = folder
+            self.form.refresh()
+
+    def _make_job(self, options: dict[str, Any]) -> ReportJob:
+        if not self.sources.chosen():
+            raise FracellError("Tick at least one study.")
+        return ReportJob(partial(reproduce, only=self.sources.chosen(), **options))

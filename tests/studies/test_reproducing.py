@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import fracell
+from fracell import FracellError
+from fracell.studies.reproducing import findings
+from fracell.studies.reproducing.datasets import (
+    CALCE,
+    LFP,
+    PANASONIC,
+    Bench,
+    Drive,
+    Missing,
+    finder,
+)
+from fracell.studies.reproducing.experiments import EXPERIMENTS
+from fracell.studies.reproducing.trials import try_methods
+from tests.cells import cell, drive, simulate
+
+LIMITS = {CALCE: (0.30, 0.45, 0.40, 0.50), PANASONIC: (1.0, 1.2, 1.0, 1.2), LFP: (0.5, 2, 0.5, 1)}
+
+
+def test_a_verdict_needs_a_margin_and_a_majority():
+    ones = np.ones(6)
+    assert findings.verdict(0.9 * ones, ones) == "holds"
+    assert findings.verdict(ones, 0.9 * ones) == "reversed"
+    assert findings.verdict(0.97 * ones, ones) == "holds narrowly"
+    assert findings.verdict(np.array([0, 0, 1.1, 1.1, 1.1, 1.1]), ones) == "mixed"
+
+
+def test_files_are_found_by_the_end_of_their_names(tmp_path):
+    for name in ("a n10degC_US06.mat", "b 10degC_US06.mat", "c 0degC_US06.mat"):
+        (tmp_path / name).touch()
+    find = finder(tmp_path)
+    assert [find(f"{t}degC_US06").name[0] for t in (10, 0)] == ["b", "c"]
+    with pytest.raises(Missing):
+        find("25degC_US06")
+    with pytest.raises(FracellError, match="Download the data"):
+        fracell.reproduce(tmp_path)
+
+
+def test_energy_is_scored_against_what_a_simulated_cell_delivered():
+    def log(seed):
+        return simulate(cell(soc=1.0), drive(4000, seed, mean=1.5), noise=0.001)
+
+    methods = next(e.methods for e in EXPERIMENTS if e.methods[0].energy)
+    rows = try_methods(Bench(CALCE, 25, log(0), {"other": Drive(log(1), 3000)}), methods, 0)
+    assert len(rows) == 3 and all(row["rmse_later"] < 0.02 for row in rows)
+
+
+def test_chen_2022_on_calce(data, tmp_path):
+    report = fracell.reproduce(data, only="chen-2022", seeds=1, workers=1, out=tmp_path / "r.html")
+    errors = {
+        name: np.array([row["rmse"] for row in report.rows if row["method"] == name])
+        for name in ("FUKF", "FSR-UKF")
+    }
+    assert len(errors["FUKF"]) == 9 and errors["FUKF"].max() < 0.01
+    np.testing.assert_allclose(errors["FSR-UKF"], errors["FUKF"], rtol=1e-5)
+    assert report.tables()["Claims"][-1][-1] == "tie"
+    assert "<td>0.19 / " in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_recommended_is_within_its_limits_on_every_public_cell(data):
+    rows = fracell.reproduce(data, only="recommended", seeds=1, workers=1).rows
+    scenarios = [method.name for method in EXPERIMENTS[-1].methods]
+    for name, limits in LIMITS.items():
+        own = [row for row in rows if row["cell"] == name]
+        for scenario, limit in zip(scenarios, limits, strict=False):
+            assert 100 * np.mean([row["rmse"] for row in own if row["method"] == scenario]) < limit
+        assert np.mean([row["coverage"] for row in own]) > 0.9
