@@ -6,7 +6,17 @@ import typer
 
 from fracell import __version__
 from fracell.cli import characterising, fitting, studying
-from fracell.cli.options import AsJson, CellOption, LogOption, assignments, given, reads_logs
+from fracell.cli.options import (
+    AsJson,
+    Capacity,
+    CellOption,
+    FirstGuess,
+    LogOption,
+    Temperature,
+    assignments,
+    given,
+    reads_logs,
+)
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 from fracell.errors import FracellError
 from fracell.logs.options import ReadOptions
@@ -126,12 +136,9 @@ def estimate(
     log: Annotated[str, typer.Argument(help="A cycler log.")],
     cell: Annotated[str, typer.Option(metavar="CELL.json", help="A cell file, or a library cell.")],
     out: Annotated[str, typer.Option(metavar="FILE", help="Write time_s, soc and soc_std here.")],
-    soc0: Annotated[
-        float | None, typer.Option(help="A first guess, 0 to 1. Default: from the first voltage.")
-    ] = None,
-    capacity: Annotated[
-        float | None, typer.Option(metavar="AH", help="In place of the cell file's.")
-    ] = None,
+    soc0: FirstGuess = None,
+    capacity: Capacity = None,
+    temperature: Temperature = None,
     estimator: Annotated[
         str | None, typer.Option(metavar="NAME", help="`fracell list` shows the names.")
     ] = None,
@@ -144,7 +151,7 @@ def estimate(
     with progress_bar("Estimating") as progress:
         outcome = estimate(
             log, cell=cell, soc0=soc0, capacity=capacity, reading=reading, out=out, keep=False,
-            progress=progress, **given(estimator=estimator),
+            temperature=temperature, progress=progress, **given(estimator=estimator),
         )  # fmt: skip
     _print_outcome(outcome, out, as_json)
 

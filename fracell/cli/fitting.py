@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fracell.cli.options import AsJson, given, reads_logs
+from fracell.cli.options import AsJson, Temperature, given, reads_logs
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 from fracell.logs.options import ReadOptions
 
@@ -76,9 +76,7 @@ def sensitivity(
     soc0: Annotated[
         float | None, typer.Option(help="SOC at the first row. Default: that of the cell's fit.")
     ] = None,
-    temperature: Annotated[
-        float | None, typer.Option(metavar="DEGREES", help="In °C, in place of the log's own.")
-    ] = None,
+    temperature: Temperature = None,
     seed: Annotated[int, typer.Option(min=0, help="For the random disturbances.")] = 0,
     as_json: AsJson = False,
     reading: ReadOptions | None = None,

@@ -19,6 +19,13 @@ LogOption = Annotated[
 CellOption = Annotated[
     str | None, typer.Option(metavar="FILE", help="Use this cell file as the diagram's model.")
 ]
+FirstGuess = Annotated[
+    float | None, typer.Option(help="A first guess, 0 to 1. Default: from the first voltage.")
+]
+Capacity = Annotated[float | None, typer.Option(metavar="AH", help="In place of the cell file's.")]
+Temperature = Annotated[
+    float | None, typer.Option(metavar="DEGREES", help="In °C, in place of the log's own.")
+]
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fracell.cli.options import AsJson, CellOption, given, reads_logs
+from fracell.cli.options import (
+    AsJson,
+    Capacity,
+    CellOption,
+    FirstGuess,
+    Temperature,
+    given,
+    reads_logs,
+)
 from fracell.cli.terminal import print_json, progress_bar, say
 from fracell.errors import FracellError
 from fracell.logs.options import ReadOptions
@@ -35,12 +43,9 @@ def compare(
         list[str] | None,
         typer.Option(metavar="NAME_OR_FILE", help="Repeat it, or put commas between. Or: all."),
     ] = None,
-    soc0: Annotated[
-        float | None, typer.Option(help="A first guess, 0 to 1. Default: from the first voltage.")
-    ] = None,
-    capacity: Annotated[
-        float | None, typer.Option(metavar="AH", help="In place of the cell file's.")
-    ] = None,
+    soc0: FirstGuess = None,
+    capacity: Capacity = None,
+    temperature: Temperature = None,
     out: _Out = None,
     as_json: AsJson = False,
     reading: ReadOptions | None = None,
@@ -56,7 +61,7 @@ def compare(
     with progress_bar("Comparing") as progress:
         report = compare(
             log, cell=cell or [], soc0=soc0, capacity=capacity, reading=reading, out=out,
-            progress=progress, **given(estimators=names or None),
+            temperature=temperature, progress=progress, **given(estimators=names or None),
         )  # fmt: skip
     _print(report, out, as_json)
 

@@ -16,7 +16,7 @@ from fracell.graph.simulation import Simulation
 from fracell.graph.storage import Cell
 
 OFFSET_C_RATE = 0.008
-CAPACITY_SHARE = 0.08
+CAPACITY_SHARE = 0.07
 # The voltage across the resistances may be off by this share, which changes over this many s.
 RESISTANCE_SHARE, RESISTANCE_SECONDS = 0.25, 8000.0
 # Its slow part may be off by this share more.
@@ -26,7 +26,7 @@ WARMING, WARMING_STD = 0.02, 0.01
 # The slow error has three parts: of the typical residual, of the local one, and a shift in SOC.
 SLOW_TYPICAL, SLOW_LOCAL, SLOW_SHIFT = 1.0, 0.25, 0.0045
 # It is renewed as the SOC moves by this much, or else after this many s.
-SLOW_SOC, SLOW_SECONDS = 0.25, 1e5
+SLOW_SOC, SLOW_SECONDS = 0.3, 1e5
 # A run usually starts from rest, where the model is at its best.
 SLOW_AT_START = 0.4
 # The quick and white errors, in local residuals.
@@ -157,6 +157,12 @@ def state_capacity(model: Diagram, capacity: float) -> None:
     model.set("stated.value", capacity)
     model.set("capacity.value", _unknown(capacity, round(CAPACITY_SHARE * capacity, 12)))
     model.set("offset.value", _unknown(0.0, round(OFFSET_C_RATE * capacity, 12)))
+
+
+def fit_temperature(model: Diagram) -> Setting | None:
+    knobs = Plan(model).knobs
+    warming, degrees = (knobs.get(f"resistance.{n}.value") for n in ("warming", "fit_temperature"))
+    return degrees.setting if degrees and warming and warming.setting.estimate else None
 
 
 def size_doubts(model: Diagram, cell: Cell) -> None:

@@ -8,7 +8,7 @@ from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
 from fracell.library.carry import carry_over, detached
-from fracell.library.doubts import has_doubts, size_doubts, state_capacity
+from fracell.library.doubts import fit_temperature, has_doubts, size_doubts, state_capacity
 from fracell.library.energy import counts_energy, on_energy, start_at, starting_soc
 
 CELL = "cell"
@@ -43,6 +43,14 @@ def model_in(diagram: Diagram) -> Diagram:
     inner = diagram.node(find_cell(diagram)).diagram
     assert inner is not None
     return detached(inner).model_copy(update={"step": diagram.step})
+
+
+def cell_in(diagram: Diagram) -> Cell:
+    """Its model, with the temperature of the fit if the diagram knows it."""
+    cell = Cell(model=model_in(diagram))
+    for level in filter(has_doubts, _levels(diagram).values()):
+        cell.temperature = fit_temperature(level)
+    return cell
 
 
 def counters(diagram: Diagram) -> list[str]:

@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 SECONDS_PER_HOUR = 3600.0
 _REQUIRED = ("time", "current", "voltage")
 _OPTIONAL = ("temperature", "soc", "step", "cycle", "discharged_ah")
+_PLAUSIBLE_DEGREES = (-100, 200)
 _OFFER = (
     "The tester's Ah counters can give a reference SOC: set --reference-capacity, with "
     "--full-after-step or --reference-soc0."
@@ -91,6 +92,14 @@ class Log:
         """The rows that a slice, mask or index array picks, with time from 0 again."""
         arrays: dict[str, Any] = {field: values[picked] for field, values in self.arrays().items()}
         return replace(self, **arrays)
+
+    def at_temperature(self, degrees: float | None) -> "Log":
+        """With one temperature throughout, in place of its own. None changes nothing."""
+        if degrees is None:
+            return self
+        if not _PLAUSIBLE_DEGREES[0] < degrees < _PLAUSIBLE_DEGREES[1]:
+            raise FracellError(f"The temperature is {degrees:g}. Give it in °C.")
+        return replace(self, temperature=np.full(len(self), float(degrees)))
 
     def noting(self, *notes: str) -> "Log":
         return replace(self, notes=(*self.notes, *notes))

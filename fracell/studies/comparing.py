@@ -23,7 +23,7 @@ from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.cases import Case, scores_of
-from fracell.studies.estimating import starting_guess
+from fracell.studies.estimating import starting_guess, temperature_notes
 from fracell.studies.reports import Line, Plot, Report, Section, check_report_name, shown
 from fracell.studies.running import Progress
 from fracell.studies.scoring import MEASURES, SETTLED_ERROR, SETTLED_SECONDS
@@ -61,6 +61,7 @@ def compare(
     estimators: Sequence[Diagram | PathLike] = USUAL,
     soc0: float | None = None,
     capacity: float | None = None,
+    temperature: float | None = None,
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
     progress: Progress | None = None,
@@ -71,7 +72,7 @@ def compare(
     that fails has its message in its row's `error`, and the others go on.
     """
     check_report_name(out)
-    measured = open_log(log, reading)
+    measured = open_log(log, reading).at_temperature(temperature)
     cases = _cases(cell, estimators, {"soc0": soc0, "capacity": capacity})
     drawings = {name: case.draw(measured) for name, case in cases.items()}
     rows, results, notes = [], {}, list(measured.notes)
@@ -100,6 +101,7 @@ def compare(
         raise FracellError(notes[-1])
     first = next((case.cell for case in cases.values() if case.cell), None)
     if first:
+        notes += temperature_notes(first, measured)
         how = "from the first voltage" if soc0 is None else "as given"
         guess = starting_guess(first.model, measured, soc0)
         notes.append(f"The first guess of SOC is {guess:.3f}, {how}.")

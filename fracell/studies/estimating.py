@@ -9,6 +9,7 @@ from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.block import BLOCK_TYPES
 from fracell.graph.diagram import Diagram
+from fracell.graph.plan import Plan
 from fracell.graph.problems import suggest
 from fracell.graph.simulation import Simulation
 from fracell.graph.storage import Cell
@@ -30,6 +31,7 @@ def estimate(
     cell: Cell | PathLike,
     soc0: float | None = None,
     capacity: float | None = None,
+    temperature: float | None = None,
     estimator: str = DEFAULT_ESTIMATOR,
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
@@ -39,10 +41,10 @@ def estimate(
     """Estimate SOC along a log. The result holds `soc` and `soc_std`, and is written to `out`.
 
     `soc0` is a first guess; without it the first voltage gives one. `capacity`, in Ah, takes the
-    place of the cell's. `keep` is as in `run`.
+    place of the cell's, and `temperature`, in °C, of the log's. `keep` is as in `run`.
     """
-    fitted, measured = open_cell(cell), open_log(log, reading)
-    notes = [_model_note(estimator, fitted.model)]
+    fitted, measured = open_cell(cell), open_log(log, reading).at_temperature(temperature)
+    notes = [_model_note(estimator, fitted.model), *temperature_notes(fitted, measured)]
     guess = starting_guess(fitted.model, measured, soc0)
     if soc0 is None:
         notes.append(f"The first voltage gives a first guess of SOC {guess:.3f}.")
@@ -92,6 +94,16 @@ def guess_soc(model: Diagram, log: Log) -> float:
     }
     voltages = simulation.step(**inputs)["voltage"]
     return float(_GUESSES[np.argmin(np.abs(voltages - log.voltage[rows[0]]))])
+
+
+def temperature_notes(cell: Cell, log: Log) -> list[str]:
+    """What to know when the log's temperature and the fit's are not both known."""
+    varies = any(knob.setting.temperature for knob in Plan(cell.model).knobs.values())
+    if varies and log.temperature is None:
+        return ["The log has no temperature, so 25 °C is assumed. Give --temperature."]
+    if log.temperature is not None and not varies and cell.temperature is None:
+        return ["The fit had no temperature, so the log's is not used. Fit with --temperature."]
+    return []
 
 
 def _model_note(estimator: str, model: Diagram) -> str:

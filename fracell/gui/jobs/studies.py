@@ -8,14 +8,13 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QListWidget, QListWidgetItem
 
 from fracell.errors import FracellError
-from fracell.graph.storage import Cell
 from fracell.gui.jobs.reporting import ReportDialog, ReportJob
 from fracell.gui.jobs.study import split_files
 from fracell.gui.panels.form import tool_button
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import optional_number, whole_number
 from fracell.library.estimators import ESTIMATORS
-from fracell.library.parts import first_guess, model_in
+from fracell.library.parts import cell_in, first_guess
 from fracell.studies.comparing import USUAL, compare
 from fracell.studies.grids import parse_grid, parse_seeds
 from fracell.studies.reproducing.experiments import SOURCES
@@ -65,6 +64,7 @@ class CompareDialog(ReportDialog):
         self.file_row("cell", "Cells", "Empty: this diagram's cell.", several=True)
         self.text_row("soc0", "First guess", "SOC. Empty: from the first voltage.", optional_number)
         self.text_row("capacity", "Capacity (Ah)", "Empty: the cell's.", optional_number)
+        self.text_row("temperature", "Temperature (°C)", "Empty: the log's own.", optional_number)
         self.estimators = Checklist([_DRAWN, *ESTIMATORS], list(USUAL))
         self.form.across(self.estimators)
         self.start_button = self.finish_form("Compare", {"log": "Choose a log."}, self._make_job)
@@ -73,7 +73,7 @@ class CompareDialog(ReportDialog):
         names = self.estimators.chosen()
         options["cell"] = split_files(options.get("cell", ""))
         if not options["cell"] and names != [_DRAWN]:
-            options["cell"] = Cell(model=model_in(self._diagram))
+            options["cell"] = cell_in(self._diagram)
         estimators = [self._diagram if name == _DRAWN else name for name in names]
         return ReportJob(partial(compare, estimators=estimators, **options))
 

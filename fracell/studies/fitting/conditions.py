@@ -8,6 +8,7 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.setting import Setting
 from fracell.jit import Array
 from fracell.studies.fitting.misfit import local_means
+from fracell.studies.fitting.prepare import by_temperature
 from fracell.studies.fitting.trials import Record, Trial, plan_model
 
 # A run may start under a heavier load than any in the fit.
@@ -27,9 +28,12 @@ def doubt_first_states(model: Diagram, records: Sequence[Record]) -> None:
 
 
 def temperature_table(records: Sequence[Record], soc: Array | None) -> Setting | None:
-    """The logs' temperature over SOC. A fit's tables hold its effect without naming it."""
+    """The logs' temperature over SOC. A fit's tables hold its effect without naming it.
+
+    Logs at several temperatures give tables over temperature instead.
+    """
     known = [record.log.temperature for record in records if record.log.temperature is not None]
-    if len(known) < len(records):
+    if len(known) < len(records) or len(by_temperature(records)) > 1:
         return None
     degrees = np.concatenate(known)
     if soc is None or np.ptp(soc) < 0.05 or np.ptp(degrees) < 0.1:

@@ -1,7 +1,6 @@
 """Suiting a model's tables and bounds to the logs, before any search."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +23,6 @@ _END_GAPS = (0.004, 0.006, 0.01, 0.01, 0.015, 0.015, 0.02, 0.02)
 _MIDDLE_GAP = 0.04
 # Counted SOC beyond this range means a wrong capacity, start or sign.
 _PLAUSIBLE_SOC = (-0.25, 1.1)
-_PLAUSIBLE_DEGREES = (-100, 200)
 # Resistance changes most near empty.
 _RESISTANCE_SHARES = np.array([0, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.65, 0.8, 1])
 # Logs whose mean temperatures lie within this many degrees share a row of each table.
@@ -58,9 +56,7 @@ def read_records(
         set_start(model, soc0=start)
     gridded = [on_grid(open_log(source, reading), model.step) for source in sources]
     for index, value in enumerate(degrees):
-        if not _PLAUSIBLE_DEGREES[0] < value < _PLAUSIBLE_DEGREES[1]:
-            raise FracellError(f"The temperature is {value:g}. Give it in °C.")
-        gridded[index] = replace(gridded[index], temperature=np.full(len(gridded[index]), value))
+        gridded[index] = gridded[index].at_temperature(value)
     return list(map(Record, gridded, starts))
 
 

@@ -143,8 +143,8 @@ def test_weights_are_the_softmax_of_their_logarithms():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_particles_keep_the_narrow_peak_of_a_flat_curve_at_full_charge(seed):
-    curve = {"value": [3.2, 3.34, 3.38, 3.54], "soc": [0.0, 0.94, 0.98, 1.0]}
-    model = cell("1rc", soc=1.0, ocv__curve=curve, branch1__initial_std=0.04)
+    curve = {"value": [3.2, 3.34, 3.38, 3.47, 3.54], "soc": [0.0, 0.94, 0.98, 0.996, 1.0]}
+    model = cell("1rc", soc=1.0, ocv__curve=curve, branch1__initial_std=0.06)
     log = simulate(model, np.zeros(30), noise=0.001)
-    result = track(model, log, "pf", guess=0.9, noise=0.002, seed=seed)
+    result = track(model, log, "pf", guess=0.9, noise=0.004, seed=seed)
     assert result["soc"][-1] == pytest.approx(1.0, abs=0.01)
