@@ -21,8 +21,10 @@ CAPACITY_SHARE = 0.07
 RESISTANCE_SHARE, RESISTANCE_SECONDS = 0.25, 8000.0
 # Its slow part may be off by this share more.
 POLARISATION_SHARE = 0.08
-# The share by which that voltage falls per kelvin: about 15 kJ/mol.
-WARMING, WARMING_STD = 0.02, 0.01
+# The share by which that voltage falls per kelvin: about 18 kJ/mol.
+WARMING, WARMING_STD = 0.025, 0.01
+# Further than this from the fit's temperature, the slow error grows with the distance squared.
+FAMILIAR_KELVIN = 3.5
 # The slow error has three parts: of the typical residual, of the local one, and a shift in SOC.
 SLOW_TYPICAL, SLOW_LOCAL, SLOW_SHIFT = 1.0, 0.25, 0.0045
 # It is renewed as the SOC moves by this much, or else after this many s.
@@ -60,9 +62,10 @@ def _errors() -> Diagram:
     errors.notes.append(Note(text=text))
     errors.add("inport", "c_rate")
     errors.add("inport", "charged")
+    errors.add("inport", "strange")
     pace = f"1 / (abs(c) / {3600 * SLOW_SOC:g} + {1 / SLOW_SECONDS:g})"
     errors.add("expression", "slow_time", formula=pace)
-    errors.add("expression", "slow_drift", formula="sqrt(2 / tau)")
+    errors.add("expression", "slow_drift", formula="sqrt(2 / tau) * strange")
     driven = {"value": 1.0, "port": True}
     errors.add("lag", "slow", time_constant=driven, drift=driven, initial_std=SLOW_AT_START)
     errors.add("gain", "slow_size")
@@ -76,6 +79,7 @@ def _errors() -> Diagram:
     errors.add("outport", "error", unit="V")
     _wire(errors, {
         "c_rate.y": "slow_time.c charge_size.c", "slow_time.y": "slow.time_constant slow_drift.tau",
+        "strange.y": "slow_drift.strange",
         "slow_drift.y": "slow.drift", "slow.y": "slow_size.u", "quick.y": "quick_size.u",
         "charge.y": "charge_size.u", "charged.y": "charge_size.charged",
         "hysteresis.y": "charge_size.h", "lead.y": "charge_size.lead",
@@ -104,12 +108,16 @@ def _drop() -> Diagram:
     _wandering(drop, "slow", POLARISATION_SHARE, RESISTANCE_SECONDS)
     drop.add("expression", "scaled", formula="d * (1 + all) + (d - ohmic) * slow")
     drop.add("expression", "warmed", formula="d * exp(k * (t0 - t))")
+    drop.add("constant", "per_kelvin")
+    drop.add("expression", "distance", formula="sqrt(1 + min(abs(t - t0) * per_kelvin, 8)^4)")
     drop.add("outport", "drop", unit="V")
+    drop.add("outport", "strange")
     _wire(drop, {
         "fitted.y": "scaled.d", "all.y": "scaled.all", "current.y": "ohmic.current",
         "ohmic.voltage": "scaled.ohmic", "slow.y": "scaled.slow", "scaled.y": "warmed.d",
-        "warming.y": "warmed.k", "fit_temperature.y": "warmed.t0", "temperature.y": "warmed.t",
-        "warmed.y": "drop.u",
+        "warming.y": "warmed.k", "fit_temperature.y": "warmed.t0 distance.t0",
+        "temperature.y": "warmed.t distance.t", "per_kelvin.y": "distance.per_kelvin",
+        "warmed.y": "drop.u", "distance.y": "strange.u",
     })  # fmt: skip
     return drop
 
@@ -147,7 +155,7 @@ def with_doubts(cell: Cell) -> Diagram:
         "cell.voltage": "fitted_drop.v", "rest_voltage.y": "fitted_drop.rest terminal.u1",
         "fitted_drop.y": "resistance.fitted", "resistance.drop": "terminal.u2",
         "c_rate.y": "errors.c_rate", "charged.y": "errors.charged", "errors.error": "terminal.u3",
-        "terminal.y": "voltage.u",
+        "resistance.strange": "errors.strange", "terminal.y": "voltage.u",
     })  # fmt: skip
     size_doubts(model, cell)
     return model
@@ -201,6 +209,7 @@ def size_doubts(model: Diagram, cell: Cell) -> None:
     model.set(
         "resistance.warming.value", _unknown(WARMING, WARMING_STD) if usable else {"value": 0}
     )
+    model.set("resistance.per_kelvin.value", usable / FAMILIAR_KELVIN)
     model.set("resistance.fit_temperature.value", cell.temperature or 25.0)
 
 

@@ -22,6 +22,7 @@ from fracell.studies.running import Outcome, Progress, finish
 
 # A guess within these is a fraction, however poor. Beyond them it is probably in percent.
 _WILD_GUESSES = (-1.0, 2.0)
+_FAR_KELVIN = 10.0
 _GUESSES = np.linspace(0.0, 1.0, 201)
 
 
@@ -97,13 +98,22 @@ def guess_soc(model: Diagram, log: Log) -> float:
 
 
 def temperature_notes(cell: Cell, log: Log) -> list[str]:
-    """What to know when the log's temperature and the fit's are not both known."""
-    varies = any(knob.setting.temperature for knob in Plan(cell.model).knobs.values())
-    if varies and log.temperature is None:
-        return ["The log has no temperature, so 25 °C is assumed. Give --temperature."]
-    if log.temperature is not None and not varies and cell.temperature is None:
+    """Where the log's temperature is unknown to the fit, or the reverse."""
+    knobs = Plan(cell.model).knobs.values()
+    fitted = rows = [t for knob in knobs for t in knob.setting.temperature or ()]
+    if cell.temperature and not rows:
+        fitted = cell.temperature.values.tolist()
+    if log.temperature is None or np.isnan(log.temperature).all():
+        return ["The log has no temperature, so 25 °C is assumed. Give --temperature."] * bool(rows)
+    if not fitted:
         return ["The fit had no temperature, so the log's is not used. Fit with --temperature."]
-    return []
+    mean, low, high = float(np.nanmean(log.temperature)), min(fitted), max(fitted)
+    if low - _FAR_KELVIN <= mean <= high + _FAR_KELVIN:
+        return []
+    return [
+        f"The log is at {mean:.0f} °C, but the fit at {min(max(mean, low), high):.0f} °C. "
+        "Expect errors of several percent, or add a log near that temperature to the fit."
+    ]
 
 
 def _model_note(estimator: str, model: Diagram) -> str:

@@ -77,3 +77,23 @@ def test_a_cell_fitted_in_a_drive_survives_a_full_charge_of_lifepo4(data):
     truth = np.interp(result.time, log.time, soc)
     assert rms(result["soc"] - truth) < 0.01
     assert inside_band(result, truth) > 0.9
+
+
+def test_far_from_the_fits_temperature_the_band_widens_and_a_note_says_why():
+    """In the cold the truth has a slow polarisation that the fit never saw."""
+    cold = cell(branch2__resistance=0.06, branch2__time_constant=1500.0, r0__resistance=0.05)
+    log = simulate(cold, drive(3000, mean=1.5), noise=0.001)
+    warm_fit = fitted()
+    warm_fit.temperature = Setting(value=25.0)
+    told = fracell.estimate(log, cell=warm_fit, soc0=0.7, temperature=0)
+    untold = fracell.estimate(log, cell=warm_fit, soc0=0.7)
+    assert inside_band(told, log.soc) > 0.9 > inside_band(untold, log.soc)
+    assert "The log is at 0 °C, but the fit at 25 °C" in told.notes[-1]
+
+
+@pytest.mark.parametrize("name", ["samsung-18650-20r", "panasonic-18650pf", "a123-lfp"])
+def test_a_public_cell_has_its_credit_and_tracks_its_own_simulation(name):
+    public = fracell.load_cell(name)
+    assert "Measured by" in public.credit
+    log = simulate(public.model, drive(1500), noise=0.001)
+    assert rms(fracell.estimate(log, cell=public, soc0=0.8)["soc"] - log.soc) < 0.01
