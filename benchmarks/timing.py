@@ -8,6 +8,8 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+import fracell
+
 T = TypeVar("T")
 
 
@@ -35,3 +37,16 @@ def write_long_log(path: Path, rows: int) -> None:
         "voltage_v": 3.7 - 0.03 * current,
     }
     pl.DataFrame(table).write_csv(path, float_precision=4)
+
+
+def per_sample(diagram, repeats: int = 7, **options) -> tuple[float, fracell.Result]:
+    """The seconds per sample of a diagram's run, without building it, and the result."""
+    runs = [fracell.Simulation(diagram, **options) for _ in range(repeats)]
+    seconds, result = best_of(lambda: runs.pop().run(), repeats)
+    return seconds / len(result.time), result
+
+
+def report(work: str, peer: str, theirs: float, ours: float) -> None:
+    """Times are per sample."""
+    ratio = f"{theirs / ours:.1f} times faster" if theirs > ours else f"{ours / theirs:.1f} times slower"
+    print(f"{work}: Fracell {1e6 * ours:.3g} µs, {peer} {1e6 * theirs:.3g} µs: {ratio}")

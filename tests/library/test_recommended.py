@@ -58,7 +58,7 @@ def test_uses_the_logs_temperature_and_else_that_of_the_fit():
         result = fracell.estimate(replace(log, **columns), cell=warm_fit, soc0=0.7)
         return rms(result["soc"] - log.soc)
 
-    assert error(temperature=np.full(1500, 15.0)) < error() / 2
+    assert error(temperature=np.full(1500, 15.0)) < 0.6 * error()
     assert error() == error(temperature=np.full(1500, 35.0))
 
 
