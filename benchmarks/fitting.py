@@ -49,7 +49,9 @@ def in_pybop(log) -> float:
         for _, name, start, *bounds in UNKNOWNS
     }
     values.update(fixed | unknown)
-    data = pybop.Dataset({"Time [s]": log.time, "Current [A]": log.current, "Voltage [V]": log.voltage})
+    data = pybop.Dataset(
+        {"Time [s]": log.time, "Current [A]": log.current, "Voltage [V]": log.voltage}
+    )
     simulator = pybop.pybamm.Simulator(model, parameter_values=values, protocol=data)
     problem = pybop.Problem(simulator, pybop.RootMeanSquaredError(data))
     options = pybop.SciPyMinimizeOptions(method="L-BFGS-B", jac=True)

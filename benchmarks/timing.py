@@ -48,5 +48,9 @@ def per_sample(diagram, repeats: int = 7, **options) -> tuple[float, fracell.Res
 
 def report(work: str, peer: str, theirs: float, ours: float) -> None:
     """Times are per sample."""
-    ratio = f"{theirs / ours:.1f} times faster" if theirs > ours else f"{ours / theirs:.1f} times slower"
+    ratio = (
+        f"{theirs / ours:.1f} times faster"
+        if theirs > ours
+        else f"{ours / theirs:.1f} times slower"
+    )
     print(f"{work}: Fracell {1e6 * ours:.3g} µs, {peer} {1e6 * theirs:.3g} µs: {ratio}")

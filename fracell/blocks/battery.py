@@ -11,7 +11,7 @@ from fracell.graph.block import Block
 from fracell.graph.parameters import Choice, Parameter, State
 from fracell.graph.ports import Input, Output
 from fracell.graph.program import Context
-from fracell.jit import Matrix, Vector
+from fracell.jit import Matrix, Vector, inline
 
 SECONDS_PER_HOUR = 3600.0
 # A cell may hold more than its stated capacity, so its state can pass 0 and 1 a little.
@@ -65,22 +65,28 @@ class RC(Branch, kind="rc", title="RC branch"):
         self.cached = np.full((2, self.lanes), math.nan)
 
     def advance(self) -> None:
+        # Apart from the rare exp(), these loops vectorise.
+        changed = 0
         for i in range(self.lanes):
-            r = self.resistance[i]
-            tau = (
-                self.time_constant[i]
-                if self.given == Given.TIME_CONSTANT
-                else r * self.capacitance[i]
-            )
-            if tau != self.cached[0, i]:
+            changed += _time_constant(self, i) != self.cached[0, i]
+        if changed:
+            for i in range(self.lanes):
+                tau = _time_constant(self, i)
                 self.cached[0, i], self.cached[1, i] = tau, math.exp(-self.dt / max(tau, TINY))
-            settled = r * self.current[i]
+        for i in range(self.lanes):
+            settled = self.resistance[i] * self.current[i]
             self.next_voltage[i] = settled + self.cached[1, i] * (self.voltage[i] - settled)
 
     def frequency_response(self, s: Complex) -> Response:
         by_time = self.given == Given.TIME_CONSTANT
         tau = self.time_constant if by_time else self.resistance * self.capacitance
         return {("voltage", "current"): self.resistance / (1 + tau * s)}
+
+
+@inline
+def _time_constant(branch: RC, lane: int) -> float:
+    given, product = branch.time_constant[lane], branch.resistance[lane] * branch.capacitance[lane]
+    return given if branch.given == Given.TIME_CONSTANT else product
 
 
 class CoulombCounter(Element, kind="coulomb_counter"):

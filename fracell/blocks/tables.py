@@ -1,5 +1,6 @@
 """Look-up tables and OCV curves."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,8 +10,8 @@ from fracell.graph.block import Block, Config
 from fracell.graph.parameters import Choice, Coefficients, Grid, Numbers, Table
 from fracell.graph.ports import Input, Output
 from fracell.graph.program import Context
-from fracell.jit import Indices, inline
-from fracell.models.curves import Form, formula_voltage, look_up
+from fracell.jit import Indices, Vector, inline
+from fracell.models.curves import Form, formula_voltage, interpolate, locate, span
 
 # A generic nickel-rich cell, as a starting point for fits.
 GENERIC_OCV = {
@@ -19,11 +20,40 @@ GENERIC_OCV = {
 }
 
 
+# With this many lanes, a vectorised pass for each of this few segments beats a search per lane.
+_MANY_LANES, _FEW_SEGMENTS = 16, 3
+
+
 @inline
 def _read(grid: Grid, lane: int, soc: float, temperature: float, sloped: bool) -> float:
-    return look_up(
-        grid.soc, grid.temperature, grid.values, grid.hint, lane, soc, temperature, sloped
+    left = grid.hint[0] = locate(grid.soc, soc, grid.hint[0])
+    row = grid.hint[1] = locate(grid.temperature, temperature, grid.hint[1])
+    return interpolate(
+        grid.soc, grid.temperature, grid.values, left, row, lane, soc, temperature, sloped
     )
+
+
+@inline
+def _read_lanes(
+    grid: Grid, lanes: int, socs: Vector, degrees: Vector, out: Vector, sloped: bool
+) -> None:
+    if lanes >= _MANY_LANES:
+        grid.hint[0] = locate(grid.soc, socs[0], grid.hint[0])
+        grid.hint[1] = locate(grid.temperature, degrees[0], grid.hint[1])
+        first, last = span(grid.soc, socs, grid.hint[0])
+        row, last_row = span(grid.temperature, degrees, grid.hint[1])
+        if last - first < _FEW_SEGMENTS and row == last_row:
+            for left in range(first, last + 1):
+                start = grid.soc[left] if left > first else math.nan
+                for i in range(lanes):
+                    value = interpolate(
+                        grid.soc, grid.temperature, grid.values,
+                        left, row, i, socs[i], degrees[i], sloped,
+                    )  # fmt: skip
+                    out[i] = out[i] if socs[i] < start else value
+            return
+    for i in range(lanes):
+        out[i] = _read(grid, i, socs[i], degrees[i], sloped)
 
 
 class Lookup(Block, kind="lookup", category="Maths"):
@@ -45,14 +75,13 @@ class Lookup(Block, kind="lookup", category="Maths"):
             yield "points", "must rise from each to the next. Sort them."
 
     def setup(self, context: Context) -> None:
-        self.hint = np.zeros(2, np.int64)
+        self.hint = np.zeros(1, np.int64)
 
     def output(self) -> None:
         for i in range(self.lanes):
-            one_row = self.points[:1]
-            self.y[i] = look_up(
-                self.points, one_row, self.values, self.hint, i, self.u[i], 0.0, False
-            )
+            points, u = self.points, self.u[i]
+            left = self.hint[0] = locate(points, u, self.hint[0])
+            self.y[i] = interpolate(points, points[:1], self.values, left, 0, i, u, 0.0, False)
 
 
 class SocTable(Block, kind="table", title="SOC table", category="Battery"):
@@ -75,8 +104,7 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
 
     def output(self) -> None:
         if self.stride == 1:
-            for i in range(self.lanes):
-                self.y[i] = _read(self.values, i, self.soc[i], self.temperature[i], False)
+            _read_lanes(self.values, self.lanes, self.soc, self.temperature, self.y, False)
             return
         for first in range(0, self.lanes, self.stride):
             value = _read(self.values, first, self.soc[first], self.temperature[first], False)
@@ -125,8 +153,11 @@ class Ocv(OcvCurve, kind="ocv", title="OCV map"):
     voltage = Output("V", "Open-circuit voltage.")
 
     def output(self) -> None:
+        if self.form == Form.TABLE:
+            _read_lanes(self.curve, self.lanes, self.soc, self.temperature, self.voltage, True)
+            return
         for i in range(self.lanes):
-            self.voltage[i] = _voltage(self, i, self.soc[i], self.temperature[i])
+            self.voltage[i] = formula_voltage(self.form, self.coefficients, i, self.soc[i])
 
 
 class InverseOcv(OcvCurve, kind="inverse_ocv", title="Inverse OCV map"):

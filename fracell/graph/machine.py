@@ -41,9 +41,9 @@ def run_table(table: IndexTable) -> None:
 
 @inline
 def commit(machine: Machine) -> None:
-    for row in range(machine.next_states.shape[0]):
-        for lane in range(machine.signals.shape[1]):
-            machine.signals[row, lane] = machine.next_states[row, lane]
+    # Rows are contiguous and unchecked, so the first one reaches over all of them.
+    for index in range(machine.next_states.size):
+        machine.signals[0, index] = machine.next_states[0, index]
 
 
 @inline
@@ -58,6 +58,7 @@ def _run_gated(table: IndexTable, machine: Machine) -> None:
 
 class Loop(Frame):
     machine: Machine
+    lanes: int
     count: Indices
     """Samples to run. The loop leaves here how many it completed."""
     feed: Matrix
@@ -74,7 +75,7 @@ class Loop(Frame):
     def run(self) -> None:
         machine = self.machine
         signals, clock = machine.signals, machine.clock
-        lanes = signals.shape[1]
+        lanes = self.lanes
         for sample in range(self.count[0]):
             for column in range(len(self.feed_rows)):
                 row, value = self.feed_rows[column], self.feed[sample, column]

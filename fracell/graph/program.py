@@ -19,7 +19,7 @@ from fracell.graph.parameters import Grid, Numeric, Option, State, Table
 from fracell.graph.plan import Plan
 from fracell.graph.ports import Inputs, ModelInput, Outputs
 from fracell.jit import CALLBACK, Array, Frame, compiled, pack
-from fracell.jit.frames import MATRIX, layout_of
+from fracell.jit.frames import MATRIX, for_lanes, layout_of
 
 MAX_BUFFER_BYTES = 2 * 2**30
 OPEN_ENDED_SAMPLES = 1_000_000
@@ -122,7 +122,7 @@ class Program(Machine):
 
     def entry(self, kernel: Callable[..., None], frame: Frame, owner: type) -> tuple[int, int]:
         """The addresses of a compiled kernel and of its packed frame."""
-        layout = layout_of(owner)
+        layout = for_lanes(layout_of(owner), self.lanes)
         return compiled(kernel, layout), pack(frame, layout, self._keep)
 
     def _state(self, path: str, name: str) -> State | None:

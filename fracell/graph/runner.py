@@ -1,14 +1,12 @@
 """Driving a program's compiled loop from Python, one bufferful at a time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from fracell.graph.machine import Loop, is_fault
 from fracell.graph.program import Program
-from fracell.jit import CALLBACK, compiled, pack
-from fracell.jit.frames import layout_of
+from fracell.jit import CALLBACK
 
 
 class Runner(Loop):
@@ -24,6 +22,7 @@ class Runner(Loop):
         checked: bool,
     ) -> None:
         self.machine = self.program = program
+        self.lanes = program.lanes
         self.count = np.zeros(1, np.int64)
         self.feed_rows = np.array(feed_rows, np.int64)
         self.record_rows = np.array(record_rows, np.int64)
@@ -33,9 +32,8 @@ class Runner(Loop):
         self.finite_rows, self.checked_rows = memory.finite, memory.checked * checked
         missing = [rows for (p, n), rows in memory.outputs.items() if items[p].outputs[n].missing]
         self.missing_rows = np.array([row for rows in missing for row in rows], np.int64)
-        self._keep: list[Any] = []
-        self._loop = CALLBACK(compiled(Loop.run, layout_of(Loop)))
-        self._table = pack(self, layout_of(Loop), self._keep)
+        kernel, self._table = program.entry(Loop.run, self, Loop)
+        self._loop = CALLBACK(kernel)
 
     def go(self, samples: int) -> int:
         """Run up to the buffers' capacity. Returns the samples completed: fewer after a fault."""

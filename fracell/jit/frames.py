@@ -23,11 +23,14 @@ class Slot(NamedTuple):
     dtype: str
     ndim: int = 0
     layout: "Layout" = ()
+    fixed: int | None = None
+    """A value that is compiled in."""
 
 
 Layout = tuple[tuple[str, Slot], ...]
 
 INTEGER, REAL = Slot("int64"), Slot("float64")
+ONE = Slot("int64", fixed=1)
 VECTOR, MATRIX, INDICES = Slot("float64", 1), Slot("float64", 2), Slot("int64", 1)
 
 Array = NDArray[np.float64]
@@ -66,6 +69,11 @@ def layout_of(cls: type) -> Layout:
             if isinstance(getattr(value, "slot", None), Slot):
                 slots[name] = value.slot
     return tuple((name, slot) for name, slot in slots.items() if slot)
+
+
+def for_lanes(layout: Layout, lanes: int) -> Layout:
+    """With one lane, a kernel's loops compile away. Their set-up would cost more than the work."""
+    return tuple((name, ONE if (name, lanes) == ("lanes", 1) else slot) for name, slot in layout)
 
 
 def pack(frame: object, layout: Layout, keep: list[Any]) -> int:
@@ -132,6 +140,8 @@ def _read_attribute(context: Any, builder: Any, frame: FrameType, table: Any, na
         return value
 
     result = _numba_type(slot)
+    if slot.fixed is not None:
+        return word(slot.fixed)
     if not slot.ndim:
         return load(0, context.get_value_type(result))
     shape = [load(1 + axis) for axis in range(slot.ndim)]

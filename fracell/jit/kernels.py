@@ -67,7 +67,7 @@ def compiled(kernel: Callable[..., None], layout: Layout) -> int:
 
 def _compile(kernel: Callable[..., None], layout: Layout) -> Any:
     signature = ((FrameType(layout),), numba.types.void)
-    function = CFunc(kernel, signature, locals={}, options=dict(_OPTIONS))
+    function = CFunc(kernel, signature, locals={}, options=_OPTIONS | {"forceinline": True})
     # numba's cache misses changes in what a kernel calls, so each version gets its own folder.
     folder = _cache_folder() / _fingerprint(kernel, layout)
     listener = _listener.get()

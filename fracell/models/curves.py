@@ -3,7 +3,9 @@
 import math
 from enum import IntEnum
 
-from fracell.jit import Indices, Matrix, Vector, helper, inline
+import numpy as np
+
+from fracell.jit import Matrix, Vector, helper, inline
 
 # Beyond its ends an OCV curve rises at least this much, in V per unit SOC, so that a filter that
 # overshoots still sees which way to go.
@@ -35,23 +37,25 @@ def clamp(x: float, low: float, high: float) -> float:
 
 
 @inline
-def look_up(
+def interpolate(
     socs: Vector,
     temperatures: Vector,
     values: Matrix,
-    hint: Indices,
+    left: int,
+    row: int,
     lane: int,
     soc: float,
     temperature: float,
     sloped: bool,
 ) -> float:
-    """Linear along both axes. It holds its end values, unless `sloped` extends it along SOC."""
+    """Within the segment `left` of SOC, and `row` of temperature.
+
+    Beyond them it holds their end values, unless `sloped` extends it along SOC.
+    """
     count = len(socs)
-    left = hint[0] = locate(socs, soc, hint[0])
     right = min(left + 1, count - 1)
-    low, high = values[left, lane], values[right, lane]
+    low, high = values[np.uint64(left), lane], values[np.uint64(right), lane]
     if len(temperatures) > 1:
-        row = hint[1] = locate(temperatures, temperature, hint[1])
         cold, warm = temperatures[row], temperatures[row + 1]
         share = clamp((temperature - cold) / (warm - cold), 0.0, 1.0)
         at = row * count
@@ -59,10 +63,29 @@ def look_up(
         high = (1.0 - share) * values[at + right, lane] + share * values[at + count + right, lane]
     if count == 1:
         return low
-    slope = (high - low) / (socs[right] - socs[left])
+    slope = (high - low) * (1.0 / (socs[right] - socs[left]))
     inside = clamp(soc, socs[left], socs[right])
     beyond = max(slope, LEAST_END_SLOPE) * (soc - inside) if sloped else 0.0
     return low + slope * (inside - socs[left]) + beyond
+
+
+@inline
+def span(points: Vector, xs: Vector, start: int) -> tuple[int, int]:
+    """The first and last of the segments that hold `xs`, walking outwards from `start`."""
+    first = last = start
+    while first > 0 and _count_below(xs, points[first]):
+        first -= 1
+    while last < len(points) - 2 and _count_below(xs, points[last + 1]) < len(xs):
+        last += 1
+    return first, last
+
+
+@inline
+def _count_below(xs: Vector, limit: float) -> int:
+    count = 0
+    for i in range(len(xs)):
+        count += xs[i] < limit
+    return count
 
 
 @helper

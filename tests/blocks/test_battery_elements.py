@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RegularGridInterpolator
 from scipy.signal import lsim
 
+from fracell import Diagram, Simulation
 from tests.drawing import respond
 
 CURRENT = np.random.default_rng(0).normal(0, 2, 400)
@@ -120,3 +121,25 @@ def test_table_is_bilinear_and_level_outside():
 def test_table_over_temperature_alone():
     table = {"value": [3, 1], "temperature": [0, 20]}
     assert_allclose(respond("table", {"temperature": [-5, 5, 30]}, values=table)["y"], [3, 2.5, 1])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_many_lanes_read_a_table_as_scipy_does(seed):
+
+    rng = np.random.default_rng(seed)
+    socs, degrees, values = np.linspace(0, 1, 9), [0.0, 20.0, 45.0], rng.normal(size=(3, 9))
+    spread = rng.choice([0.01, 0.1, 0.6])
+    soc = rng.uniform(-0.1, 1.1) + spread * rng.uniform(-1, 1, 37)
+    temperature = rng.uniform(-5, 50) + 10 * spread * rng.uniform(-1, 1, 37)
+    diagram = Diagram()
+    diagram.add("table", "table", values={"value": values, "soc": socs, "temperature": degrees})
+    for name in ("soc", "temperature"):
+        diagram.add("constant", name)
+        diagram.connect(f"{name}.y", f"table.{name}")
+    simulation = Simulation(diagram, lanes=37, watch=["table.y"])
+    simulation.set("soc.value", soc)
+    simulation.set("temperature.value", temperature)
+    expected = RegularGridInterpolator((degrees, socs), values)(
+        (temperature.clip(0, 45), soc.clip(0, 1))
+    )
+    np.testing.assert_allclose(simulation.step()["table.y"], expected, atol=1e-12)
