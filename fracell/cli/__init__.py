@@ -1,5 +1,7 @@
 """The command line. Heavy modules load inside each command, so that `--help` is instant."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -7,13 +9,18 @@ from fracell.errors import FracellError
 
 
 def main() -> None:
+    # Imports make many objects and no garbage. Searching them takes a fifth of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe may lack Ω or a character of a user's file name.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
         from fracell.cli.commands import app
+        from fracell.cli.options import add_reading_flags
 
+        add_reading_flags("".join(sys.argv[1:2]))
         app(prog_name="fracell")
     except FracellError as error:
         sys.exit(f"Error: {error}")

@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from fracell.cli.options import AsJson, given, reads_logs
+from fracell.cli.options import AsJson, Reading, given, reads_logs
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
-from fracell.logs.options import ReadOptions
 
 commands = typer.Typer()
 
@@ -29,7 +28,7 @@ def ocv(
         float | None, typer.Option(help="The shortest rest that counts, in s. Default: 600.")
     ] = None,
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Measure OCV and hysteresis, and write a cell file whose dynamics are left to fit."""
     from fracell.studies.ocv import ocv

@@ -12,6 +12,7 @@ from fracell.cli.options import (
     CellOption,
     FirstGuess,
     LogOption,
+    Reading,
     Temperature,
     assignments,
     given,
@@ -19,7 +20,6 @@ from fracell.cli.options import (
 )
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 from fracell.errors import FracellError
-from fracell.logs.options import ReadOptions
 
 if TYPE_CHECKING:
     from fracell.studies.running import Outcome
@@ -97,7 +97,7 @@ def run(
     ] = None,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the results here.")] = None,
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Run a diagram headless."""
     from fracell.studies.running import run
@@ -115,7 +115,7 @@ def run(
 def inspect(
     log: Annotated[str, typer.Argument(help="A cycler log.")],
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Say what was read from a log, and what was assumed."""
     from fracell.studies.inspecting import inspect
@@ -143,7 +143,7 @@ def estimate(
         str | None, typer.Option(metavar="NAME", help="`fracell list` shows the names.")
     ] = None,
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Estimate the state of charge along a log."""
     from fracell.studies.estimating import estimate

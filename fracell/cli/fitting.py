@@ -5,9 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from fracell.cli.options import AsJson, Temperature, given, reads_logs
+from fracell.cli.options import AsJson, Reading, Temperature, given, reads_logs
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
-from fracell.logs.options import ReadOptions
 
 commands = typer.Typer()
 
@@ -41,7 +40,7 @@ def fit(
     step: Annotated[float | None, typer.Option(help="The model's time step in s.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the random search.")] = 0,
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Fit a cell model to logs, OCV curve included, and write a cell file."""
     from fracell.studies.fitting import fit
@@ -79,7 +78,7 @@ def sensitivity(
     temperature: Temperature = None,
     seed: Annotated[int, typer.Option(min=0, help="For the random disturbances.")] = 0,
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Show how a cell's voltage responds to errors in its parameters."""
     from fracell.studies.sensitivity import sensitivity

@@ -4,14 +4,18 @@ import functools
 import inspect
 import json
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
-from pydantic import ValidationError
 
 from fracell.errors import FracellError
-from fracell.logs.options import ReadOptions
 
+if TYPE_CHECKING:
+    from fracell.logs.options import ReadOptions
+
+_READERS: dict[str, tuple[Callable[..., None], list[inspect.Parameter]]] = {}
+
+Reading: TypeAlias = "ReadOptions | None"
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 LogOption = Annotated[
     str | None, typer.Option(metavar="FILE", help="Play this log in place of the diagram's own.")
@@ -34,30 +38,47 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's `reading` parameter into a flag for each field of `ReadOptions`."""
-    signature = inspect.signature(command)
-    flags = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[field.annotation, typer.Option(help=field.description)],
-        )
-        for name, field in ReadOptions.model_fields.items()
-    ]
+    """Turn a command's `reading` parameter into flags, once `add_reading_flags` has named it."""
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        values = {flag.name: arguments.pop(flag.name) for flag in flags}
-        command(**arguments, reading=_reading({k: v for k, v in values.items() if v is not None}))
+        chosen = {parameter.name: arguments.pop(parameter.name) for parameter in own}
+        command(**chosen, reading=_reading(given(**arguments)))
 
-    own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
-    with_flags.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in own + flags}
+    _declare(with_flags, own)
+    _READERS[command.__name__] = with_flags, own
     return with_flags
 
 
-def _reading(values: dict[str, Any]) -> ReadOptions | None:
+def add_reading_flags(name: str) -> None:
+    """Only the command that runs gets them: loading pydantic would slow `fracell --help`."""
+    if name in _READERS:
+        from fracell.logs.options import ReadOptions
+
+        flags = [
+            inspect.Parameter(
+                option,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[field.annotation, typer.Option(help=field.description)],
+            )
+            for option, field in ReadOptions.model_fields.items()
+        ]
+        command, own = _READERS[name]
+        _declare(command, own + flags)
+
+
+def _declare(command: Any, parameters: list[inspect.Parameter]) -> None:
+    command.__signature__ = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+
+
+def _reading(values: dict[str, Any]) -> Reading:
+    from pydantic import ValidationError
+
+    from fracell.logs.options import ReadOptions
+
     try:
         return ReadOptions(**values) if values else None
     except ValidationError as error:

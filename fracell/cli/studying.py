@@ -11,13 +11,13 @@ from fracell.cli.options import (
     Capacity,
     CellOption,
     FirstGuess,
+    Reading,
     Temperature,
     given,
     reads_logs,
 )
 from fracell.cli.terminal import print_json, progress_bar, say
 from fracell.errors import FracellError
-from fracell.logs.options import ReadOptions
 
 if TYPE_CHECKING:
     from fracell.studies.reports import Report
@@ -48,7 +48,7 @@ def compare(
     temperature: Temperature = None,
     out: _Out = None,
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Score several estimators on one log, side by side."""
     from fracell.library.estimators import ESTIMATORS
@@ -94,7 +94,7 @@ def sweep(
         str | None, typer.Option(metavar="FILE", help="The table. With it, a sweep can resume.")
     ] = None,
     as_json: AsJson = False,
-    reading: ReadOptions | None = None,
+    reading: Reading = None,
 ) -> None:
     """Run a diagram over many logs, parameter values, seeds and sensor faults."""
     from fracell.studies.grids import parse_grid, parse_seeds

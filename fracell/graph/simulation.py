@@ -136,7 +136,7 @@ class Simulation:
             started = time.perf_counter()
             chunk = self.advance(0 if self.finished else size)
             if time.perf_counter() - started < _CHUNK_SECONDS:
-                size = min(4 * size, 8 * len(self._runner.record))
+                size = min(4 * size, len(self._runner.record))
             yield chunk
             if self.finished:
                 return

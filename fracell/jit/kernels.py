@@ -17,7 +17,10 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 import platformdirs
+from llvmlite import binding
+from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 
 from fracell.jit.frames import FrameType, Layout
@@ -65,19 +68,33 @@ def compiled(kernel: Callable[..., None], layout: Layout) -> int:
         return int(_loaded[kernel, layout].address)
 
 
+class _QuickCache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its whole library, which machine code does not need."""
+        found = None
+        with suppress(Exception):  # From a damaged file. The kernel is then compiled again.
+            found = self._load_overload(signature, context)
+        if found is None and (listener := _listener.get()):
+            listener(self._py_func.__qualname__)
+        return found
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # A full disk must not end a run that has its kernel.
+        with suppress(OSError):
+            self.flush()
+            super().save_overload(signature, result)
+
+
 def _compile(kernel: Callable[..., None], layout: Layout) -> Any:
     signature = ((FrameType(layout),), numba.types.void)
     function = CFunc(kernel, signature, locals={}, options=_OPTIONS | {"forceinline": True})
     # numba's cache misses changes in what a kernel calls, so each version gets its own folder.
     folder = _cache_folder() / _fingerprint(kernel, layout)
-    listener = _listener.get()
-    if listener and not any(folder.glob("*/*.nbc")):
-        listener(kernel.__qualname__)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         # A kernel typed at a prompt has no source file, and cannot be cached.
         with suppress(RuntimeError):
-            function.enable_caching()
+            function._cache = _QuickCache(kernel)
     finally:
         numba.config.CACHE_DIR = usual
     function.compile()
@@ -98,7 +115,9 @@ def _cache_folder() -> Path:
 @cache
 def _compiler_version() -> bytes:
     sources = sorted(Path(__file__).parent.glob("*.py"))
-    return numba.__version__.encode() + b"".join(path.read_bytes() for path in sources)
+    # Computers with different processors may share one home folder.
+    target = numba.__version__, binding.get_host_cpu_name(), get_host_cpu_features()
+    return repr(target).encode() + b"".join(path.read_bytes() for path in sources)
 
 
 def _fingerprint(kernel: Callable[..., None], layout: Layout) -> str:

@@ -24,6 +24,7 @@ from fracell.studies.fitting.objective import Objective
 from fracell.studies.fitting.prepare import Logs, read_records, soc_path, suit
 from fracell.studies.fitting.report import summarise
 from fracell.studies.fitting.search import SEARCHES, search
+from fracell.studies.fitting.threads import one_blas_thread
 from fracell.studies.fitting.trials import MEASURED, plan_model
 
 Progress = Callable[[float, float], None]
@@ -32,6 +33,7 @@ SEARCH, DESCENT, WEIGHTED = "Search", "Least squares", "Weighted polish"
 _EVALUATIONS = 25
 
 
+@one_blas_thread
 def fit(
     logs: Logs,
     *,

@@ -1,5 +1,6 @@
 """How badly candidates fit: weighted voltage errors, and a light penalty on rough tables."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -33,7 +34,7 @@ class Objective:
         self.present = np.isfinite(measured)
         self.measured = np.where(self.present, measured, 0.0)
         self.weights = self.present.astype(float)
-        self._trials: dict[int, Trial] = {}
+        self._trials: dict[tuple[int, int], Trial] = {}
 
     def errors(self, point: Array) -> Array:
         """Model less measured voltage, unweighted; NaN where nothing was measured."""
@@ -78,10 +79,11 @@ class Objective:
         return cost
 
     def _trial(self, points: Array) -> Trial:
-        if len(points) not in self._trials:
-            self._trials[len(points)] = Trial(self.plan, self.records, len(points))
-        self._trials[len(points)].set(self.unknowns, points)
-        return self._trials[len(points)]
+        key = len(points), threading.get_ident()
+        if key not in self._trials:
+            self._trials[key] = Trial(self.plan, self.records, len(points))
+        self._trials[key].set(self.unknowns, points)
+        return self._trials[key]
 
     def _residuals(self, points: Array) -> Iterator[tuple[slice | None, Array]]:
         for span, voltage in self._trial(points).chunks():

@@ -1,6 +1,8 @@
 """The global search, over everything but the curves."""
 
+import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 
@@ -10,7 +12,11 @@ from fracell.jit import Array
 from fracell.models.genetic import evolve
 from fracell.models.swarm import Cost, Generations, first_population, swarm
 from fracell.studies.fitting.objective import Objective
+from fracell.studies.fitting.threads import thread_count
 from fracell.studies.fitting.unknowns import Unknowns
+
+# The most lanes for one thread. It is fixed, so that results do not depend on the count of cores.
+_BATCH = 64
 
 SEARCHES: dict[str, Callable[[Cost, Array, np.random.Generator], Generations]] = {
     "pso": swarm,
@@ -59,8 +65,13 @@ def search(
     if len(best):
         cost = objective.without_curves(objective.unknowns.start)
         first = first_population(best, population, rng)
-        rounds = SEARCHES[method](lambda unit: cost(cube.points(unit)), first, rng)
-        for found, squares in islice(rounds, generations):
-            best = found
-            report(objective.rmse(squares))
+        with ThreadPoolExecutor(thread_count()) as pool:
+
+            def in_batches(unit: Array) -> Array:
+                batches = np.array_split(cube.points(unit), math.ceil(len(unit) / _BATCH))
+                return np.concatenate(list(pool.map(cost, batches)))
+
+            for found, squares in islice(SEARCHES[method](in_batches, first, rng), generations):
+                best = found
+                report(objective.rmse(squares))
     return cube.points(best[None])[0]
