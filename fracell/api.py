@@ -10,6 +10,7 @@ from fracell.graph.simulation import Simulation
 from fracell.graph.storage import Cell, save
 from fracell.library.cells import open_cell as load_cell
 from fracell.library.diagrams import open_diagram as load
+from fracell.library.schema import schema
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.logs.spectrum import Spectrum, read_spectrum
@@ -55,6 +56,7 @@ __all__ = [
     "reproduce",
     "run",
     "save",
+    "schema",
     "sensitivity",
     "sweep",
     "validate",

@@ -44,8 +44,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
             scratch.unlink()
 
 
-def check_writable(path: PathLike) -> None:
-    """Raises now what `replacing` would raise after a long job."""
+def check_writable(path: PathLike | None, *inputs: object) -> None:
+    """Raises before a long job what writing its result would, and guards the job's inputs."""
+    if path is None:
+        return
+    for source in (source for source in inputs if isinstance(source, str | os.PathLike)):
+        with suppress(OSError):
+            if Path(source).samefile(path):
+                raise FracellError(f"{path} is also an input, and would be lost. Change --out.")
 
     class Unchanged(Exception):
         pass

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import signal
 import sys
 
 from fracell.errors import FracellError
@@ -12,6 +13,8 @@ def main() -> None:
     # Imports make many objects and no garbage. Searching them takes a fifth of a short command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # A polite kill then tidies up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe may lack Ω or a character of a user's file name.
         if isinstance(stream, io.TextIOWrapper):

@@ -173,6 +173,14 @@ def list_(
         print_pairs({f"  {name}": text for name, text in entries.items()})
 
 
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of diagram and cell files."""
+    from fracell.library.schema import schema
+
+    print_json(schema())
+
+
 def _print_outcome(outcome: "Outcome", out: str | None, as_json: bool) -> None:
     last = outcome.last_values()
     if as_json:

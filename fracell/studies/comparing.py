@@ -71,7 +71,7 @@ def compare(
     A library estimator runs on each cell. A diagram runs as drawn, and must record `soc`. One
     that fails has its message in its row's `error`, and the others go on.
     """
-    check_report_name(out)
+    check_report_name(out, log)
     measured = open_log(log, reading).at_temperature(temperature)
     cases = _cases(cell, estimators, {"soc0": soc0, "capacity": capacity})
     drawings = {name: case.draw(measured) for name, case in cases.items()}

@@ -6,7 +6,7 @@ from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.fractional import Fractional
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
-from fracell.files import PathLike
+from fracell.files import PathLike, check_writable
 from fracell.graph.block import BLOCK_TYPES
 from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
@@ -44,6 +44,7 @@ def estimate(
     `soc0` is a first guess; without it the first voltage gives one. `capacity`, in Ah, takes the
     place of the cell's, and `temperature`, in °C, of the log's. `keep` is as in `run`.
     """
+    check_writable(out, log)
     fitted, measured = open_cell(cell), open_log(log, reading).at_temperature(temperature)
     notes = [_model_note(estimator, fitted.model), *temperature_notes(fitted, measured)]
     guess = starting_guess(fitted.model, measured, soc0)

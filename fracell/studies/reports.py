@@ -85,7 +85,7 @@ class Report:
         )
 
 
-def check_report_name(path: PathLike | None) -> None:
+def check_report_name(path: PathLike | None, *inputs: object) -> None:
     """Before the work, so that a slip in the name loses none of it."""
     if path is None:
         return
@@ -96,7 +96,7 @@ def check_report_name(path: PathLike | None) -> None:
             raise FracellError(
                 f"Cannot write a report as {path}. Name it .html, .csv, .parquet or .mat."
             ) from None
-    check_writable(path)
+    check_writable(path, *inputs)
 
 
 def shown(value: float | None, scale: float = 1.0, digits: int = 2) -> str:

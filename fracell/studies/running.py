@@ -8,7 +8,7 @@ from typing import Any
 
 from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
-from fracell.files import PathLike
+from fracell.files import PathLike, check_writable
 from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
 from fracell.graph.result import Result, RunStopped, concatenate
@@ -77,6 +77,7 @@ def run(
         apply_cell(drawing, open_cell(cell))
     for path, value in (set or {}).items():
         drawing.set(model_path(drawing, path), value)
+    check_writable(out, diagram, log, *(node.parameters.get("file") for _, node in drawing.walk()))
     simulation = _start(drawing, log, reading)
     if any(trace.sink == "identifier" for trace in simulation.traces):
         return _identify(Plan(drawing), simulation, out, progress)

@@ -61,7 +61,7 @@ def sweep(
     """
     if out is not None:
         check_table_name(out)
-        check_writable(out)
+        check_writable(out, *log_sources(logs))
     named = isinstance(diagram, str) and diagram in ESTIMATORS
     base = Case(str(diagram) if named else open_diagram(diagram), cell and open_cell(cell))  # type: ignore[arg-type]
     axes = {path: _values(path, values) for path, values in (grid or {}).items()}

@@ -87,3 +87,31 @@ def test_the_cache_is_reused_until_a_helper_in_another_file_changes(tmp_path):
     assert run(1.0, 1.0) == ["1.0", "0"]
     assert run(2.0, 1.0) == ["2.0", "1"]
     assert run(2.0, 3.0) == ["6.0", "1"]
+
+
+@pytest.fixture
+def start(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    (tmp_path / "other.py").write_text(OTHER.format(value=2.0, scale=3.0))
+
+    def process(cache):
+        command = [sys.executable, "-B", str(tmp_path / "program.py")]
+        environment = os.environ | {"FRACELL_CACHE": str(cache)}
+        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+
+    return process
+
+
+def test_processes_that_start_together_share_one_cache_outside_the_source(start, tmp_path):
+    together = [start(tmp_path / "cache") for _ in range(4)]
+    assert [process.communicate()[0].split()[0] for process in together] == ["6.0"] * 4
+    assert start(tmp_path / "cache").communicate()[0].split() == ["6.0", "0"]
+    assert {path.name for path in tmp_path.iterdir()} == {"program.py", "other.py", "cache"}
+
+
+def test_a_damaged_cache_is_mended_and_an_unusable_one_is_left_alone(start, tmp_path):
+    start(tmp_path / "cache").communicate()
+    for file in (tmp_path / "cache").rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    for cache, compiles in (("cache", "1"), ("cache", "0"), ("other.py/cache", "1")):
+        assert start(tmp_path / cache).communicate()[0].split() == ["6.0", compiles]

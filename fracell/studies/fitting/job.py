@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fracell.blocks.identifiers import offline
+from fracell.blocks.replay import log_sources
 from fracell.errors import FracellError
-from fracell.files import PathLike
+from fracell.files import PathLike, check_writable
 from fracell.graph.diagram import Diagram
 from fracell.graph.problems import suggest
 from fracell.graph.storage import Cell, save
@@ -61,6 +62,7 @@ def fit(
     `on_stage` gets the name of each stage as it begins.
     """
     _check_search(method, population, generations)
+    check_writable(out, *log_sources(logs))
     drawing = _open_model(model, step)
     records = read_records(logs, soc0, temperature, drawing, reading)
     set_start(drawing, capacity=capacity)

@@ -1,0 +1,77 @@
+"""The JSON Schema of diagram and cell files, from the same declarations that read them."""
+
+from typing import Any
+
+from fracell.graph.block import Block
+from fracell.graph.diagram import Diagram
+from fracell.graph.documents import FORMAT_VERSION
+from fracell.graph.parameters import (
+    Choice,
+    Fields,
+    Flag,
+    Integer,
+    Number,
+    Numbers,
+    Numeric,
+    Setup,
+    Text,
+)
+from fracell.graph.storage import CELL_FORMAT, DIAGRAM_FORMAT, Cell
+from fracell.library.catalogue import catalogue
+from fracell.logs.options import ReadOptions
+
+_FORMS: list[tuple[type, dict[str, Any]]] = [
+    (Numeric, {"$ref": "#/$defs/Numeric"}),
+    (Integer, {"type": "integer"}),
+    (Number, {"type": ["number", "null"]}),
+    (Numbers, {"type": "array"}),
+    (Flag, {"type": "boolean"}),
+    (Text, {"type": "string"}),
+    (Fields, {"$ref": "#/$defs/ReadOptions"}),
+]
+
+
+def schema() -> dict[str, Any]:
+    """For editors and other programs. It knows the installed plug-ins, and allows other blocks.
+
+    It checks a file's form. `validate` also checks wiring and ranges.
+    """
+    cell = Cell.model_json_schema()
+    parts = cell.pop("$defs") | {"ReadOptions": ReadOptions.model_json_schema()}
+    parts["Numeric"] = {
+        "anyOf": [{"$ref": "#/$defs/Setting/properties/value"}, {"$ref": "#/$defs/Setting"}]
+    }
+    parts["Node"]["allOf"] = [_block(block) for group in catalogue().values() for block in group]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": f"A Fracell diagram or cell, format version {FORMAT_VERSION}",
+        "if": {"properties": {"format": {"const": CELL_FORMAT}}, "required": ["format"]},
+        "then": _file(CELL_FORMAT, cell),
+        "else": _file(DIAGRAM_FORMAT, parts[Diagram.__name__]),
+        "$defs": parts,
+    }
+
+
+def _file(kind: str, body: dict[str, Any]) -> dict[str, Any]:
+    heading = {"format": {"const": kind}, "format_version": {"const": FORMAT_VERSION}}
+    return body | {
+        "properties": {"$schema": {"type": "string"}, **heading, **body["properties"]},
+        "required": [*heading, *body.get("required", [])],
+    }
+
+
+def _block(block: type[Block]) -> dict[str, Any]:
+    parameters = {name: _parameter(setup) for name, setup in block.setups.items()}
+    return {
+        "if": {"properties": {"type": {"const": block.kind}}, "required": ["type"]},
+        "then": {
+            "properties": {"parameters": {"properties": parameters, "additionalProperties": False}}
+        },
+    }
+
+
+def _parameter(setup: Setup[Any]) -> dict[str, Any]:
+    form = next((form for kind, form in _FORMS if isinstance(setup, kind)), {})
+    if isinstance(setup, Choice):
+        form = {"enum": list(setup.choices)}
+    return form | {"description": f"{setup.help} In {setup.unit}." if setup.unit else setup.help}
