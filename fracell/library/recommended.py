@@ -24,7 +24,9 @@ def recommended() -> Diagram:
     diagram.add("hysteresis", "direction", magnitude=1.0, rate=CHARGED_RATE, initial=-1.0)
     # Regeneration in a drive lifts it a little, and the fit has seen that already.
     diagram.add("lookup", "charged", points=[-0.3, 1.0], values=[0.0, 1.0])
-    diagram.add("ukf", "filter", noise=0.001, alpha=0.55, show_covariance=True, iterations=30)
+    diagram.add(
+        "ukf", "filter", noise=0.001, alpha=0.55, iterations=30, steady=CELL, show_covariance=True
+    )
     suspects = "offset.value, capacity.value"
     diagram.add("fault_weigher", "weigher", suspects=suspects, chance=0.55, tolerance=0.05)
     diagram.connect("model.model", "filter.model", "weigher.model")

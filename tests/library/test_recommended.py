@@ -97,3 +97,14 @@ def test_a_public_cell_has_its_credit_and_tracks_its_own_simulation(name):
     assert "Measured by" in public.credit
     log = simulate(public.model, drive(1500), noise=0.001)
     assert rms(fracell.estimate(log, cell=public, soc0=0.8)["soc"] - log.soc) < 0.01
+
+
+def test_the_drift_that_a_fit_gives_plain_filters_is_not_counted_twice():
+    log = simulate(cell(), drive(300), noise=0.001)
+
+    def last_std(estimator, drift):
+        found = fracell.estimate(log, cell=fitted(branch2__drift=drift), estimator=estimator)
+        return found["soc_std"][-1]
+
+    assert last_std("ukf", 1e-2) > 2 * last_std("ukf", 1e-4)
+    assert last_std("recommended", 1e-2) == last_std("recommended", 1e-4)

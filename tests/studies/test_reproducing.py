@@ -3,6 +3,7 @@ import pytest
 
 import fracell
 from fracell import FracellError
+from fracell.library.models import DEFAULT_MODEL
 from fracell.studies.reproducing import findings
 from fracell.studies.reproducing.datasets import (
     CALCE,
@@ -12,9 +13,10 @@ from fracell.studies.reproducing.datasets import (
     Drive,
     Missing,
     finder,
+    read_bench,
 )
 from fracell.studies.reproducing.experiments import EXPERIMENTS
-from fracell.studies.reproducing.trials import try_methods
+from fracell.studies.reproducing.trials import Fit, Method, try_methods
 from tests.cells import cell, drive, simulate
 
 LIMITS = {CALCE: (0.30, 0.45, 0.40, 0.50), PANASONIC: (1.0, 1.2, 1.0, 1.2), LFP: (0.5, 2, 0.5, 1)}
@@ -58,6 +60,12 @@ def test_chen_2022_on_calce(data, tmp_path):
     np.testing.assert_allclose(errors["FSR-UKF"], errors["FUKF"], rtol=1e-5)
     assert report.tables()["Claims"][-1][-1] == "tie"
     assert "<td>0.19 / " in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_the_fractional_filters_stay_under_one_percent_on_the_default_fit(data):
+    methods = [Method(name, Fit(DEFAULT_MODEL), name) for name in ("foukf", "fsr-ukf")]
+    rows = try_methods(read_bench(finder(data), (CALCE, 0)), methods, 0)
+    assert max(row["rmse"] for row in rows) < 0.01
 
 
 def test_recommended_is_within_its_limits_on_every_public_cell(data):

@@ -17,7 +17,7 @@ from fracell.blocks.filters.gaussians import (
     predict,
 )
 from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Flag, Integer, Number
+from fracell.graph.parameters import Flag, Integer, Number, Text
 from fracell.graph.ports import Outputs, Port
 from fracell.graph.program import Context
 from fracell.jit import Matrix, helper
@@ -43,12 +43,26 @@ class GaussianFilter(Filter):
     hold_tables = Flag(
         True, "", "Read parameter tables at the mean state, so that their slopes do not move SOC."
     )
+    steady = Text(
+        "", "A subsystem whose voltage states get no drift, as other states hold their errors."
+    )
     bank: Gaussians
+
+    @classmethod
+    def check(cls, config: Config) -> Iterable[tuple[str, str]]:
+        yield from super().check(config)
+        name = config.values["steady"]
+        if name and config.model and name not in config.model.items:
+            yield "steady", f"the model has no subsystem '{name}'. Correct it, or leave it empty."
 
     def build(self, context: Context, beliefs: int = 1, *, square_root: bool = False) -> None:
         assert context.config.model
         n = len(context.config.model.states)
         self.attach(context, beliefs * (2 * n + 1), 2 * n + 1)
+        program = self.plant.program
+        for state, row in zip(program.plan.states, program.drift_rows, strict=True):
+            if state.field == "voltage" and state.item.path.startswith(f"{self.steady}."):
+                program.signals[row] = 0.0
         process = covariance_from(self.process_covariance, n)
         self.bank = Gaussians(
             self.plant, self.starting_covariance(), process,

@@ -13,18 +13,29 @@ from fracell.studies.fitting.trials import Record, Trial, plan_model
 
 # A run may start under a heavier load than any in the fit.
 _MARGIN = 1.5
+# How far process noise lets a state stray, in typical residuals.
+_STRAY = 6.0
 
 
-def doubt_first_states(model: Diagram, records: Sequence[Record]) -> None:
-    """Set the `initial_std` of each voltage state from its size under load."""
+def doubt_states(model: Diagram, records: Sequence[Record], residual: float) -> None:
+    """Set each voltage state's `initial_std` from its size under load, and its `drift`.
+
+    A model's errors last for many samples. With no process noise, a filter puts them into SOC.
+    """
     plan = plan_model(model)
     current = np.abs(np.concatenate([record.log.current for record in records]))
     loaded = current >= 0.01 * current.max()
     for state in plan.states:
-        if state.field == "voltage" and plan.is_state((state.item.path, state.field)):
-            values = Trial(plan, records, 1, (state.item.path, state.field)).whole()[loaded, 0]
-            std = _MARGIN * np.sqrt(np.mean(values**2))
-            model.set(f"{state.item.path}.initial_std", float(f"{std:.3g}"))
+        end = state.item.path, state.field
+        if state.field == "voltage" and plan.is_state(end):
+            values = Trial(plan, records, 1, end).whole()[:, 0]
+            if not values.var() > 0:
+                continue
+            # For a first-order lag of time constant τ under white noise, this is √(2/τ).
+            pace = np.sqrt(np.mean(np.diff(values) ** 2) / values.var() / model.step)
+            std = _MARGIN * np.sqrt(np.mean(values[loaded] ** 2))
+            for name, value in (("initial_std", std), ("drift", _STRAY * residual * pace)):
+                model.set(f"{end[0]}.{name}", float(f"{value:.3g}"))
 
 
 def temperature_table(records: Sequence[Record], soc: Array | None) -> Setting | None:

@@ -19,7 +19,7 @@ from fracell.logs.options import ReadOptions
 from fracell.studies.fitting import polish as least_squares
 from fracell.studies.fitting.branches import sort_branches
 from fracell.studies.fitting.certainty import assess
-from fracell.studies.fitting.conditions import doubt_first_states, temperature_table
+from fracell.studies.fitting.conditions import doubt_states, temperature_table
 from fracell.studies.fitting.misfit import error_table, weights_for
 from fracell.studies.fitting.objective import Objective
 from fracell.studies.fitting.prepare import Logs, read_records, soc_path, suit
@@ -92,8 +92,9 @@ def fit(
     errors = objective.errors(point)
     standard_errors, doubts = assess(objective, point)
     objective.unknowns.write(point, drawing)
-    drawing.set(f"{MEASURED}.error_std", error_table(errors, soc))
-    doubt_first_states(drawing, records)
+    residuals = error_table(errors, soc)
+    drawing.set(f"{MEASURED}.error_std", residuals)
+    doubt_states(drawing, records, float(np.median(residuals.values)))
     summary = summarise(objective, errors, soc, stages.history[0], warnings + doubts)
     summary |= {"method": method, "polished": polish, "standard_errors": standard_errors}
     cell = Cell(name=records[0].log.name, model=drawing, fit=summary)
