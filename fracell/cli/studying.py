@@ -122,7 +122,7 @@ def reproduce(
     data: Annotated[str, typer.Option(metavar="FOLDER", help="Holds the public data.")],
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A paper, as chen-2022, or recommended. Repeatable."),
+        typer.Option(metavar="NAME", help="A paper, as chen-2022; recommended; or estimators."),
     ] = None,
     seeds: Annotated[int | None, typer.Option(help="How many. Default: 3.")] = None,
     workers: _Workers = None,

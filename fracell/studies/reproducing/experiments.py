@@ -61,6 +61,11 @@ _SCENARIOS: dict[str, dict[str, float]] = {
     "sensor offset −1% C": {"offset_c_rate": -0.01},
     "capacity −5%": {"capacity_factor": 0.95},
 }
+# On an integer-order cell, the other names give the same numbers as one of these.
+_DISTINCT = (
+    "recommended", "ekf", "ukf", "afoukf", "fo-mi-ukf", "pf", "upf", "afoupf", "ipso-upf",
+    "ffrls-afoupf", "sts-fo-mi-ukf", "mts-fo-mi-ukf",
+)  # fmt: skip
 
 EXPERIMENTS = [
     TABLES,
@@ -112,6 +117,10 @@ EXPERIMENTS = [
             Method("Multi time scale", _ZENG, "mts-fo-mi-ukf"),
         ],
         [("FO-MI-UKF", "One innovation"), ("Multi time scale", "Single time scale")],
+    ),
+    Experiment(
+        "estimators", "The library's estimators on the default fit", ("rmse", "coverage"),
+        [Method(name, Fit(DEFAULT_MODEL), name) for name in _DISTINCT], [], EVERYWHERE,
     ),
     Experiment(
         "recommended", "The recommended estimator", ("rmse", "coverage", "band"),

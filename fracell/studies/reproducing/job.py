@@ -32,8 +32,8 @@ def reproduce(
 ) -> Report:
     """Run the papers' comparisons on the public data under the folder `data`.
 
-    `only` picks papers, as `chen-2022`, or `recommended` for that estimator's accuracy. A cell
-    whose files are missing is left out, with a note. The report is written to `out` if given.
+    `only` picks papers, as `chen-2022`, or the accuracy of `recommended` or of all `estimators`.
+    A cell whose files are missing is left out, with a note. The report goes to `out` if given.
     """
     check_report_name(out)
     wanted = [only] if isinstance(only, str) else list(only) or SOURCES
