@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import partial
 
-from PySide6.QtCore import QObject, Qt
+from PySide6.QtCore import QObject, Qt, QTimer
 from PySide6.QtWidgets import QDockWidget
 
 from fracell.errors import FracellError
@@ -97,6 +97,11 @@ class ScopeDocks(QObject):
                 self._add(path, path, Scope(partial(_wired_to, path), self.timeline, xy))
         self._set_probes(self._player.probes)
 
+    def _share_width(self) -> None:
+        docks = [d for d in self._docks.values() if not (d.isHidden() or d.isFloating())]
+        # Equal, and too little: Qt shares out the rest, where too much would crush the side docks.
+        self._shell.resizeDocks(docks, [_NARROW] * len(docks), Qt.Orientation.Horizontal)
+
     def _add(self, key: str, title: str, scope: Scope) -> Scope:
         shell = self._shell
         others = [d for d in self._docks.values() if not (d.isHidden() or d.isFloating())]
@@ -105,9 +110,9 @@ class ScopeDocks(QObject):
         dock = self._docks[key] = shell.add_dock(title, scope, area, f"scope:{key}")
         if len(others) >= _SIDE_BY_SIDE:
             shell.tabifyDockWidget(others[-1], dock)
-        docks = [*others, dock]
-        # Equal, and too little: Qt shares out the rest, where too much would crush the side docks.
-        shell.resizeDocks(docks, [_NARROW] * len(docks), Qt.Orientation.Horizontal)
+        self._share_width()
+        # In a window that is showing, a new dock has no place until the next layout.
+        QTimer.singleShot(0, self, self._share_width)
         if not others:
             shell.resizeDocks([dock], [shell.height() // 3], Qt.Orientation.Vertical)
         scope.export_data_requested.connect(lambda: self._export_data(scope))
