@@ -7,6 +7,7 @@ from fracell.library.models import DEFAULT_MODEL
 from fracell.studies.reproducing import findings
 from fracell.studies.reproducing.datasets import (
     CALCE,
+    EVERYWHERE,
     LFP,
     PANASONIC,
     Bench,
@@ -68,11 +69,11 @@ def test_the_fractional_filters_stay_under_one_percent_on_the_default_fit(data):
     assert max(row["rmse"] for row in rows) < 0.01
 
 
-def test_recommended_is_within_its_limits_on_every_public_cell(data):
-    rows = fracell.reproduce(data, only="recommended", seeds=1, workers=1).rows
-    scenarios = [method.name for method in EXPERIMENTS[-1].methods]
-    for name, limits in LIMITS.items():
-        own = [row for row in rows if row["cell"] == name]
-        for scenario, limit in zip(scenarios, limits, strict=False):
-            assert 100 * np.mean([row["rmse"] for row in own if row["method"] == scenario]) < limit
-        assert np.mean([row["coverage"] for row in own]) > 0.9
+@pytest.mark.parametrize("name", LIMITS)
+def test_recommended_is_within_its_limits(data, name):
+    methods = EXPERIMENTS[-1].methods[:4]
+    benches = [read_bench(finder(data), place) for place in EVERYWHERE if place[0] == name]
+    rows = [row for bench in benches for row in try_methods(bench, methods, 0)]
+    for method, limit in zip(methods, LIMITS[name], strict=True):
+        assert 100 * np.mean([row["rmse"] for row in rows if row["method"] == method.name]) < limit
+    assert np.mean([row["coverage"] for row in rows]) > 0.9
