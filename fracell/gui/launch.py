@@ -3,6 +3,7 @@
 import ctypes
 import os
 import re
+import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -121,4 +122,7 @@ def open_editor(
     if play:
         window.commands["Run"].trigger()
     QTimer.singleShot(0, window, window.offer_recovery)
+    # Qt would swallow a KeyboardInterrupt. Autosave has the unsaved work.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_DFL)
     return application.exec()
