@@ -29,6 +29,8 @@ FAMILIAR_KELVIN = 3.5
 SLOW_TYPICAL, SLOW_LOCAL, SLOW_SHIFT = 1.0, 0.25, 0.0045
 # It is renewed as the SOC moves by this much, or else after this many s.
 SLOW_SOC, SLOW_SECONDS = 0.3, 1e5
+# A fit to a drive takes slow polarisation for OCV, so the error grows faster after a long idle.
+IDLE_C_RATE, IDLE_SECONDS, IDLE_GAIN = 0.2, 1500.0, 4.0
 # A run usually starts from rest, where the model is at its best.
 SLOW_AT_START = 0.4
 # The quick and white errors, in local residuals.
@@ -65,7 +67,10 @@ def _errors() -> Diagram:
     errors.add("inport", "strange")
     pace = f"1 / (abs(c) / {3600 * SLOW_SOC:g} + {1 / SLOW_SECONDS:g})"
     errors.add("expression", "slow_time", formula=pace)
-    errors.add("expression", "slow_drift", formula="sqrt(2 / tau) * strange")
+    errors.add("expression", "unloaded", formula=f"max(1 - abs(c) / {IDLE_C_RATE:g}, 0)")
+    errors.add("lag", "idle", time_constant=IDLE_SECONDS, initial_std=0.0, drift=0.0)
+    wander = f"sqrt(2 / tau) * (strange + {IDLE_GAIN:g} * idle^4)"
+    errors.add("expression", "slow_drift", formula=wander)
     driven = {"value": 1.0, "port": True}
     errors.add("lag", "slow", time_constant=driven, drift=driven, initial_std=SLOW_AT_START)
     errors.add("gain", "slow_size")
@@ -78,7 +83,8 @@ def _errors() -> Diagram:
     errors.add("sum", "sum", signs="+++")
     errors.add("outport", "error", unit="V")
     _wire(errors, {
-        "c_rate.y": "slow_time.c charge_size.c", "slow_time.y": "slow.time_constant slow_drift.tau",
+        "c_rate.y": "slow_time.c charge_size.c unloaded.c", "unloaded.y": "idle.u",
+        "idle.y": "slow_drift.idle", "slow_time.y": "slow.time_constant slow_drift.tau",
         "strange.y": "slow_drift.strange",
         "slow_drift.y": "slow.drift", "slow.y": "slow_size.u", "quick.y": "quick_size.u",
         "charge.y": "charge_size.u", "charged.y": "charge_size.charged",

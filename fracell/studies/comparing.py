@@ -23,7 +23,8 @@ from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.cases import Case, scores_of
-from fracell.studies.estimating import starting_guess, temperature_notes
+from fracell.studies.estimating import starting_guess
+from fracell.studies.plausibility import doubts_before
 from fracell.studies.reports import Line, Plot, Report, Section, check_report_name, shown
 from fracell.studies.running import Progress
 from fracell.studies.scoring import MEASURES, SETTLED_ERROR, SETTLED_SECONDS
@@ -101,7 +102,7 @@ def compare(
         raise FracellError(notes[-1])
     first = next((case.cell for case in cases.values() if case.cell), None)
     if first:
-        notes += temperature_notes(first, measured)
+        notes += doubts_before(first, measured, capacity)
         how = "from the first voltage" if soc0 is None else "as given"
         guess = starting_guess(first.model, measured, soc0)
         notes.append(f"The first guess of SOC is {guess:.3f}, {how}.")

@@ -9,7 +9,6 @@ from fracell.errors import FracellError
 from fracell.files import PathLike, check_writable
 from fracell.graph.block import BLOCK_TYPES
 from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
 from fracell.graph.problems import suggest
 from fracell.graph.simulation import Simulation
 from fracell.graph.storage import Cell
@@ -18,11 +17,11 @@ from fracell.library.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from fracell.library.parts import apply_cell, counters, set_start
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
+from fracell.studies.plausibility import doubts_after, doubts_before
 from fracell.studies.running import Outcome, Progress, finish
 
 # A guess within these is a fraction, however poor. Beyond them it is probably in percent.
 _WILD_GUESSES = (-1.0, 2.0)
-_FAR_KELVIN = 10.0
 _GUESSES = np.linspace(0.0, 1.0, 201)
 
 
@@ -46,13 +45,14 @@ def estimate(
     """
     check_writable(out, log)
     fitted, measured = open_cell(cell), open_log(log, reading).at_temperature(temperature)
-    notes = [_model_note(estimator, fitted.model), *temperature_notes(fitted, measured)]
+    notes = [_model_note(estimator, fitted.model)]
     guess = starting_guess(fitted.model, measured, soc0)
     if soc0 is None:
         notes.append(f"The first voltage gives a first guess of SOC {guess:.3f}.")
     diagram = estimator_diagram(estimator, fitted, soc0=guess, capacity=capacity)
     outcome = finish(Simulation(diagram, log=measured), out, keep, progress)
-    outcome.notes += notes
+    outcome.notes += notes + doubts_before(fitted, measured, capacity)
+    outcome.notes += doubts_after(outcome.last_values(), fitted, capacity)
     return outcome
 
 
@@ -96,25 +96,6 @@ def guess_soc(model: Diagram, log: Log) -> float:
     }
     voltages = simulation.step(**inputs)["voltage"]
     return float(_GUESSES[np.argmin(np.abs(voltages - log.voltage[rows[0]]))])
-
-
-def temperature_notes(cell: Cell, log: Log) -> list[str]:
-    """Where the log's temperature is unknown to the fit, or the reverse."""
-    knobs = Plan(cell.model).knobs.values()
-    fitted = rows = [t for knob in knobs for t in knob.setting.temperature or ()]
-    if cell.temperature and not rows:
-        fitted = cell.temperature.values.tolist()
-    if log.temperature is None or np.isnan(log.temperature).all():
-        return ["The log has no temperature, so 25 °C is assumed. Give --temperature."] * bool(rows)
-    if not fitted:
-        return ["The fit had no temperature, so the log's is not used. Fit with --temperature."]
-    mean, low, high = float(np.nanmean(log.temperature)), min(fitted), max(fitted)
-    if low - _FAR_KELVIN <= mean <= high + _FAR_KELVIN:
-        return []
-    return [
-        f"The log is at {mean:.0f} °C, but the fit at {min(max(mean, low), high):.0f} °C. "
-        "Expect errors of several percent, or add a log near that temperature to the fit."
-    ]
 
 
 def _model_note(estimator: str, model: Diagram) -> str:

@@ -108,3 +108,12 @@ def test_the_drift_that_a_fit_gives_plain_filters_is_not_counted_twice():
 
     assert last_std("ukf", 1e-2) > 2 * last_std("ukf", 1e-4)
     assert last_std("recommended", 1e-2) == last_std("recommended", 1e-4)
+
+
+def test_the_band_holds_through_the_long_rests_of_a_pulse_test(data):
+    folder = data / "panasonic-18650pf" / "25degC"
+    found = fracell.fit(folder / "25degC_Cycle_1_Pan18650PF.mat", capacity=2.9, soc0=1)
+    counted = fracell.ReadOptions(reference_capacity=2.9, reference_soc0=1)
+    log = folder / "25degC_5Pulse_HPPC_Pan18650PF.mat"
+    row = fracell.compare(log, cell=found, estimators="recommended", reading=counted).rows[0]
+    assert row["coverage"] > 0.9 and row["rmse"] < 0.03

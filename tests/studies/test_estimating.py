@@ -85,3 +85,23 @@ def test_every_estimator_runs_on_integer_and_fractional_cells(estimator, model):
     expected = -0.1 if estimator == "coulomb" else 0.0
     assert result["soc"][-1] - log.soc[-1] == pytest.approx(expected, abs=0.015)
     assert result["soc_std"].min() > 0
+
+
+@pytest.mark.parametrize(
+    ("volts", "amps", "capacity", "note"),
+    [
+        (1, 1, None, None),
+        (2, 1, None, "outside the cell's OCV"),
+        (1, 1, 2000, "mAh"),
+        (1, 1, 0.5, "charge spans"),
+        (1, 1, 2.9, "The log suggests"),
+        (1, -1, None, "sign of the current"),
+    ],
+)
+def test_a_log_that_does_not_suit_the_cell_gets_a_note(volts, amps, capacity, note):
+    log = simulate(cell(soc=0.95), drive(4000, mean=1.4), noise=0.001)
+    changed = fracell.Log(log.time, amps * log.current, volts * log.voltage)
+    estimator = "coulomb" if amps < 0 else "recommended"
+    options = {"cell": fracell.Cell(model=cell()), "capacity": capacity, "estimator": estimator}
+    notes = fracell.estimate(changed, soc0=0.9, **options).notes[1:]
+    assert any(note in text for text in notes) if note else not notes

@@ -1,0 +1,87 @@
+"""Notes on where a log, a cell and an estimate do not suit each other."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from fracell.blocks.battery import CHARGE_BOUNDS
+from fracell.graph.plan import Plan
+from fracell.graph.storage import Cell
+from fracell.library.parts import counters
+from fracell.logs.holds import integrated_ah
+from fracell.logs.log import Log
+
+_FAR_KELVIN = 10.0
+_FAR_VOLTS = 0.1
+_MOST_SWING = 1.3
+_OTHER_UNIT = 100.0
+_FAR_CAPACITY = 0.2
+_NEAR_BOUND = 0.02
+
+
+def doubts_before(cell: Cell, log: Log, capacity: float | None) -> list[str]:
+    plan = Plan(cell.model)
+    return [*_temperature(cell, plan, log), *_voltage(plan, log), *_charge(plan, log, capacity)]
+
+
+def doubts_after(last: Mapping[str, float], cell: Cell, capacity: float | None) -> Iterator[str]:
+    """`last` holds the estimator's outputs at the end."""
+    stated = capacity or _capacity(Plan(cell.model))
+    if not CHARGE_BOUNDS[0] + _NEAR_BOUND < last["soc"] < CHARGE_BOUNDS[1] - _NEAR_BOUND:
+        yield (
+            f"SOC ends at {last['soc']:.2f}, at the edge of its range. Check the sign of the "
+            "current, the capacity and the first guess."
+        )
+    if abs(last.get("capacity_ah", stated) / stated - 1) > _FAR_CAPACITY:
+        yield (
+            f"The log suggests {last['capacity_ah']:.3g} Ah, not {stated:.3g} Ah. Check that this "
+            "is the right cell, and run it again with a better --capacity."
+        )
+
+
+def _capacity(plan: Plan) -> float:
+    return float(plan.items[counters(plan.diagram)[0]].config.values["capacity"].values.mean())
+
+
+def _temperature(cell: Cell, plan: Plan, log: Log) -> Iterator[str]:
+    fitted = rows = [t for knob in plan.knobs.values() for t in knob.setting.temperature or ()]
+    if cell.temperature and not rows:
+        fitted = cell.temperature.values.tolist()
+    if log.temperature is None or np.isnan(log.temperature).all():
+        if rows:
+            yield "The log has no temperature, so 25 °C is assumed. Give --temperature."
+    elif not fitted:
+        yield "The fit had no temperature, so the log's is not used. Fit with --temperature."
+    else:
+        mean = float(np.nanmean(log.temperature))
+        nearest = min(max(mean, min(fitted)), max(fitted))
+        if abs(mean - nearest) > _FAR_KELVIN:
+            yield (
+                f"The log is at {mean:.0f} °C, but the fit at {nearest:.0f} °C. Expect errors of "
+                "several percent, or add a log near that temperature to the fit."
+            )
+
+
+def _voltage(plan: Plan, log: Log) -> Iterator[str]:
+    maps = [item.config.values for item in plan.order if item.kind == "ocv"]
+    if len(maps) != 1 or maps[0]["form"] != "table" or np.isnan(log.voltage).all():
+        return
+    curve, idle = maps[0]["curve"].values, np.abs(log.current) <= np.median(np.abs(log.current))
+    voltage = log.voltage[idle & np.isfinite(log.voltage)]
+    outside = (voltage > curve.max() + _FAR_VOLTS) | (voltage < curve.min() - 5 * _FAR_VOLTS)
+    if 4 * outside.sum() > len(voltage):
+        yield (
+            f"Much of the log lies outside the cell's OCV of {curve.min():.2f} to "
+            f"{curve.max():.2f} V. Check that it is of this kind of cell, and of a single one."
+        )
+
+
+def _charge(plan: Plan, log: Log, capacity: float | None) -> Iterator[str]:
+    own, swing = _capacity(plan), float(np.ptp(integrated_ah(log)))
+    if swing > _MOST_SWING * (capacity or own):
+        yield (
+            f"The log's charge spans {swing:.3g} Ah, but the capacity is {capacity or own:.3g} Ah. "
+            "Check --capacity, and the unit and offset of the current."
+        )
+    if capacity and capacity > _OTHER_UNIT * own:
+        yield f"The capacity is {capacity:g} Ah, but the cell's is {own:g} Ah. Is it in mAh?"
