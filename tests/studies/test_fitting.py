@@ -100,3 +100,23 @@ def test_bad_input_names_its_remedy(arguments, message):
     log = simulate(cell(soc=1.0), drive(300, mean=2))
     with pytest.raises(FracellError, match=message):
         fracell.fit(**{"logs": log, "capacity": 2.0, "soc0": 1.0} | arguments)
+
+
+def test_a_fitted_cell_gets_new_points_for_a_new_log_but_keeps_a_users():
+    log = simulate(cell("rint", soc=0.8), drive(2000), noise=0.001)
+    model = fracell.load_cell("simulated-2rc-tables").model
+    model.set("branch1.resistance", {"value": [0.01, 0.01], "soc": [0.2, 0.9], "fit": [1e-4, 1]})
+    found = fracell.fit(log, capacity=2, soc0=0.8, model=model, method="ls").model
+    for block, name in (("ocv", "curve"), ("r0", "resistance")):
+        points = found.node(block).parameters[name]["soc"]
+        assert [points[0], points[-1]] == pytest.approx([log.soc.min(), log.soc.max()], abs=1e-4)
+    assert found.node("branch1").parameters["resistance"]["soc"] == [0.2, 0.9]
+
+
+def test_a_steady_current_gets_a_warning():
+    def warned(current):
+        log = simulate(cell("rint", soc=1.0), current, noise=0.001)
+        warnings = fracell.fit(log, capacity=2, soc0=1, model="rint").fit["warnings"]
+        return any("hardly changes" in warning for warning in warnings)
+
+    assert warned(np.r_[np.zeros(20), np.full(2000, 2.0)]) and not warned(drive(2000, mean=2))

@@ -1,6 +1,6 @@
 """Suiting a model's tables and bounds to the logs, before any search."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _PLAUSIBLE_SOC = (-0.25, 1.1)
 _RESISTANCE_SHARES = np.array([0, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.65, 0.8, 1])
 # Logs whose mean temperatures lie within this many degrees share a row of each table.
 _SAME_DEGREES = 4.0
+_FEWEST_STEPS = 5
 
 Logs = LogSource | Sequence[LogSource]
 
@@ -137,7 +138,13 @@ def suit(
         setting, factors = given, None
         if getattr(declaration, "rising", False):
             factors = [1.0] * len(groups)
-            if covered and given.soc == GENERIC_OCV["soc"] and not given.temperature:
+            if _count_steps(records) < _FEWEST_STEPS:
+                warnings.append(
+                    "The current hardly changes, so the fit cannot tell resistance from OCV, "
+                    "however small its error. Add a log with pulses or a drive cycle."
+                )
+            is_automatic = given.soc == GENERIC_OCV["soc"] or _placed_by(ocv_points, given)
+            if covered and is_automatic and not given.temperature:
                 points = ocv_points(*covered)
                 voltage = np.concatenate([record.log.voltage for record in records])
                 values = np.nanmean(voltage) * (1 + 0.2 * (points - points.mean()))
@@ -146,7 +153,9 @@ def suit(
             own = [apparent_resistance(group) for group in groups.values()]
             factors = [value / resistance if value and resistance else 1.0 for value in own]
             is_wanted = not given.is_table and (soc_tables or len(groups) > 1)
-            if covered and (is_wanted or given.soc == GENERIC_POINTS):
+            if covered and (
+                is_wanted or given.soc == GENERIC_POINTS or _placed_by(_ohm_points, given)
+            ):
                 setting = _over_soc(given, *covered)
         if setting.fit == RESISTANCE_BOUNDS and resistance:
             values = setting.values * resistance / max(setting.values.max(), 0.03)
@@ -160,8 +169,26 @@ def suit(
     return warnings
 
 
+def _count_steps(records: Sequence[Record]) -> int:
+    """How many times the current moves by its whole size."""
+    largest = max(np.abs(record.log.current).max() for record in records) or 1.0
+    return round(sum(np.abs(np.diff(record.log.current)).sum() for record in records) / largest)
+
+
+def _placed_by(points: Callable[[float, float], Array], table: Setting) -> bool:
+    """Whether an earlier fit chose the table's points, which suited the range of its own logs."""
+    if not table.soc or len(table.soc) < len(_RESISTANCE_SHARES):
+        return False
+    own = points(table.soc[0], table.soc[-1])
+    return len(own) == len(table.soc) and np.allclose(own, table.soc, atol=3e-5)
+
+
+def _ohm_points(low: float, high: float) -> Array:
+    return np.unique(np.round(low + (high - low) * _RESISTANCE_SHARES, 5))
+
+
 def _over_soc(setting: Setting, low: float, high: float) -> Setting:
-    points = np.unique(np.round(low + (high - low) * _RESISTANCE_SHARES, 5))
+    points = _ohm_points(low, high)
     old = setting.soc or [0.0]
     rows = [np.interp(points, old, row).tolist() for row in setting.values.reshape(-1, len(old))]
     value = rows if setting.temperature else rows[0]
