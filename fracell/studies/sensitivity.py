@@ -12,7 +12,7 @@ from fracell.library.cells import open_cell
 from fracell.library.parts import first_guess
 from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
-from fracell.studies.fitting.prepare import read_records, soc_path
+from fracell.studies.fitting.records import read_records, soc_path
 from fracell.studies.fitting.trials import Trial, plan_model
 from fracell.studies.fitting.unknowns import Unknowns
 

@@ -190,3 +190,17 @@ def test_the_jacobian_holds_whether_or_not_an_unknown_moves_the_soc(capacity):
     for index, step in enumerate(1e-7 * np.eye(len(point))):
         central = (objective.errors(point + step) - objective.errors(point - step)) / 2e-7
         np.testing.assert_allclose(jacobian[:, index], central, atol=1e-5)
+
+
+def test_two_fractional_branches_are_recovered_with_their_orders():
+    true = {
+        "r0__resistance": 0.03, "branch1__resistance": 0.03, "branch1__time_constant": 5.0,
+        "branch1__order": 0.9, "branch2__resistance": 0.06, "branch2__time_constant": 200.0,
+        "branch2__order": 0.75,
+    }  # fmt: skip
+    truth = cell("2cpe", ocv__curve=LINEAR_OCV, counter__capacity=20, **true)
+    log = simulate(truth, 2 * drive(20_000), noise=0.001)
+    model = cell("2cpe", ocv__curve=LINEAR_OCV)
+    found = fracell.fit(log, capacity=20, soc0=0.8, model=model)
+    for name, value in true.items():
+        assert setting(found, name.replace("__", ".")).value == pytest.approx(value, rel=0.02)

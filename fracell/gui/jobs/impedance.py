@@ -9,8 +9,8 @@ from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.graph.setting import Setting
 from fracell.gui.exporting import export
-from fracell.gui.jobs.ocv import LegendPlot
 from fracell.gui.jobs.study import Job, StudyDialog
+from fracell.gui.panels.tables.plot import LegendPlot
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
 from fracell.library.parts import find_cell, model_in

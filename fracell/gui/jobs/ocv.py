@@ -6,7 +6,7 @@ import numpy as np
 
 from fracell.blocks.replay import open_log
 from fracell.gui.jobs.study import Job, StudyDialog
-from fracell.gui.panels.tables.plot import CurvePlot
+from fracell.gui.panels.tables.plot import LegendPlot
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
 from fracell.studies.ocv import MeasuredOcv, apply_ocv, measure_ocv
@@ -21,15 +21,6 @@ _NEEDED = {"log": "Choose a log.", "capacity": "Give the cell's capacity."}
 
 def add_ocv_command(shell: Shell) -> None:
     shell.add_command("Cell", "OCV from a test…", lambda: OcvDialog(shell).open())
-
-
-class LegendPlot(CurvePlot):
-    """A large plot with a legend, whose points stay where they are."""
-
-    def __init__(self) -> None:
-        super().__init__(marked=False)
-        self.setMaximumHeight(10_000)
-        self._legend = self._plot.addLegend(offset=(12, 6))
 
 
 class OcvJob(Job):

@@ -8,7 +8,7 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.setting import Setting
 from fracell.jit import Array
 from fracell.studies.fitting.misfit import local_means
-from fracell.studies.fitting.prepare import by_temperature
+from fracell.studies.fitting.records import by_temperature
 from fracell.studies.fitting.trials import Record, Trial, plan_model
 
 # A run may start under a heavier load than any in the fit.

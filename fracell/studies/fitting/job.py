@@ -22,7 +22,8 @@ from fracell.studies.fitting.certainty import assess
 from fracell.studies.fitting.conditions import doubt_states, temperature_table
 from fracell.studies.fitting.misfit import error_table, weights_for
 from fracell.studies.fitting.objective import Objective
-from fracell.studies.fitting.prepare import Logs, read_records, soc_path, suit
+from fracell.studies.fitting.prepare import suit
+from fracell.studies.fitting.records import Logs, read_records, soc_path
 from fracell.studies.fitting.report import summarise
 from fracell.studies.fitting.search import SEARCHES, search
 from fracell.studies.fitting.threads import one_blas_thread

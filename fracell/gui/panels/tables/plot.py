@@ -141,3 +141,12 @@ def _span(values: Array) -> tuple[float, float]:
     low, high = np.clip([values.min(), values.max()], -1e150, 1e150).tolist()
     margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) / 2 or 1.0
     return low - margin, high + margin
+
+
+class LegendPlot(CurvePlot):
+    """A large plot with a legend, whose points stay where they are."""
+
+    def __init__(self) -> None:
+        super().__init__(marked=False)
+        self.setMaximumHeight(10_000)
+        self._legend = self._plot.addLegend(offset=(12, 6))
