@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -15,6 +16,13 @@ FULL_DISK = (
     "fracell.run('rint'); signal.signal(signal.SIGXFSZ, signal.SIG_IGN);"
     "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); main()"
 )
+
+
+def is_half_written(folder):
+    # The check that the folder is writable makes a file too, which is gone at once.
+    with suppress(FileNotFoundError):
+        return any(path.stat().st_size > 999 for path in folder.glob(".out*"))
+    return False
 
 
 @posix
@@ -31,9 +39,7 @@ def test_a_signal_leaves_the_old_file(name, tmp_path):
         cwd=tmp_path, stderr=subprocess.PIPE, text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )  # fmt: skip
-    while process.poll() is None and not any(
-        p.stat().st_size > 999 for p in tmp_path.glob(".out*")
-    ):
+    while process.poll() is None and not is_half_written(tmp_path):
         time.sleep(0.02)
     process.send_signal(getattr(signal, name))
     assert "Traceback" not in process.communicate()[1]
