@@ -120,10 +120,12 @@ class Program(Machine):
             self._tables["reorder"].append([*self.entry(Reorder.run, reorder, Reorder), 1, -1])
         return history
 
-    def entry(self, kernel: Callable[..., None], frame: Frame, owner: type) -> tuple[int, int]:
-        """The addresses of a compiled kernel and of its packed frame."""
+    def entry(
+        self, kernel: Callable[..., None], frame: Frame, owner: type, keep: list[Any] | None = None
+    ) -> tuple[int, int]:
+        """The addresses of a compiled kernel and of its frame, which lives as long as `keep`."""
         layout = for_lanes(layout_of(owner), self.lanes)
-        return compiled(kernel, layout), pack(frame, layout, self._keep)
+        return compiled(kernel, layout), pack(frame, layout, self._keep if keep is None else keep)
 
     def _state(self, path: str, name: str) -> State | None:
         block = self.plan.items[path].block

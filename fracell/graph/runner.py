@@ -1,6 +1,7 @@
 """Driving a program's compiled loop from Python, one bufferful at a time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,9 @@ class Runner(Loop):
         self.finite_rows, self.checked_rows = memory.finite, memory.checked * checked
         missing = [rows for (p, n), rows in memory.outputs.items() if items[p].outputs[n].missing]
         self.missing_rows = np.array([row for rows in missing for row in rows], np.int64)
-        kernel, self._table = program.entry(Loop.run, self, Loop)
+        # Not the program's list: each `watch` makes a new runner, and the old buffers must go.
+        self._keep: list[Any] = []
+        kernel, self._table = program.entry(Loop.run, self, Loop, self._keep)
         self._loop = CALLBACK(kernel)
 
     def go(self, samples: int) -> int:

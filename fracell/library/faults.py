@@ -5,6 +5,7 @@ import math
 from fracell.errors import FracellError
 from fracell.graph.diagram import Diagram, Wire
 from fracell.graph.problems import suggest
+from fracell.library.parts import levels
 
 NO_FAULT = "none"
 _SIGNALS = ("current", "voltage", "temperature")
@@ -32,14 +33,16 @@ def parse_fault(text: str) -> dict[str, dict[str, float]]:
 
 def add_fault(diagram: Diagram, text: str) -> None:
     """A sensor-error block goes after each replay block's output that the text names."""
-    replays = [path for path, node in diagram.walk() if node.type == "replay"]
+    replays = [
+        (level, name)
+        for level in levels(diagram).values()
+        for name, node in level.blocks.items()
+        if node.type == "replay"
+    ]
     for signal, errors in parse_fault(text).items():
         if not replays:
             raise FracellError("A fault needs a log replay block. Add one to the diagram.")
-        for path in replays:
-            parent, _, replay = path.rpartition(".")
-            level = diagram.node(parent).diagram if parent else diagram
-            assert level is not None
+        for level, replay in replays:
             sensor, source = f"{replay} {signal} fault", f"{replay}.{signal}"
             level.add("sensor_error", sensor)
             level.node(sensor).parameters |= errors

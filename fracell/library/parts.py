@@ -48,7 +48,7 @@ def model_in(diagram: Diagram) -> Diagram:
 def cell_in(diagram: Diagram) -> Cell:
     """Its model, with the temperature of the fit if the diagram knows it."""
     cell = Cell(model=model_in(diagram))
-    for level in filter(has_doubts, _levels(diagram).values()):
+    for level in filter(has_doubts, levels(diagram).values()):
         cell.temperature = fit_temperature(level)
     return cell
 
@@ -72,7 +72,7 @@ def apply_cell(diagram: Diagram, cell: Cell) -> None:
     _suit_surroundings(diagram, cell)
     # A model need not take a temperature, or have an order to identify.
     gone = ports - _ports(diagram)
-    for path, level in _levels(diagram).items():
+    for path, level in levels(diagram).items():
         level.wires = [
             wire
             for wire in level.wires
@@ -92,7 +92,7 @@ def _suit_surroundings(diagram: Diagram, cell: Cell) -> None:
                 diagram.set(f"{name}.capacity", stated)
 
 
-def _levels(diagram: Diagram) -> dict[str, Diagram]:
+def levels(diagram: Diagram) -> dict[str, Diagram]:
     """The diagram and its subsystems, by path."""
     return {"": diagram} | {path: node.diagram for path, node in diagram.walk() if node.diagram}
 
@@ -104,7 +104,7 @@ def _ports(diagram: Diagram) -> set[str]:
 
 def first_guess(model: Diagram) -> float | None:
     """The SOC at which a model starts, if it has one."""
-    for level in _levels(model).values():
+    for level in levels(model).values():
         if counts_energy(level):
             return starting_soc(level)
     items = Plan(model).items
@@ -119,7 +119,7 @@ def set_start(
         raise FracellError(f"The starting SOC is {soc0:g}. Give it as a fraction: 0.8 for 80%.")
     if capacity is not None and not 0 < capacity < math.inf:
         raise FracellError(f"The capacity is {capacity:g}. Give it in Ah, above 0.")
-    for model in _levels(diagram).values():
+    for model in levels(diagram).values():
         if counts_energy(model) and capacity is not None:
             raise FracellError("This model counts energy. Set its energy counter's energy, in Wh.")
         if has_doubts(model) and capacity is not None:

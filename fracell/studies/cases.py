@@ -12,7 +12,6 @@ from fracell.graph.storage import Cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.faults import NO_FAULT, add_fault
 from fracell.library.parts import apply_cell, model_path, set_start
-from fracell.logs.grid import on_grid
 from fracell.logs.log import Log
 from fracell.studies.estimating import estimator_diagram, starting_guess
 from fracell.studies.scoring import rms, score
@@ -59,9 +58,9 @@ class Case:
         return drawing
 
 
-def scores_of(result: Result, log: Log, step: float) -> dict[str, float]:
-    """For a run that records `soc`, and perhaps `soc_std` and `predicted_v`."""
-    grid, count = on_grid(log, step), len(result.time)
+def scores_of(result: Result, grid: Log) -> dict[str, float]:
+    """For a run that records `soc`, and perhaps `soc_std` and `predicted_v`, on its grid."""
+    count = len(result.time)
     reference = None if grid.soc is None else grid.soc[:count]
     found = score(result.time, result["soc"], result.get("soc_std"), reference)
     predicted = result.get("predicted_v")

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,7 @@ def compare(
     measured = open_log(log, reading).at_temperature(temperature)
     cases = _cases(cell, estimators, {"soc0": soc0, "capacity": capacity})
     drawings = {name: case.draw(measured) for name, case in cases.items()}
+    gridded = cache(partial(on_grid, measured))
     rows, results, notes = [], {}, list(measured.notes)
     for index, (name, drawing) in enumerate(drawings.items()):
         row: dict[str, Any] = {"estimator": name}
@@ -92,7 +94,7 @@ def compare(
             started = time.perf_counter()
             result = results[name] = simulation.run(advanced)
             row["cost_us"] = 1e6 * (time.perf_counter() - started) / len(result.time)
-            row |= scores_of(result, measured, drawing.step)
+            row |= scores_of(result, gridded(drawing.step))
             notes += simulation.notes
         except FracellError as error:
             row["error"] = str(error)
@@ -110,8 +112,8 @@ def compare(
         notes.append(_NO_REFERENCE)
     table = [["Estimator", *(heading for _, heading, _, _ in _COLUMNS)]]
     table += [[r["estimator"], *(shown(r[c[0]], *c[2:]) for c in _COLUMNS)] for r in rows]
-    steps = {name: drawings[name].step for name in results}
-    sections = [Section("Scores", _METHOD, table), *_plots(results, steps, measured)]
+    grids = {name: gridded(drawings[name].step) for name in results}
+    sections = [Section("Scores", _METHOD, table), *_plots(results, grids, measured)]
     report = Report(f"Estimators on {measured.name}", rows, sections, notes)
     if out is not None:
         report.save(out)
@@ -152,11 +154,11 @@ def _name(source: Cell | Diagram | PathLike) -> str:
     return (source.title or "diagram") if isinstance(source, Diagram) else Path(source).stem
 
 
-def _plots(results: dict[str, Result], steps: dict[str, float], log: Log) -> list[Section]:
+def _plots(results: dict[str, Result], grids: dict[str, Log], log: Log) -> list[Section]:
     minutes, estimates, errors = "Time (min)", [], []
     for colour, (name, result) in enumerate(results.items()):
         estimates.append(Line(name, result.time / 60, 100 * result["soc"], colour))
-        if (reference := on_grid(log, steps[name]).soc) is not None:
+        if (reference := grids[name].soc) is not None:
             error = 100 * (result["soc"] - reference[: len(result.time)])
             band = 200 * result["soc_std"] if "soc_std" in result else None
             errors.append(Line(name, result.time / 60, error, colour, band))

@@ -14,7 +14,7 @@ MEASURES = ("rmse", "mae", "mape_percent", "max_error", "converged_s", "coverage
 
 def rms(errors: Array) -> float:
     """Over the samples that are not missing."""
-    known = errors[np.isfinite(errors)]
+    known = errors[~np.isnan(errors)]
     return float(np.sqrt(np.mean(known**2))) if len(known) else math.nan
 
 

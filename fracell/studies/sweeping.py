@@ -25,6 +25,7 @@ from fracell.library.diagrams import open_diagram
 from fracell.library.estimators import ESTIMATORS
 from fracell.library.faults import NO_FAULT, parse_fault
 from fracell.library.parts import model_path
+from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.write import check_table_name
@@ -66,11 +67,10 @@ def sweep(
     base = Case(str(diagram) if named else open_diagram(diagram), cell and open_cell(cell))  # type: ignore[arg-type]
     axes = {path: _values(path, values) for path, values in (grid or {}).items()}
     sources: list[Any] = log_sources(logs) or [None]
-    variants = _variants(base, axes, _values("seeds", seeds, 0), _values("faults", faults, 0))
-    if len(sources) * len(variants) > MAX_CASES:
-        raise FracellError(
-            f"The sweep has over {MAX_CASES:,} cases. Split it, or use fewer values."
-        )
+    drawing = base.draw(None)
+    seeds, faults = _values("seeds", seeds, 0), _values("faults", faults, 0)
+    _refuse_mistakes(drawing, axes, seeds, faults)
+    variants = _variants(base, axes, seeds, faults, len(sources))
     journal, total = Journal(out), len(sources) * len(variants)
     rows: list[dict[str, Any]] = []
     found: dict[int, dict[str, Any]] = {}
@@ -82,7 +82,7 @@ def sweep(
         for number, source in enumerate(sources, 1):
             log = None if source is None else attempt(partial(open_log, source, reading))
             name = _label(source, number)
-            shared = "" if isinstance(log, Failure) else _fingerprint(base, log, reading)
+            shared = "" if isinstance(log, Failure) else _fingerprint(drawing, log, reading)
             notes.extend(f"{name}: {note}" for note in getattr(log, "notes", ()))
             for labels, case in variants:
                 index, key = len(rows), shared + json.dumps(labels, sort_keys=True)
@@ -126,11 +126,10 @@ def _values(name: str, given: Any, least: int = 1) -> list[Any]:
     return values
 
 
-def _variants(
-    base: Case, axes: dict[str, list[Any]], seeds: list[int], faults: list[str]
-) -> list[tuple[dict[str, Any], Case]]:
-    """Each case, with the columns that name it. Mistakes that would fail them all stop here."""
-    drawing = base.draw(None)
+def _refuse_mistakes(
+    drawing: Diagram, axes: dict[str, list[Any]], seeds: list[int], faults: list[str]
+) -> None:
+    """Those that would fail every case."""
     plan = Plan(drawing)
     plan.require_valid()
     known = [f"{i.path}.{name}" for i in plan.items.values() for name in i.config.values]
@@ -140,9 +139,15 @@ def _variants(
         raise FracellError(f"The seed is {seed}. Give whole numbers from 0.")
     for fault in faults:
         parse_fault(fault)
+
+
+def _variants(
+    base: Case, axes: dict[str, list[Any]], seeds: list[int], faults: list[str], logs: int
+) -> list[tuple[dict[str, Any], Case]]:
+    """The cases for each of this many logs, with the columns that name them."""
     columns: dict[str, list[Any]] = {**axes, "fault": faults, "seed": seeds}
     columns = {name: values for name, values in columns.items() if values}
-    if math.prod(map(len, columns.values())) > MAX_CASES:
+    if logs * math.prod(map(len, columns.values())) > MAX_CASES:
         raise FracellError(
             f"The sweep has over {MAX_CASES:,} cases. Split it, or use fewer values."
         )
@@ -162,14 +167,16 @@ def _label(source: Any, number: int) -> str:
     return "" if source is None else f"{number}: {getattr(source, 'name', 'log')}"
 
 
-def _fingerprint(base: Case, log: Log | None, reading: ReadOptions | None) -> str:
+def _replays(drawing: Diagram) -> list[Mapping[str, Any]]:
+    return [item.config.values for item in Plan(drawing).order if item.kind == "replay"]
+
+
+def _fingerprint(drawing: Diagram, log: Log | None, reading: ReadOptions | None) -> str:
     """Of all that a result depends on, so that a changed file is never resumed from."""
-    drawing = base.draw(None)
     digest = hashlib.sha256(f"{__version__}{drawing.model_dump_json()}{reading!r}".encode())
     logs = [log]
     if log is None:
-        replays = (item.config.values for item in Plan(drawing).order if item.kind == "replay")
-        logs = [open_log(values["file"], values["reading"]) for values in replays]
+        logs = [open_log(values["file"], values["reading"]) for values in _replays(drawing)]
     for name, values in (pair for each in logs if each for pair in each.arrays().items()):
         digest.update(name.encode() + values.tobytes())
     return digest.hexdigest()[:24]
@@ -177,12 +184,11 @@ def _fingerprint(base: Case, log: Log | None, reading: ReadOptions | None) -> st
 
 def _run_case(case: Case, log: Log | None, reading: ReadOptions | None) -> dict[str, Any]:
     drawing = case.draw(log)
-    replays = [item.config.values for item in Plan(drawing).order if item.kind == "replay"]
-    if log is None and len(replays) == 1:
+    if log is None and len(replays := _replays(drawing)) == 1:
         log = open_log(replays[0]["file"], reading or replays[0]["reading"])
         drawing = case.draw(log)
     outcome = run(drawing, log=log, reading=reading if log is None else None)
-    scores = scores_of(outcome, log, drawing.step) if log and "soc" in outcome else {}
+    scores = scores_of(outcome, on_grid(log, drawing.step)) if log and "soc" in outcome else {}
     last = {f"last.{name}": value for name, value in outcome.last_values().items()}
     last.pop("last.time_s", None)
     return scores | {name: value for name, value in last.items() if np.ndim(value) == 0}

@@ -7,7 +7,6 @@ sum of squares that no negative centre weight can spoil.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -122,7 +121,9 @@ def evaluate(bank: Gaussians, means: Matrix, factors: Cube) -> None:
 
 
 @inline
-def moments(bank: Gaussians, g: Any, row: int, slopes: Vector) -> tuple[float, float, float]:
+def moments(
+    bank: Gaussians, g: int | np.int64, row: int, slopes: Vector
+) -> tuple[float, float, float]:
     """A signal's mean, the variance that is linear in the state, and the rest of its variance."""
     n = len(slopes)
     lanes = bank.plant.machine.signals[row, g * (2 * n + 1) :]

@@ -28,6 +28,7 @@ from fracell.studies.fitting.report import summarise
 from fracell.studies.fitting.search import SEARCHES, search
 from fracell.studies.fitting.threads import one_blas_thread
 from fracell.studies.fitting.trials import MEASURED, plan_model
+from fracell.studies.scoring import rms
 
 Progress = Callable[[float, float], None]
 
@@ -101,7 +102,7 @@ def fit(
     cell = Cell(name=records[0].log.name, model=drawing, fit=summary)
     cell.temperature = temperature_table(records, soc)
     if progress:
-        progress(1.0, _rmse(errors))
+        progress(1.0, rms(errors))
     if out is not None:
         save(cell, out)
     return cell
@@ -137,13 +138,9 @@ class _Stages:
     def descend(self, name: str, end: float, point: Array, tolerance: float) -> Array:
         objective, report = self._objective, self.begin(name, end, _EVALUATIONS)
         return least_squares.polish(
-            objective, point, np.arange(len(point)), lambda at: report(_rmse(objective.errors(at))),
+            objective, point, np.arange(len(point)), lambda at: report(rms(objective.errors(at))),
             evaluations=_EVALUATIONS, tolerance=tolerance,
         )  # fmt: skip
-
-
-def _rmse(errors: Array) -> float:
-    return float(np.sqrt(np.nanmean(errors**2)))
 
 
 def _check_search(method: str, population: int, generations: int) -> None:

@@ -10,6 +10,7 @@ from fracell.jit import Array
 from fracell.library.parts import counters
 from fracell.logs.log import SECONDS_PER_HOUR, filled
 from fracell.studies.fitting.objective import Objective
+from fracell.studies.scoring import rms
 
 _MOST_HISTORY = 100
 
@@ -25,7 +26,7 @@ def summarise(
     kept = np.linspace(0, len(history) - 1, min(len(history), _MOST_HISTORY)).round().astype(int)
     summary: dict[str, Any] = {
         "logs": [record.log.name for record in records],
-        "rmse_v": _short(np.sqrt(np.nanmean(errors**2))),
+        "rmse_v": _short(rms(errors)),
         "max_error_v": _short(np.nanmax(np.abs(errors))),
         "history": [_short(history[index]) for index in kept],
         "notes": list(dict.fromkeys(note for record in records for note in record.log.notes)),
