@@ -7,6 +7,11 @@ from fracell import Diagram, Log, Simulation
 from fracell.library.models import MODELS
 
 LINEAR_OCV = {"value": [2.6, 4.6], "soc": [-0.5, 1.5]}
+# Like that of LiFePO4.
+FLAT_OCV = {
+    "value": [2.6, 3.15, 3.24, 3.29, 3.3, 3.33, 3.34, 3.36, 3.55],
+    "soc": [0, 0.05, 0.2, 0.4, 0.6, 0.75, 0.95, 0.985, 1],
+}
 
 
 def cell(name="2rc", soc=0.8, **settings):

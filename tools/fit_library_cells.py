@@ -5,7 +5,7 @@ from pathlib import Path
 
 import fracell
 from fracell.library.cells import FOLDER, SAMPLE_CAPACITY, SAMPLE_FIT_SOC
-from fracell.library.models import MODELS
+from fracell.library.models import AUTOMATIC, MODELS
 from fracell.studies.reproducing import datasets
 
 PUBLIC = {
@@ -22,7 +22,7 @@ def save(cell, file, name, credit):
 
 
 if __name__ == "__main__":
-    for name in MODELS:
+    for name in (AUTOMATIC, *MODELS):
         cell = fracell.fit("sample:fit", capacity=SAMPLE_CAPACITY, soc0=SAMPLE_FIT_SOC, model=name)
         credit = "Fitted to a log simulated with PyBaMM's DFN model (Chen2020 parameters)."
         save(cell, f"simulated-{name}", f"Simulated 5 Ah cell, {cell.model.title}", credit)

@@ -12,6 +12,7 @@ from fracell.graph.parameters import Choice, Parameter, State
 from fracell.graph.ports import Input, Output
 from fracell.graph.program import Context
 from fracell.jit import Matrix, Vector, inline
+from fracell.models.curves import clamp
 
 SECONDS_PER_HOUR = 3600.0
 # A cell may hold more than its stated capacity, so its state can pass 0 and 1 a little.
@@ -23,6 +24,11 @@ TINY = 1e-12
 class Given(IntEnum):
     CAPACITANCE = 0
     TIME_CONSTANT = 1
+
+
+class Law(IntEnum):
+    EXPONENTIAL = 0
+    PLAY = 1
 
 
 class Element(Block, category="Battery"):
@@ -39,6 +45,30 @@ class Resistor(Element, kind="resistor"):
     def output(self) -> None:
         for i in range(self.lanes):
             self.voltage[i] = self.resistance[i] * self.current[i]
+
+
+class ButlerVolmer(Element, kind="butler_volmer", title="Butler–Volmer drop"):
+    """voltage = scale·asinh(R·current/scale)
+
+    The overpotential of charge transfer: a resistor R at small currents, and less at large ones.
+    The exchange current is scale/(2·R).
+    """
+
+    symbol = "asinh(R·i)"
+    voltage = Output("V", "The drop across it.")
+    resistance = Parameter(0.01, "Ω", "R, at small currents.", low=0, shown=True)
+    scale = Parameter(0.0514, "V", "2RT/F for one symmetric reaction.", above=0, shown=True)
+
+    def output(self) -> None:
+        last, bent = 0.0, 0.0
+        for i in range(self.lanes):
+            ratio = self.resistance[i] * self.current[i] / self.scale[i]
+            if ratio != last:
+                last, bent = ratio, math.asinh(ratio)
+            self.voltage[i] = self.scale[i] * bent
+
+    def frequency_response(self, s: Complex) -> Response:
+        return {("voltage", "current"): self.resistance + 0 * s}
 
 
 class Branch(Element):
@@ -149,7 +179,8 @@ class EnergyCounter(Element, kind="energy_counter"):
 class Hysteresis(Element, kind="hysteresis"):
     """h[k+1] = a·h[k] − (1 − a)·sgn(i)·magnitude, with a = exp(−rate·|i|·T/(3600·capacity))
 
-    From Zeng 2024. Add it to the OCV: it is negative after a discharge.
+    From Zeng 2024. Add it to the OCV: it is negative after a discharge. With the law `play`, it
+    moves at its starting pace until it meets ±magnitude, so that a small cycle leaves no trace.
     """
 
     symbol = "±M"
@@ -158,9 +189,17 @@ class Hysteresis(Element, kind="hysteresis"):
     )
     rate = Parameter(50.0, "", "It moves 63% of the way in 1/rate of SOC.", low=0, shown=True)
     capacity = Parameter(2.0, "Ah", "The cell's capacity.", above=0)
+    law = Choice(Law.EXPONENTIAL, "How it approaches its limit.")
     voltage = State("V", "The hysteresis voltage.", std=0.005, drift=1e-5)
 
     def advance(self) -> None:
+        if self.law == Law.PLAY:
+            for i in range(self.lanes):
+                drawn = self.current[i] * self.dt / (SECONDS_PER_HOUR * self.capacity[i])
+                limit = self.magnitude[i]
+                moved = self.voltage[i] - self.rate[i] * limit * drawn
+                self.next_voltage[i] = clamp(moved, -limit, limit)
+            return
         last, kept = 0.0, 1.0
         for i in range(self.lanes):
             moved = abs(self.rate[i] * self.current[i] * self.dt / self.capacity[i])

@@ -4,7 +4,7 @@ import math
 
 from fracell.blocks.response import Complex, Response
 from fracell.graph.block import Block
-from fracell.graph.parameters import Integer, Parameter, State
+from fracell.graph.parameters import Integer, Number, Parameter, State
 from fracell.graph.ports import Input, Output
 
 
@@ -70,3 +70,66 @@ class Lag(Block, kind="lag", title="First-order lag", category="Dynamics"):
 
     def frequency_response(self, s: Complex) -> Response:
         return {("y", "u"): 1 / (1 + self.time_constant * s)}
+
+
+class GaussMarkov(Block, kind="gauss_markov", title="Gauss–Markov error", category="Dynamics"):
+    """y = size·x, with dx/dt = −rate·x + noise
+
+    An error for a filter to track. Give `drift` √(2·rate), and x keeps a variance of 1.
+    """
+
+    symbol = "σ·x"
+    y = Output()
+    size = Parameter(1.0, "", "The error's standard deviation.")
+    rate = Parameter(0.01, "1/s", "How fast it forgets.", low=0)
+    x = State(std=1.0, output=False)
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            self.y[i] = self.size[i] * self.x[i]
+
+    def advance(self) -> None:
+        kept = 0.0
+        for i in range(self.lanes):
+            if i == 0 or self.rate[i] != self.rate[i - 1]:
+                kept = math.exp(-self.dt * self.rate[i])
+            self.next_x[i] = kept * self.x[i]
+
+
+class Hold(Block, kind="hold", title="Sample and hold", category="Dynamics"):
+    """y = u while `sample` is above 0 and u is not missing, and else the last such value"""
+
+    symbol = "S/H"
+    absorbs_missing = True
+    u = Input()
+    sample = Input(default=1.0)
+    y = Output()
+    held = State(output=False)
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            is_new = self.sample[i] > 0 and not math.isnan(self.u[i])
+            self.y[i] = self.u[i] if is_new else self.held[i]
+
+    def advance(self) -> None:
+        for i in range(self.lanes):
+            self.next_held[i] = self.y[i]
+
+
+class Accumulator(Block, kind="accumulator", category="Dynamics"):
+    """y[k+1] = y[k] + T·u[k], within limits; while `reset` is above 0, y[k+1] = `initial`
+
+    With no input it is a timer.
+    """
+
+    symbol = "∫ ↺"
+    u = Input(default=1.0)
+    reset = Input(default=0.0)
+    y = State()
+    limit = Number(None, "", "The largest size of y. Empty: none.", above=0)
+
+    def advance(self) -> None:
+        for i in range(self.lanes):
+            total = self.y[i] + self.dt * self.u[i]
+            total = math.copysign(self.limit, total) if abs(total) > self.limit else total
+            self.next_y[i] = self.initial[i] if self.reset[i] > 0 else total

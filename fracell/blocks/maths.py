@@ -1,5 +1,6 @@
 """Arithmetic on signals, with no state."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -8,7 +9,7 @@ from fracell.graph.block import Block, Config
 from fracell.graph.parameters import Parameter, Text
 from fracell.graph.ports import Input, Inputs, Output, Port
 from fracell.graph.program import Context
-from fracell.jit import Indices, Matrix, Vector
+from fracell.jit import Indices, Matrix, Vector, inline
 from fracell.models import expression
 from fracell.models.curves import clamp
 from fracell.models.expression import Step, binary, unary
@@ -140,16 +141,40 @@ class Expression(Block, kind="expression", category="Maths"):
             step, argument = self.steps[n], self.arguments[n]
             top += 1 if step <= Step.VARIABLE else -(step >= Step.ADD) - (step == Step.WHERE)
             a = stack[top]
-            for i in range(self.lanes):
-                if step == Step.CONSTANT:
+            # The commonest steps have loops of their own, which vectorise.
+            if step == Step.CONSTANT:
+                for i in range(self.lanes):
                     a[i] = argument
-                elif step == Step.VARIABLE:
-                    a[i] = self.signals[self.variables[int(argument)], i]
-                elif step < Step.ADD:
+            elif step == Step.VARIABLE:
+                u = self.signals[self.variables[int(argument)]]
+                for i in range(self.lanes):
+                    a[i] = u[i]
+            elif step == Step.SQRT:
+                for i in range(self.lanes):
+                    a[i] = math.sqrt(a[i])
+            elif step < Step.ADD:
+                for i in range(self.lanes):
                     a[i] = unary(step, a[i])
-                elif step < Step.WHERE:
-                    a[i] = binary(step, a[i], stack[top + 1, i])
-                else:
+            elif step == Step.WHERE:
+                for i in range(self.lanes):
                     a[i] = stack[top + 1, i] if a[i] != 0 else stack[top + 2, i]
+            else:
+                _combine(step, a, stack[top + 1], self.lanes)
         for i in range(self.lanes):
             self.y[i] = stack[0, i]
+
+
+@inline
+def _combine(step: int, a: Vector, b: Vector, lanes: int) -> None:
+    if step == Step.ADD:
+        for i in range(lanes):
+            a[i] += b[i]
+    elif step == Step.SUBTRACT:
+        for i in range(lanes):
+            a[i] -= b[i]
+    elif step == Step.MULTIPLY:
+        for i in range(lanes):
+            a[i] *= b[i]
+    else:
+        for i in range(lanes):
+            a[i] = binary(step, a[i], b[i])

@@ -1,6 +1,7 @@
 """Playing a log into a diagram."""
 
 import math
+from collections.abc import Iterable
 from importlib import resources
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fracell.errors import FracellError
 from fracell.graph.block import Block, Config, Run
-from fracell.graph.parameters import Fields, File, Number
+from fracell.graph.parameters import Fields, File, Number, Numbers
 from fracell.graph.ports import Output
 from fracell.graph.program import Context
 from fracell.graph.storage import SAMPLE_PREFIX
@@ -17,6 +18,7 @@ from fracell.logs.grid import on_grid
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.logs.read import read_log
+from fracell.logs.screening import Limits, screened
 
 ROOM_TEMPERATURE = 25.0
 SAMPLES = ("fit", "drive")
@@ -55,32 +57,47 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     in_models = False
     fed_when_live = True
 
-    current = Output("A", "Positive on discharge.")
-    temperature = Output("°C", "`ambient` if the log has none.", default=ROOM_TEMPERATURE)
+    current = Output("A", "Positive on discharge.", missing=True)
+    temperature = Output(
+        "°C", "`ambient` if the log has none.", missing=True, default=ROOM_TEMPERATURE
+    )
     voltage = Output("V", "Missing where the log has no row.", missing=True, default=math.nan)
     soc = Output(
         "", "The reference, for scoring only.", missing=True, role="reference", default=math.nan
     )
+    gap = Output("", "1 where nothing logged or counted the current, and else 0.", default=0.0)
     file = File("sample:drive", "The log to play.", shown=True)
     ambient = Number(ROOM_TEMPERATURE, "°C", "The temperature for a log that has none.")
+    limits = Numbers(
+        [], "", "The cell's lowest and highest voltage and largest current. Beyond them, a row "
+        "counts as missing. Empty: every row is believed.",
+    )  # fmt: skip
     reading = Fields(ReadOptions, "How to read the file, and which rows to play.")
 
     currents: Vector
     voltages: Vector
     temperatures: Vector
     socs: Vector
+    gaps: Vector
+
+    @classmethod
+    def check(cls, config: Config) -> Iterable[tuple[str, str]]:
+        limits = np.ravel(config.values["limits"])
+        if len(limits) and (len(limits) != 3 or limits[0] >= limits[1] or limits[2] <= 0):
+            yield "limits", "takes the lowest voltage, the highest one and the largest current."
 
     @classmethod
     def log(cls, config: Config, run: Run) -> Log:
         file, options = config.values["file"], config.values["reading"]
-        key = (cls, file, options.model_dump_json())
+        limits = np.ravel(config.values["limits"]).tolist()
+        key = (cls, file, options.model_dump_json(), *limits)
         if key not in run.shared:
             if run.log is None and not file:
                 raise FracellError("no log is chosen. Set the block's file, or pass --log.")
             # A log that is already read has had its own options applied.
             given = isinstance(run.log, Log)
             log = run.log if given else open_log(file if run.log is None else run.log, options)
-            run.shared[key] = on_grid(log, run.step)
+            run.shared[key] = on_grid(screened(log, Limits(*limits)) if limits else log, run.step)
             run.notes += run.shared[key].notes
         return run.shared[key]
 
@@ -96,7 +113,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
 
         self.currents, self.voltages = column(log.current, 0.0), column(log.voltage, math.nan)
         self.temperatures = column(log.temperature, self.ambient)
-        self.socs = column(log.soc, math.nan)
+        self.socs, self.gaps = column(log.soc, math.nan), column(log.gap, 0.0)
 
     def output(self) -> None:
         k = self.clock[0]
@@ -105,3 +122,4 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
             self.voltage[i] = self.voltages[k]
             self.temperature[i] = self.temperatures[min(k, len(self.temperatures) - 1)]
             self.soc[i] = self.socs[min(k, len(self.socs) - 1)]
+            self.gap[i] = self.gaps[min(k, len(self.gaps) - 1)]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fracell.blocks.sources import Seeded
+from fracell.graph.block import Block
 from fracell.graph.parameters import Parameter
 from fracell.graph.ports import Input, Output
 from fracell.models.noise import normal
@@ -25,3 +26,21 @@ class SensorError(Seeded, kind="sensor_error", category="Sensors"):
             value = self.gain[i] * self.u[i] + self.offset[i] + self.noise[i] * draw
             step = self.resolution[i]
             self.y[i] = step * np.floor(value / step + 0.5) if step > 0 else value
+
+
+class RangeCheck(Block, kind="range_check", category="Sensors"):
+    """y = u if it lies from `lower` to `upper` and `reject` is not above 0, and else missing"""
+
+    symbol = "[ u ]"
+    absorbs_missing = True
+    u = Input()
+    reject = Input(default=0.0)
+    y = Output(missing=True)
+    valid = Output("", "1 where y is not missing, and else 0.")
+    lower = Parameter(0.0, "", "The lowest possible reading.", shown=True)
+    upper = Parameter(1.0, "", "The highest possible reading.", shown=True)
+
+    def output(self) -> None:
+        for i in range(self.lanes):
+            is_valid = self.lower[i] <= self.u[i] <= self.upper[i] and not self.reject[i] > 0
+            self.y[i], self.valid[i] = self.u[i] if is_valid else np.nan, 1.0 if is_valid else 0.0

@@ -15,13 +15,24 @@ commands = typer.Typer()
 @reads_logs
 def fit(
     logs: Annotated[list[str], typer.Argument(help="One or more logs of the same cell.")],
-    capacity: Annotated[float, typer.Option(metavar="AH", help="The cell's capacity in Ah.")],
-    soc0: Annotated[
-        list[float], typer.Option(help="SOC at the first row, 0 to 1. Repeat it for each log.")
-    ],
     out: Annotated[str, typer.Option(metavar="CELL.json", help="The cell file to write.")],
+    capacity: Annotated[
+        float | None, typer.Option(metavar="AH", help="The cell's, in Ah. Default: from the logs.")
+    ] = None,
+    soc0: Annotated[
+        list[float] | None,
+        typer.Option(
+            help="SOC at the first row, 0 to 1, for all logs or each. Default: from them."
+        ),
+    ] = None,
+    report: Annotated[
+        str | None, typer.Option(metavar="FILE.html", help="Show the fit's work in a web page.")
+    ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="NAME_OR_FILE", help="A library model, or your drawing.")
+        str | None,
+        typer.Option(
+            metavar="NAME_OR_FILE", help="A library model, or yours. Default: chosen to suit."
+        ),
     ] = None,
     temperature: Annotated[
         list[float] | None,
@@ -32,7 +43,9 @@ def fit(
     ] = False,
     method: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="ls, pso (the default), cfpso, icfpso, ga or aga."),
+        typer.Option(
+            metavar="NAME", help="For a given model: ls, pso (default), cfpso, icfpso, ga or aga."
+        ),
     ] = None,
     polish: Annotated[bool, typer.Option(help="End with weighted least squares.")] = True,
     population: Annotated[int | None, typer.Option(help="Candidates in each generation.")] = None,
@@ -44,27 +57,30 @@ def fit(
 ) -> None:
     """Fit a cell model to logs, OCV curve included, and write a cell file."""
     from fracell.studies.fitting import fit
-    from fracell.studies.fitting.job import WEIGHTED
+    from fracell.studies.fitting.marked import WEIGHTED
     from fracell.studies.fitting.report import describe
 
     stages: list[str] = []
     chosen = given(model=model, method=method, population=population, generations=generations)
+    chosen |= given(capacity=capacity)
     with progress_bar("Fitting") as progress:
         cell = fit(
-            logs, capacity=capacity, soc0=soc0, step=step, seed=seed, reading=reading, out=out,
+            logs, soc0=soc0 or None, report=report, step=step, seed=seed, reading=reading, out=out,
             temperature=temperature or None, soc_tables=soc_tables, polish=polish,
             on_stage=stages.append, **chosen,
             # The weighted polish lowers another cost, and the plain RMSE would be seen to rise.
             progress=lambda done, rmse: progress(done, None if WEIGHTED in stages else rmse),
         )  # fmt: skip
-    report: dict[str, Any] = cell.fit
+    found: dict[str, Any] = cell.fit
     if as_json:
-        print_json({"out": out, **report})
+        print_json({"out": out, **found})
         return
-    say(report["notes"])
+    say(found["notes"])
     print_pairs(describe(cell))
-    say(report["warnings"], "Warning")
-    print(f"Wrote {out}")
+    say(found["warnings"], "Warning")
+    for best in found.get("further_tests", [])[:1]:
+        say([f"{best['test']}. {best['reason']}"], "Most useful further test")
+    print(f"Wrote {out}" + f" and {report}" * bool(report))
 
 
 @commands.command()

@@ -69,6 +69,8 @@ class Feeds:
         column = 0
         for name, (rows, default) in self._places.items():
             value = inputs.get(name, default)
+            if self._live and isinstance(value, float) and math.isinf(value):
+                value = math.nan
             try:
                 if len(rows) == 1:
                     buffer[:count, column] = value

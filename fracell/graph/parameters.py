@@ -287,6 +287,11 @@ class Text(Option[str]):
         return given
 
 
+def names_in(text: str) -> list[str]:
+    """Of a text option that lists them with commas between."""
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 class File(Text):
     """A path. Diagram files hold it relative to themselves."""
 

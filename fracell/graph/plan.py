@@ -107,7 +107,7 @@ class Plan:
                 low = declaration.low
                 if declaration.low_is_open:
                     low += 1e-3 * (setting.values[0] - low)
-                bounds = setting.fit or (low, declaration.high)
+                bounds = setting.estimate.bounds or setting.fit or (low, declaration.high)
                 states.append(StateInfo(path, declaration.unit, item, declaration.name, bounds))
         return states
 

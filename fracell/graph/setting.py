@@ -20,6 +20,7 @@ class Strict(BaseModel):
 class Estimate(Strict):
     std: float = Field(ge=0, description="Standard deviation of the first guess.")
     drift: float = Field(0.0, ge=0, description="Random walk, per square root of a second.")
+    bounds: tuple[float, float] | None = Field(None, description="Filters keep it within these.")
 
 
 class Setting(Strict):
@@ -70,6 +71,8 @@ class Setting(Strict):
     def _check(self) -> Self:
         if self.fit and self.fit[0] >= self.fit[1]:
             raise ValueError("the lower fit bound must be below the upper one")
+        if self.estimate and self.estimate.bounds and np.diff(self.estimate.bounds)[0] <= 0:
+            raise ValueError("the lower bound of an estimate must be below the upper one")
         if self.port and (self.is_table or self.estimate):
             raise ValueError("an input port cannot also be a table or estimated. Choose one")
         if self.estimate and self.is_table:

@@ -80,7 +80,7 @@ def _mark(new: Diagram, path: str, old_size: float, mark: Estimate) -> None:
         return
     size = abs(_typical(setting))
     scale = size / old_size if size and old_size else 1.0
-    scaled = Estimate(std=scale * mark.std, drift=scale * mark.drift)
+    scaled = Estimate(std=scale * mark.std, drift=scale * mark.drift, bounds=mark.bounds)
     new.set(path, setting.model_copy(update={"estimate": scaled}))
 
 

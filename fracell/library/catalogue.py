@@ -5,6 +5,7 @@ import fracell.blocks.dynamics
 import fracell.blocks.filters.faults
 import fracell.blocks.filters.kalman
 import fracell.blocks.filters.particle
+import fracell.blocks.filters.supervised
 import fracell.blocks.filters.swarm
 import fracell.blocks.filters.unscented_particle
 import fracell.blocks.fractional

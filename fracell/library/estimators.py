@@ -10,7 +10,7 @@ from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.energy import on_energy
 from fracell.library.loops import LOOPS
 from fracell.library.parts import CELL, set_start
-from fracell.library.recommended import recommended
+from fracell.library.recommended.drawing import recommended
 
 
 def _filtered(title: str, description: str, model: str, kind: str, **options: Any) -> Diagram:

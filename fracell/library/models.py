@@ -1,6 +1,6 @@
 """Cell models, drawn from ordinary blocks and marked for fitting."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -20,48 +20,50 @@ def fitted(value: float, low: float, high: float) -> dict[str, Any]:
     return {"value": value, "fit": [low, high]}
 
 
-def circuit(title: str, branches: int, *, fractional: bool, hysteresis: bool = False) -> Diagram:
-    """OCV, less the drops across a resistor and some branches."""
-    kind, element = ("r_cpe", "R‖CPE") if fractional else ("rc", "RC")
-    parts = ["OCV", "a series resistance"]
-    parts += [f"{branches} {element} branch{'es' * (branches > 1)}"] * (branches > 0)
-    parts += ["hysteresis"] * hysteresis
-    cell = Diagram(title=title, description=f"{', '.join(parts[:-1])} and {parts[-1]}.")
-    cell.notes.append(Note(text=f"{title}\n{cell.description} Current is positive on discharge."))
+def draw_circuit(
+    title: str, description: str, elements: Mapping[str, tuple[str, dict[str, Any]]]
+) -> Diagram:
+    """OCV, less the drops across elements in series. Each has its kind and parameters."""
+    cell = Diagram(title=title, description=description)
+    cell.notes.append(Note(text=f"{title}\n{description} Current is positive on discharge."))
     cell.add("inport", "current", unit="A")
     cell.add("inport", "temperature", unit="°C", default=ROOM_TEMPERATURE)
     cell.add("coulomb_counter", "counter")
     cell.add("ocv", "ocv", curve=GENERIC_OCV | {"fit": [0.0, 1000.0]})
-    cell.add("resistor", "r0", resistance=fitted(0.03, *RESISTANCE_BOUNDS))
-    drops = ["r0"]
-    for number, time_constant in enumerate(_TIME_CONSTANTS.get(branches, []), 1):
-        drops.append(f"branch{number}")
-        cell.add(
-            kind,
-            drops[-1],
-            resistance=fitted(0.01, *RESISTANCE_BOUNDS),
-            given="time_constant",
-            time_constant=fitted(*time_constant),
-        )
-        if fractional:
-            cell.set(f"{drops[-1]}.order", fitted(0.8, 0.3, 1.0))
-    signs = "+" + "-" * len(drops)
-    if hysteresis:
-        drops.append("hysteresis")
-        signs += "+"
-        cell.add(
-            "hysteresis", "hysteresis", magnitude=fitted(0.005, 0, 0.1), rate=fitted(50, 5, 500)
-        )
-    cell.add("sum", "sum", signs=signs)
+    for name, (kind, parameters) in elements.items():
+        cell.add(kind, name, **parameters)
+    signs = "".join("+" if kind == "hysteresis" else "-" for kind, _ in elements.values())
+    cell.add("sum", "sum", signs=f"+{signs}")
     cell.add("outport", "voltage", unit="V")
     cell.add("outport", "soc")
-    cell.connect("current.y", "counter.current", *(f"{name}.current" for name in drops))
+    cell.connect("current.y", "counter.current", *(f"{name}.current" for name in elements))
     cell.connect("temperature.y", "ocv.temperature")
     cell.connect("counter.soc", "ocv.soc", "soc.u")
-    for number, name in enumerate(["ocv", *drops], 1):
+    for number, name in enumerate(["ocv", *elements], 1):
         cell.connect(f"{name}.voltage", f"sum.u{number}")
     cell.connect("sum.y", "voltage.u")
     return cell
+
+
+def circuit(title: str, branches: int, *, fractional: bool, hysteresis: bool = False) -> Diagram:
+    """A resistor and some branches."""
+    kind, element = ("r_cpe", "R‖CPE") if fractional else ("rc", "RC")
+    parts = ["OCV", "a series resistance"]
+    parts += [f"{branches} {element} branch{'es' * (branches > 1)}"] * (branches > 0)
+    parts += ["hysteresis"] * hysteresis
+    elements: dict[str, tuple[str, dict[str, Any]]] = {
+        "r0": ("resistor", {"resistance": fitted(0.03, *RESISTANCE_BOUNDS)})
+    }
+    for number, time_constant in enumerate(_TIME_CONSTANTS.get(branches, []), 1):
+        elements[f"branch{number}"] = kind, {
+            "resistance": fitted(0.01, *RESISTANCE_BOUNDS), "given": "time_constant",
+            "time_constant": fitted(*time_constant),
+            **({"order": fitted(0.8, 0.3, 1.0)} if fractional else {}),
+        }  # fmt: skip
+    if hysteresis:
+        sizes = {"magnitude": fitted(0.005, 0, 0.1), "rate": fitted(50, 5, 500)}
+        elements["hysteresis"] = "hysteresis", sizes
+    return draw_circuit(title, f"{', '.join(parts[:-1])} and {parts[-1]}.", elements)
 
 
 def _tabled() -> Diagram:
@@ -84,4 +86,6 @@ MODELS: dict[str, Callable[[], Diagram]] = {
         circuit, "2-CPE with hysteresis", 2, fractional=True, hysteresis=True
     ),
 }
-DEFAULT_MODEL = "2rc-tables"
+TABLED_MODEL = "2rc-tables"
+# The name that asks a fit to choose its own model, and the title of what it chooses.
+AUTOMATIC, CHOSEN_TITLE = "auto", "Fitted cell"

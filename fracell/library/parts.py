@@ -10,6 +10,7 @@ from fracell.graph.storage import Cell
 from fracell.library.carry import carry_over, detached
 from fracell.library.doubts import fit_temperature, has_doubts, size_doubts, state_capacity
 from fracell.library.energy import counts_energy, on_energy, start_at, starting_soc
+from fracell.library.recommended import facts
 
 CELL = "cell"
 _COUNTER = "coulomb_counter"
@@ -46,15 +47,24 @@ def model_in(diagram: Diagram) -> Diagram:
 
 
 def cell_in(diagram: Diagram) -> Cell:
-    """Its model, with the temperature of the fit if the diagram knows it."""
+    """Its model, with what the diagram knows of its fit."""
     cell = Cell(model=model_in(diagram))
     for level in filter(has_doubts, levels(diagram).values()):
         cell.temperature = fit_temperature(level)
+    for level in filter(facts.is_recommended, levels(diagram).values()):
+        facts.recall(level, cell)
     return cell
 
 
 def counters(diagram: Diagram) -> list[str]:
     return [path for path, node in diagram.walk() if node.type == _COUNTER]
+
+
+def capacity_of(model: Diagram) -> float | None:
+    """In Ah, if it has a coulomb counter."""
+    items = Plan(model).items
+    sizes = (items[path].config.values["capacity"].values.mean() for path in counters(model))
+    return next(map(float, sizes), None)
 
 
 def apply_cell(diagram: Diagram, cell: Cell) -> None:
@@ -82,6 +92,8 @@ def apply_cell(diagram: Diagram, cell: Cell) -> None:
 
 def _suit_surroundings(diagram: Diagram, cell: Cell) -> None:
     """Set what lies outside the cell, but depends on it."""
+    for level in filter(facts.is_recommended, levels(diagram).values()):
+        facts.suit(level, cell)
     for path, node in diagram.walk():
         if node.type == "replay" and cell.temperature:
             diagram.set(f"{path}.ambient", round(float(cell.temperature.values.mean()), 1))
@@ -111,15 +123,21 @@ def first_guess(model: Diagram) -> float | None:
     return next((items[path].config.values["initial"].value for path in counters(model)), None)
 
 
-def set_start(
-    diagram: Diagram, *, soc0: float | None = None, capacity: float | None = None
-) -> None:
-    """Set the SOC at the first sample, and the capacity in Ah, wherever the diagram has them."""
+def check_start(*, soc0: float | None = None, capacity: float | None = None) -> None:
     if soc0 is not None and not -0.25 <= soc0 <= 1.1:
         raise FracellError(f"The starting SOC is {soc0:g}. Give it as a fraction: 0.8 for 80%.")
     if capacity is not None and not 0 < capacity < math.inf:
         raise FracellError(f"The capacity is {capacity:g}. Give it in Ah, above 0.")
+
+
+def set_start(
+    diagram: Diagram, *, soc0: float | None = None, capacity: float | None = None
+) -> None:
+    """Set the SOC at the first sample, and the capacity in Ah, wherever the diagram has them."""
+    check_start(soc0=soc0, capacity=capacity)
     for model in levels(diagram).values():
+        if facts.is_recommended(model) and capacity is not None:
+            facts.state_capacity(model, capacity)
         if counts_energy(model) and capacity is not None:
             raise FracellError("This model counts energy. Set its energy counter's energy, in Wh.")
         if has_doubts(model) and capacity is not None:

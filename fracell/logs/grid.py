@@ -19,7 +19,8 @@ def on_grid(log: Log, step: float) -> Log:
     """`log` at times 0, step, 2·step, … up to the first that is at or past its end.
 
     Current, voltage and temperature are means over a window of one step centred on each point.
-    A point whose window holds no measured voltage gets NaN.
+    A point whose window holds no measured voltage gets NaN, and one in a gap that no counter
+    bridges gets a `gap` of 1.
     """
     time = np.arange(_sample_count(log, step), dtype=np.float64) * step
     temperature = None if log.temperature is None else filled(log.time, log.temperature)
@@ -57,7 +58,7 @@ def _sample_count(log: Log, step: float) -> int:
 
 def _window_means(log: Log, step: float, count: int) -> dict[str, Array]:
     gaps = find_gaps(log)
-    edges = hold_edges(log.time, gaps)
+    edges = hold_edges(log.time, gaps, gaps.margin)
     windows = (np.arange(count + 1) - 0.5) * step
     covered = np.diff(windows.clip(0, log.time[-1]))
 
@@ -72,6 +73,11 @@ def _window_means(log: Log, step: float, count: int) -> dict[str, Array]:
         )
 
     means = {"current": mean(log.current, gaps.current)}
+    if log.gap is not None or not gaps.counted.all():
+        guessed = np.zeros(len(log)) if log.gap is None else log.gap
+        hidden = np.insert(guessed, gaps.row + 1, ~gaps.counted)
+        silent = np.diff(integral(hold_edges(log.time, gaps, gaps.usual / 2), hidden, windows))
+        means["gap"] = (silent / step).round(9)
     if log.temperature is not None:
         between = (log.temperature[gaps.row] + log.temperature[gaps.row + 1]) / 2
         means["temperature"] = mean(log.temperature, between)

@@ -15,37 +15,65 @@ GAP_SECONDS = 600.0
 GAP_RATIO = 10.0
 _NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
 _GAPS_LISTED = 5
+_UNKNOWN = "The charge that flowed is unknown, and the current there is only guessed as "
+# A shorter silence is a gap too if the current was changing around it.
+_DROPOUT_SECONDS = 20.0
+_RESTLESS_ROWS, _RESTLESS_CHANGES = 60, 3
+# Currents that differ by less than this share are one steady load, for at most this long.
+_SAME_SHARE, _STEADY_SECONDS = 0.02, 3600.0
 
 
 @dataclass(frozen=True)
 class Gaps:
-    """Per gap: the row before it, how long the rows at its ends hold into it, and its current."""
+    """Per gap: the row before it, how long the rows at its ends hold into it, and its current.
+
+    That current is a guess unless it is `counted`.
+    """
 
     row: NDArray[np.intp]
     margin: Array
     current: Array
     counted: NDArray[np.bool_]
+    usual: Array
+    """The interval between the rows around it."""
 
 
 def find_gaps(log: Log) -> Gaps:
     intervals = np.diff(log.time)
-    row = np.flatnonzero(intervals > GAP_SECONDS) if len(log) > 2 else np.empty(0, np.intp)
+    row = np.flatnonzero(intervals > _DROPOUT_SECONDS) if len(log) > 2 else np.empty(0, np.intp)
     around = row[:, None] + _NEIGHBOURS
     inside = (around >= 0) & (around < len(intervals))
     nearby = np.where(inside, intervals.take(around, mode="clip"), np.nan)
     usual = np.nanmedian(nearby, axis=1) if row.size else np.empty(0)
     is_gap = intervals[row] > GAP_RATIO * usual
     row, margin = row[is_gap], usual[is_gap] / 2
+    is_gap = (intervals[row] > GAP_SECONDS) | _is_restless(log, row)
+    row, margin = row[is_gap], margin[is_gap]
 
     before, after = log.current[row], log.current[row + 1]
-    current = np.where(abs(before) <= abs(after), before, after)
+    seconds, slack = intervals[row], _SAME_SHARE * np.maximum(abs(before), abs(after))
+    is_steady = (abs(before - after) <= slack) & (seconds <= _STEADY_SECONDS)
+    current = np.where(is_steady | (seconds <= GAP_SECONDS), (before + after) / 2, 0.0)
     counted = np.zeros(len(row), bool)
     if log.discharged_ah is not None:
         charge = SECONDS_PER_HOUR * (log.discharged_ah[row + 1] - log.discharged_ah[row])
         counted = np.isfinite(charge)
         mean = (charge - margin * (before + after)) / (intervals[row] - 2 * margin)
         current = np.where(counted, mean, current)
-    return Gaps(row, margin, current, counted)
+    # Over a dropout, the rows at its ends are the best guess.
+    held = np.where(counted | (seconds > GAP_SECONDS), margin, seconds / 2)
+    return Gaps(row, held, current, counted, 2 * margin)
+
+
+def _is_restless(log: Log, row: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Testers log a steady step seldom, but a logger that drops out leaves changing current."""
+    reach = np.arange(_RESTLESS_ROWS)
+    sides = np.clip([row[:, None] - reach, row[:, None] + 1 + reach], 0, len(log) - 1)
+    slack = _SAME_SHARE * max(log.current.max(), -log.current.min())
+    changes = (abs(np.diff(log.current[sides])) > slack).sum(axis=(0, 2))
+    usual = np.median(abs(np.diff(log.time[sides])), axis=2).max(axis=0)
+    silence = log.time[row + 1] - log.time[row]
+    return (changes >= _RESTLESS_CHANGES) & (silence > GAP_RATIO * usual)
 
 
 def noting_gaps(log: Log) -> Log:
@@ -53,23 +81,23 @@ def noting_gaps(log: Log) -> Log:
     gaps = find_gaps(log)
     notes = [
         f"No rows for {log.time[row + 1] - log.time[row]:.0f} s after {log.time[row]:.0f} s. "
-        f"The current there is taken as {current + 0.0:.4g} A, "
-        + ("from the tester's counters." if counted else "the smaller of the two at its ends.")
+        + ("By the tester's counters, the current there is " if counted else _UNKNOWN)
+        + f"{current + 0.0:.4g} A."
         for row, current, counted in zip(
             gaps.row[:_GAPS_LISTED], gaps.current, gaps.counted, strict=False
         )
     ]
     if len(gaps.row) > _GAPS_LISTED:
-        notes.append(f"{len(gaps.row) - _GAPS_LISTED} more gaps are filled likewise.")
+        notes.append(f"{len(gaps.row) - _GAPS_LISTED} more gaps are treated likewise.")
     new = [note for note in notes if note not in log.notes]
     return log.noting(*new) if new else log
 
 
-def hold_edges(time: Array, gaps: Gaps) -> Array:
+def hold_edges(time: Array, gaps: Gaps, margin: Array) -> Array:
     """The times that bound each hold: one hold per row, and one more after each of `gaps.row`."""
     edges = np.concatenate([time[:1], (time[:-1] + time[1:]) / 2, time[-1:]])
-    edges[gaps.row + 1] = time[gaps.row + 1] - gaps.margin
-    return np.insert(edges, gaps.row + 1, time[gaps.row] + gaps.margin)
+    edges[gaps.row + 1] = time[gaps.row + 1] - margin
+    return np.insert(edges, gaps.row + 1, time[gaps.row] + margin)
 
 
 def integral(edges: Array, held: Array, until: Array) -> Array:
@@ -83,4 +111,4 @@ def integrated_ah(log: Log) -> Array:
     """The net charge drawn up to each row, from the logged current."""
     gaps = find_gaps(log)
     current = np.insert(log.current, gaps.row + 1, gaps.current)
-    return integral(hold_edges(log.time, gaps), current, log.time) / SECONDS_PER_HOUR
+    return integral(hold_edges(log.time, gaps, gaps.margin), current, log.time) / SECONDS_PER_HOUR

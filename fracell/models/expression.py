@@ -158,7 +158,7 @@ def binary(step: int, a: float, b: float) -> float:
     if step == Step.DIVIDE:
         return a / b
     if step == Step.POWER:
-        return a**b
+        return a * a if b == 2.0 else a**b
     if step == Step.MODULO:
         return a % b
     if step == Step.MIN:

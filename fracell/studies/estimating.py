@@ -15,8 +15,10 @@ from fracell.graph.storage import Cell
 from fracell.library.cells import open_cell
 from fracell.library.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from fracell.library.parts import apply_cell, counters, set_start
+from fracell.library.probing import reading_limits
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
+from fracell.logs.screening import screened
 from fracell.studies.plausibility import doubts_after, doubts_before
 from fracell.studies.running import Outcome, Progress, finish
 
@@ -70,6 +72,8 @@ def estimator_diagram(
     set_start(cell.model, capacity=capacity)
     apply_cell(diagram, cell)
     set_start(diagram, soc0=soc0)
+    if name != DEFAULT_ESTIMATOR:
+        diagram.set("log.limits", list(reading_limits(cell.model)))
     return diagram
 
 
@@ -82,17 +86,23 @@ def starting_guess(model: Diagram, log: Log, soc0: float | None) -> float:
 
 def guess_soc(model: Diagram, log: Log) -> float:
     """The SOC at which the model, at the log's first current, gives its first voltage."""
-    rows = np.flatnonzero(np.isfinite(log.voltage))
+    limits = reading_limits(model)
+    rows = np.flatnonzero(np.isfinite((log := screened(log, limits)).voltage))
     if not len(rows):
         raise FracellError(
-            f"{log.name or 'The log'} has no voltage to guess SOC from. Give --soc0."
+            f"{log.name or 'The log'} has no voltage to guess SOC from: none lies between "
+            f"{limits.lowest_voltage:g} and {limits.highest_voltage:g} V. Check that it is of one "
+            "such cell, or give --soc0."
         )
     simulation = Simulation(model, lanes=len(_GUESSES))
     for path in counters(model):
         simulation.set(f"{path}.initial", _GUESSES)
     columns = {"current": log.current, "temperature": log.temperature}
     inputs = {
-        n: data[rows[0]] for n, data in columns.items() if data is not None and n in model.blocks
+        n: data[rows[0]]
+        for n, data in columns.items()
+        if data is not None and n in model.blocks
+        if np.isfinite(data[rows[0]])
     }
     voltages = simulation.step(**inputs)["voltage"]
     return float(_GUESSES[np.argmin(np.abs(voltages - log.voltage[rows[0]]))])

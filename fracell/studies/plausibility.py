@@ -5,11 +5,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fracell.blocks.battery import CHARGE_BOUNDS
+from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
+from fracell.library.coverage import coverage_of
 from fracell.library.parts import counters
+from fracell.library.probing import Probe, Response
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log
+from fracell.logs.screening import screened
 
 _FAR_KELVIN = 10.0
 _FAR_VOLTS = 0.1
@@ -17,11 +21,18 @@ _MOST_SWING = 1.3
 _OTHER_UNIT = 100.0
 _FAR_CAPACITY = 0.2
 _NEAR_BOUND = 0.02
+_STEP_C_RATE, _STEP_SECONDS, _FEWEST_STEPS = 0.2, 5.0, 5
+_OTHER_RESISTANCE = 2.0
 
 
 def doubts_before(cell: Cell, log: Log, capacity: float | None) -> list[str]:
-    plan = Plan(cell.model)
-    return [*_temperature(cell, plan, log), *_voltage(plan, log), *_charge(plan, log, capacity)]
+    probe = Probe(cell.model)
+    plan, response = probe.plan, probe.response(probe.capacity)
+    sound = screened(log, probe.limits(response))
+    return [
+        *_temperature(cell, plan, sound), *_voltage(plan, log), *_charge(plan, sound, capacity),
+        *_resistance(response, sound, probe.capacity),
+    ]  # fmt: skip
 
 
 def doubts_after(last: Mapping[str, float], cell: Cell, capacity: float | None) -> Iterator[str]:
@@ -45,10 +56,11 @@ def _capacity(plan: Plan) -> float:
 
 def _temperature(cell: Cell, plan: Plan, log: Log) -> Iterator[str]:
     fitted = rows = [t for knob in plan.knobs.values() for t in knob.setting.temperature or ()]
-    if cell.temperature and not rows:
+    if cell.temperature:
         fitted = cell.temperature.values.tolist()
+    fitted = list(coverage_of(cell, plan, _capacity(plan)).temperature_c or fitted)
     if log.temperature is None or np.isnan(log.temperature).all():
-        if rows:
+        if rows and not cell.temperature:
             yield "The log has no temperature, so 25 °C is assumed. Give --temperature."
     elif not fitted:
         yield "The fit had no temperature, so the log's is not used. Fit with --temperature."
@@ -73,6 +85,30 @@ def _voltage(plan: Plan, log: Log) -> Iterator[str]:
         yield (
             f"Much of the log lies outside the cell's OCV of {curve.min():.2f} to "
             f"{curve.max():.2f} V. Check that it is of this kind of cell, and of a single one."
+        )
+
+
+def _resistance(response: Response, log: Log, capacity: float) -> Iterator[str]:
+    known = np.isfinite(log.voltage)
+    amps, volts = np.diff(log.current[known]), np.diff(log.voltage[known])
+    steps = (abs(amps) > _STEP_C_RATE * capacity) & (np.diff(log.time[known]) < _STEP_SECONDS)
+    if steps.sum() < _FEWEST_STEPS:
+        return
+    found = -float(amps[steps] @ volts[steps]) / float(amps[steps] @ amps[steps])
+    table = response.instant
+    ohms = table.values.reshape(-1, len(table.soc or [0]))
+    usual = np.median(ohms[:, (np.array(table.soc) > 0.2) & (np.array(table.soc) < 0.9)], axis=1)
+    degrees = ROOM_TEMPERATURE if log.temperature is None else np.nanmean(log.temperature)
+    own = float(np.interp(degrees, table.temperature or [0.0], usual))
+    if found < -own / _OTHER_RESISTANCE:
+        yield (
+            "The voltage rises when the discharge current does, so the current's sign is reversed "
+            "and the estimate is wrong. Give --positive-current."
+        )
+    elif found > _OTHER_RESISTANCE * own > 0:
+        yield (
+            f"The log shows {found / own:.1f} times the cell file's resistance. The cell is "
+            "colder or older than in the fit, or is another one, or the current has another unit."
         )
 
 

@@ -16,7 +16,7 @@ from fracell.jit import Array
 from fracell.logs.write import check_table_name, write_rows
 
 MISSING = "–"
-_PAGES = (".html", ".htm")
+PAGES = (".html", ".htm")
 _COLOURS = ["#2563eb", "#ea7317", "#15904f", "#c026a3", "#7c3aed", "#0891b2", "#b91c1c", "#8a7a12"]
 _DASHES = ("-", "--", ":")
 
@@ -29,6 +29,7 @@ class Line(NamedTuple):
     """The place of its colour in the palette. None: black."""
     band: Array | None = None
     """The half-width of a shaded band about 0."""
+    dots: bool = False
 
 
 class Plot(NamedTuple):
@@ -56,7 +57,7 @@ class Report:
         self, title: str, rows: list[dict[str, Any]], sections: list[Section], notes: list[str]
     ) -> None:
         self.title, self.rows, self.notes = title, rows, list(dict.fromkeys(notes))
-        self._sections = sections
+        self.sections = sections
 
     def __str__(self) -> str:
         parts = []
@@ -68,11 +69,11 @@ class Report:
 
     def tables(self) -> dict[str, list[list[str]]]:
         """The tables as shown, by title. The first row of each holds its headings."""
-        return {section.title: section.table for section in self._sections if section.table}
+        return {section.title: section.table for section in self.sections if section.table}
 
     def save(self, path: PathLike) -> None:
         """Write the whole report as .html, or `rows` as .csv, .parquet or .mat."""
-        if Path(path).suffix.lower() not in _PAGES:
+        if Path(path).suffix.lower() not in PAGES:
             write_rows(path, self.rows)
             return
         import jinja2
@@ -81,7 +82,7 @@ class Report:
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
         write_text(
             path,
-            template.render(report=self, sections=self._sections, draw=_png, version=__version__),
+            template.render(report=self, sections=self.sections, draw=_png, version=__version__),
         )
 
 
@@ -89,7 +90,7 @@ def check_report_name(path: PathLike | None, *inputs: object) -> None:
     """Before the work, so that a slip in the name loses none of it."""
     if path is None:
         return
-    if Path(path).suffix.lower() not in _PAGES:
+    if Path(path).suffix.lower() not in PAGES:
         try:
             check_table_name(path)
         except FracellError:
@@ -115,8 +116,9 @@ def _png(plot: Plot) -> str:
             lap, place = divmod(line.colour or 0, len(_COLOURS))
             colour = "black" if line.colour is None else _COLOURS[place]
             handles += axes.plot(
-                line.x, line.y, _DASHES[lap % len(_DASHES)], color=colour, linewidth=1.1,
-                marker="o" if plot.logarithmic else "",
+                line.x, line.y, " " if line.dots else _DASHES[lap % len(_DASHES)],
+                color=colour, linewidth=1.1, markersize=2 if line.dots else 6,
+                marker="o" if plot.logarithmic or line.dots else "",
             )  # fmt: skip
             if line.band is not None:
                 every = slice(None, None, len(line.x) // 4000 + 1)

@@ -22,6 +22,7 @@ from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.write import table_writer
 from fracell.studies.fitting.identifiers import identifiers, prepared_fit
+from fracell.studies.trust import TrustWatch
 
 Progress = Callable[[float], None]
 
@@ -128,12 +129,13 @@ def finish(
     simulation: Simulation, out: PathLike | None, keep: bool, progress: Progress | None
 ) -> Outcome:
     chunks: list[Result] = []
-    stopped = None
+    stopped, watch = None, TrustWatch()
     if out is not None and not simulation.traces:
         raise FracellError("The diagram records nothing to write. Add a recorder or a scope.")
     with table_writer(out) if out is not None else nullcontext() as append:
 
         def take(chunk: Result) -> None:
+            watch.take(chunk)
             if append:
                 append(chunk.columns())
             if not keep and len(chunk.time):
@@ -152,4 +154,4 @@ def finish(
     if stopped:
         kept = f" The samples before that are in {out}." if out is not None else ""
         raise RunStopped(f"{stopped}{kept}", concatenate(chunks), stopped.block)
-    return Outcome(concatenate(chunks), simulation.notes)
+    return Outcome(concatenate(chunks), simulation.notes + watch.notes())

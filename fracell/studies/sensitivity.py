@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.storage import Cell
 from fracell.library.cells import open_cell
-from fracell.library.parts import first_guess
+from fracell.library.parts import check_start, first_guess
+from fracell.logs.grid import on_grid
 from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
-from fracell.studies.fitting.records import read_records, soc_path
-from fracell.studies.fitting.trials import Trial, plan_model
+from fracell.logs.screening import screened
+from fracell.studies.fitting.records import soc_path
+from fracell.studies.fitting.trials import Record, Trial, plan_model
 from fracell.studies.fitting.unknowns import Unknowns
 
 RANGES = ((1e-5, 1e-4), (1e-4, 1e-3), (1e-3, 1e-2), (1e-2, 1e-1))
@@ -69,7 +72,9 @@ def sensitivity(
         own = first_guess(model)
         soc0 = 1.0 if own is None else own
         notes.append(f"The log is taken to start at SOC {soc0:g}. If not, give --soc0.")
-    records = read_records(log, soc0, temperature, model, reading)
+    check_start(soc0=soc0)
+    given = screened(open_log(log, reading).at_temperature(temperature))
+    records = [Record(on_grid(given, model.step), soc0)]
     plan, measured = plan_model(model), records[0].log.voltage
     soc_path(plan, records)
     knobs = [unknown.knob for unknown in Unknowns(plan).each]

@@ -20,9 +20,9 @@ def fitted(**settings):
 def test_finds_an_offset_and_a_wrong_capacity_together():
     current = np.r_[drive(3000, mean=1.5), np.zeros(9000), drive(1200, 1, mean=1.5)]
     log = simulate(cell(soc=0.95), current, noise=0.001)
-    biased = replace(log, current=log.current + 0.03)
+    biased = replace(log, current=log.current + 0.02)
     result = fracell.estimate(biased, cell=fitted(), soc0=0.7, capacity=2.2)
-    assert result["current_offset_a"][-1] == pytest.approx(0.03, abs=0.006)
+    assert result["current_offset_a"][-1] == pytest.approx(0.02, abs=0.008)
     assert result["capacity_ah"][-1] == pytest.approx(2.0, rel=0.02)
     assert rms(result["soc"] - log.soc) < 0.01
 

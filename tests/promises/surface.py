@@ -23,7 +23,23 @@ def _call(name, function):
             yield f"{name}({p.name}=)" + f" at {place}" * (p.kind != p.KEYWORD_ONLY)
 
 
+def _relaxed(name, released, accepted, required):
+    """A call that gives the arguments which were once required still works if they are accepted."""
+    if set(required) <= set(released) <= set(accepted):
+        yield name
+
+
 def surface():
+    arguments = inspect.signature(fracell.fit).parameters
+    required = [name for name, p in arguments.items() if p.default is p.empty]
+    released = ["logs", "capacity", "soc0"]
+    yield from _relaxed("fracell.fit(logs, capacity, soc0)", released, arguments, required)
+    flags = typer.main.get_command(app).commands["fit"].params
+    released = ["logs", "--capacity", "--soc0", "--out"]
+    yield from _relaxed(
+        "fracell fit logs --capacity --soc0 --out", released, [p.opts[0] for p in flags],
+        [p.opts[0] for p in flags if p.required],
+    )  # fmt: skip
     for module in (fracell, fracell.sdk):
         for short in module.__all__:
             name, thing = f"{module.__name__}.{short}", getattr(module, short)

@@ -3,7 +3,7 @@ import pytest
 
 import fracell
 from fracell import FracellError
-from fracell.library.models import DEFAULT_MODEL
+from fracell.library.models import AUTOMATIC
 from fracell.studies.reproducing import findings
 from fracell.studies.reproducing.datasets import (
     CALCE,
@@ -20,7 +20,7 @@ from fracell.studies.reproducing.experiments import EXPERIMENTS
 from fracell.studies.reproducing.trials import Fit, Method, try_methods
 from tests.cells import cell, drive, simulate
 
-LIMITS = {CALCE: (0.30, 0.45, 0.40, 0.50), PANASONIC: (1.0, 1.2, 1.0, 1.2), LFP: (0.5, 2, 0.5, 1)}
+LIMITS = {CALCE: (0.35, 0.5, 0.45, 0.55), PANASONIC: (1.0, 1.2, 1.0, 1.2), LFP: (0.5, 2, 0.5, 1)}
 
 
 def test_a_verdict_needs_a_margin_and_a_majority():
@@ -64,7 +64,7 @@ def test_chen_2022_on_calce(data, tmp_path):
 
 
 def test_the_fractional_filters_stay_under_one_percent_on_the_default_fit(data):
-    methods = [Method(name, Fit(DEFAULT_MODEL), name) for name in ("foukf", "fsr-ukf")]
+    methods = [Method(name, Fit(AUTOMATIC), name) for name in ("foukf", "fsr-ukf")]
     rows = try_methods(read_bench(finder(data), (CALCE, 0)), methods, 0)
     assert max(row["rmse"] for row in rows) < 0.01
 

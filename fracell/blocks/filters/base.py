@@ -11,7 +11,8 @@ from fracell.errors import FracellError
 from fracell.graph.block import Block, Config
 from fracell.graph.boundary import Outport
 from fracell.graph.machine import Machine
-from fracell.graph.parameters import Integer, Number, Numbers, Parameter, Text
+from fracell.graph.parameters import Integer, Number, Numbers, Parameter, State, Text
+from fracell.graph.plan import Plan
 from fracell.graph.ports import Input, Inputs, ModelInput, Output, Outputs, Port
 from fracell.graph.problems import suggest
 from fracell.graph.program import Context, Program
@@ -37,6 +38,15 @@ def _estimates(config: Config) -> Iterable[Port]:
     for port in estimated_outputs(config):
         yield Port(port.name, port.unit, "The estimate of this output of the model.")
         yield Port(f"{port.name}_std", port.unit, "Its standard deviation.")
+
+
+def soc_index(model: Plan) -> int | None:
+    """Where SOC stands in the model's state vector."""
+    for index, state in enumerate(model.states):
+        declared = state.item.block.declarations[state.field] if state.item.block else None
+        if isinstance(declared, State) and declared.role == "soc":
+            return index
+    return None
 
 
 class Tuning(Parameter):
@@ -90,7 +100,7 @@ def feed(plant: Plant, signals: Matrix, rows: Indices) -> None:
 
 
 @inline
-def model_variance(plant: Plant, lane: int) -> float:
+def model_variance(plant: Plant, lane: int | np.int64) -> float:
     total = 0.0
     for n in range(len(plant.error_rows)):
         std = plant.machine.signals[plant.error_rows[n], lane]

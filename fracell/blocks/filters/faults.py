@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fracell.blocks.filters.base import soc_index
 from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Number, State, Text
-from fracell.graph.plan import StateInfo
-from fracell.graph.ports import Input, ModelInput, Output, Outputs, Port
+from fracell.graph.parameters import Number, Text, names_in
+from fracell.graph.ports import Input, Inputs, ModelInput, Output, Outputs, Port
 from fracell.graph.problems import suggest
 from fracell.graph.program import Context
 from fracell.jit import Indices, Matrix, Vector
@@ -18,19 +18,23 @@ _VALUE, _STD = range(2)
 
 
 def _suspects(config: Config) -> list[str]:
-    return [name.strip() for name in config.values["suspects"].split(",") if name.strip()]
+    return names_in(config.values["suspects"])
+
+
+def _port_name(path: str) -> str:
+    return path.removesuffix(".value").replace(".", "_")
+
+
+def _biases(config: Config) -> Iterable[Port]:
+    about = "How far the model's errors may have moved its estimate (1σ)."
+    return (Port(f"{_port_name(path)}_bias", help=about, default=0.0) for path in _suspects(config))
 
 
 def _verdicts(config: Config) -> Iterable[Port]:
     for path in _suspects(config):
-        name = path.removesuffix(".value").replace(".", "_")
+        name = _port_name(path)
         yield Port(name, help="Its estimate, over both cases.")
         yield Port(f"{name}_off", help="The probability that it is off.")
-
-
-def _is_soc(state: StateInfo) -> bool:
-    declared = state.item.block.declarations[state.field] if state.item.block else None
-    return isinstance(declared, State) and declared.role == "soc"
 
 
 class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
@@ -40,6 +44,9 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
     Let the filter doubt. For each choice of suspects that are right, this block conditions the
     filter's belief on that, and weighs the result by its Bayes factor (the Savage–Dickey ratio).
     For a linear model that equals a bank of filters, at the cost of one.
+
+    Errors of the model that repeat in every cycle make a filter sure of a wrong parameter. A
+    suspect's `bias` says by how much, and a miss of that size then leaves both cases open.
     """
 
     symbol = "Σ p·x"
@@ -49,6 +56,7 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
     model = ModelInput("The filter's model.")
     states = Input("", "The filter's states.", vector=True)
     covariance = Input("", "The filter's covariance.", vector=True)
+    biases = Inputs(_biases)
     soc = Output("", "The weighed estimate.")
     soc_std = Output("", "Its standard deviation, disagreement between the cases included.")
     verdicts = Outputs(_verdicts)
@@ -78,7 +86,7 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
             yield "suspects", f"the model does not estimate '{path}'. {suggest(path, doubted)}"
         if len(_suspects(config)) > MAX_SUSPECTS:
             yield "suspects", f"takes at most {MAX_SUSPECTS} names."
-        if not any(map(_is_soc, config.model.states)):
+        if soc_index(config.model) is None:
             yield "model", "has no coulomb counter. Add one."
         for port, width in (("states", n), ("covariance", n * n)):
             if config.widths[port] != width:
@@ -88,7 +96,7 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
         model, paths = context.config.model, _suspects(context.config)
         assert model
         names = [state.name for state in model.states]
-        soc = next(index for index, state in enumerate(model.states) if _is_soc(state))
+        soc = soc_index(model)
         self.places = np.array([soc, *map(names.index, paths)], np.int64)
         settings = [model.knobs[path].setting for path in paths]
         priors = [(s.value, s.estimate.std) for s in settings if s.estimate]
@@ -115,16 +123,20 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
                     spread[i, j] = self.covariance[self.places[i] * n + self.places[j], 0]
             weight = 1.0
             for s in range(1, size):
+                broad = self.priors[s, _STD] * self.priors[s, _STD]
+                bias = self.signals[self.biases[s - 1], 0]
                 if not case >> (s - 1) & 1:
                     weight *= self.chance
+                    # The bias takes its part of the miss.
+                    back = (self.priors[s, _VALUE] - mean[s]) * bias * bias / (broad + bias * bias)
+                    for i in range(size if bias else 0):
+                        mean[i] += spread[i, s] / spread[s, s] * back
                     continue
                 # Being right is a measurement of the suspect that narrows its prior to tolerance.
-                broad = self.priors[s, _STD] * self.priors[s, _STD]
                 noise = broad / (1.0 / (self.tolerance * self.tolerance) - 1.0)
                 miss, variance = self.priors[s, _VALUE] - mean[s], spread[s, s] + noise
-                ratio = math.sqrt((broad + noise) / variance) * math.exp(
-                    -0.5 * miss * miss / variance
-                )
+                wider = variance + bias * bias * max(1.0 - spread[s, s] / broad, 0.0)
+                ratio = math.sqrt((broad + noise) / wider) * math.exp(-0.5 * miss * miss / wider)
                 weight *= (1.0 - self.chance) * ratio
                 for i in range(size):
                     self.column[i] = spread[i, s]

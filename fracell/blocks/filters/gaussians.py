@@ -67,6 +67,9 @@ class Gaussians(Frame):
     carried: Vector
     """What earlier innovations add to this correction."""
 
+    shares: Vector
+    """The part of its correction that each state takes. Empty: all of it."""
+
     roots: Matrix
     work: Matrix
 
@@ -91,7 +94,7 @@ class Gaussians(Frame):
         self.echo_orders = np.zeros(remembered)
         self.past = program.zeros(count, remembered * n, window)
         self.roots = np.zeros((n, 3 * n + 2 + n * window * square_root))
-        self.work = np.zeros((2, n))
+        self.work, self.shares = np.zeros((2, n)), np.zeros(0)
         self.residual_squares, self.adapted, self.carried = np.zeros(0), np.zeros(3), np.zeros(n)
 
     def use_unscented(self, alpha: float, beta: float, kappa: float) -> None:
@@ -165,7 +168,8 @@ def _update(bank: Gaussians, g: int, innovation: float, used: bool) -> float:
         for j in range(i + 1):
             total += L[i, j] * slopes[j]
         gain[i] = total * inverse
-        moved = bank.prior[g, i] + gain[i] * innovation + bank.carried[i]
+        share = bank.shares[i] if len(bank.shares) else 1.0
+        moved = bank.prior[g, i] + share * gain[i] * innovation + bank.carried[i]
         bank.mean[g, i] = clamp(moved, bounds[i, 0], bounds[i, 1])
     bank.report[g, EVIDENCE], bank.report[g, SPREAD] = innovation * innovation * inverse, variance
     if bank.square_root:
@@ -175,6 +179,11 @@ def _update(bank: Gaussians, g: int, innovation: float, used: bool) -> float:
         for i in range(n):
             for j in range(i + 1):
                 P[i, j] = bank.prior_covariance[g, i, j] - gain[i] * gain[j] * variance
+        for i in range(len(bank.shares)):
+            for j in range(i + 1 if bank.shares[i] < 1.0 else 0):
+                P[i, j] += (
+                    (1 - bank.shares[i]) * (1 - bank.shares[j]) * gain[i] * gain[j] * variance
+                )
         cholesky(P, bank.factor[g])
     return innovation * rest * inverse
 

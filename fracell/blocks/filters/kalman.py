@@ -20,7 +20,7 @@ from fracell.graph.block import Block, Config
 from fracell.graph.parameters import Flag, Integer, Number, Text
 from fracell.graph.ports import Outputs, Port
 from fracell.graph.program import Context
-from fracell.jit import Matrix, helper
+from fracell.jit import Matrix, helper, inline
 from fracell.models.curves import clamp
 from fracell.models.fractional import next_weight
 
@@ -114,32 +114,37 @@ class KalmanFilter(GaussianFilter):
         self.corrections = np.zeros((len(self.states), self.innovations - 1))
 
     def output(self) -> None:
-        bank = self.bank
         feed(self.plant, self.signals, self.inputs)
-        expect(bank, self.noise[0] * self.noise[0])
-        used = accept(self, bank.report[0, PREDICTED], bank.report[0, VARIANCE])
-        if self.innovations > 1:
-            _carry(self)
-        correct(bank, self.voltage[0], used)
-        for i in range(len(self.states)):
-            variance = 0.0
-            for j in range(i + 1):
-                variance += bank.factor[0, i, j] * bank.factor[0, i, j]
-            self.states[i, 0], self.states_std[i, 0] = bank.mean[0, i], math.sqrt(variance)
-            self.gain[i, 0] = bank.gain[0, i]
-            if self.innovations > 1:
-                # Repeating the jump from a wrong first guess would overshoot by as much again.
-                own, limit = bank.gain[0, i] * self.innovation[0], self.states_std[i, 0]
-                self.corrections[i, 0] = clamp(own, -limit, limit) if used else 0.0
-        if self.show_covariance:
-            _publish_covariance(self)
-        for n in range(len(self.plant.output_rows)):
-            mean, linear, rest = moments(bank, np.int64(0), self.plant.output_rows[n], bank.work[0])
-            self.signals[self.estimates[2 * n], 0] = mean
-            self.signals[self.estimates[2 * n + 1], 0] = math.sqrt(linear + rest)
-        if used and self.adaptive:
-            mean, linear, rest = moments(bank, np.int64(0), self.plant.measured_row, bank.work[0])
-            adapt(bank, self.voltage[0] - mean, linear + rest)
+        measurement_update(self)
+
+
+@inline
+def measurement_update(block: KalmanFilter) -> None:
+    bank = block.bank
+    expect(bank, block.noise[0] * block.noise[0])
+    used = accept(block, bank.report[0, PREDICTED], bank.report[0, VARIANCE])
+    if block.innovations > 1:
+        _carry(block)
+    correct(bank, block.voltage[0], used)
+    for i in range(len(block.states)):
+        variance = 0.0
+        for j in range(i + 1):
+            variance += bank.factor[0, i, j] * bank.factor[0, i, j]
+        block.states[i, 0], block.states_std[i, 0] = bank.mean[0, i], math.sqrt(variance)
+        block.gain[i, 0] = bank.gain[0, i]
+        if block.innovations > 1:
+            # Repeating the jump from a wrong first guess would overshoot by as much again.
+            own, limit = bank.gain[0, i] * block.innovation[0], block.states_std[i, 0]
+            block.corrections[i, 0] = clamp(own, -limit, limit) if used else 0.0
+    if block.show_covariance:
+        _publish_covariance(block)
+    for n in range(len(block.plant.output_rows)):
+        mean, linear, rest = moments(bank, np.int64(0), block.plant.output_rows[n], bank.work[0])
+        block.signals[block.estimates[2 * n], 0] = mean
+        block.signals[block.estimates[2 * n + 1], 0] = math.sqrt(linear + rest)
+    if used and block.adaptive:
+        mean, linear, rest = moments(bank, np.int64(0), block.plant.measured_row, bank.work[0])
+        adapt(bank, block.voltage[0] - mean, linear + rest)
 
 
 @helper

@@ -14,21 +14,21 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell, save
 from fracell.gui.jobs.files import ask_save_path
 from fracell.gui.jobs.study import Job, StudyDialog, split_files
+from fracell.gui.jobs.viewer import ReportViewer
 from fracell.gui.panels.tables.plot import CurvePlot
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import label, number, whole_number
-from fracell.library.models import DEFAULT_MODEL, MODELS
+from fracell.library.models import AUTOMATIC, CHOSEN_TITLE, MODELS
 from fracell.library.parts import model_in
+from fracell.studies.reports import Report
 
 _INTRODUCTION = (
-    "The fit finds the parameters that the model marks Fit. A log that runs from full to empty, "
-    "with changing current, gives the best cell."
+    "Give it what you have: drives, pulse tests, slow tests, charges, at any temperatures. A log "
+    "that runs from full to empty, with changing current and some rests, gives the best cell."
 )
-_NEEDED = {
-    "log": "Choose a log.",
-    "capacity": "Give the cell's capacity.",
-    "soc0": "Give the SOC at the log's start: 1 for a full cell.",
-}
+_NEEDED = {"log": "Choose a log."}
+_NOTES = 4
+_SEARCH = "method", "polish", "population", "generations"
 
 
 class FitJob(Job):
@@ -38,15 +38,24 @@ class FitJob(Job):
         self.stages: list[tuple[str, list[float]]] = []
         """Each stage's name, and its RMSEs in mV so far."""
         self.cell: Cell | None = None
+        self.report: Report | None = None
 
     def work(self) -> None:
         from fracell.studies.fitting.report import describe
 
-        cell = self._fit(progress=self._report, on_stage=self._begin)
+        cell = self._fit(progress=self._report, on_stage=self._begin, on_report=self._keep)
         report: dict[str, Any] = cell.fit
         outcome = f"Fitted, with a voltage RMSE of {1000 * report['rmse_v']:.1f} mV."
-        self.status = "\n".join([outcome, *report["warnings"], *report["notes"]])
+        advice = [
+            f"Most useful further test: {t['test']}." for t in report.get("further_tests", [])
+        ]
+        self.status = "\n".join(
+            [outcome, *report["warnings"], *advice[:1], *report["notes"][-_NOTES:]]
+        )
         self.summary, self.cell = describe(cell), cell
+
+    def _keep(self, report: Report) -> None:
+        self.report = report
 
     def _begin(self, stage: str) -> None:
         self.stages.append((stage, []))
@@ -71,13 +80,14 @@ class FitView(StudyDialog[FitJob]):
         self.outcome.insertWidget(0, self.plot)
         self.outcome.insertWidget(1, self._key)
         self.stop_button = self.add_button("Cancel the fit", self.cancel)
+        self.work_button = self.add_button("Show the fit…", self.show_work)
         self.save_button = self.add_button("Save the cell…", self._save)
         self.use_button = self.add_button("Use in the diagram", self._apply)
 
     def show_job(self, busy: bool) -> None:
         super().show_job(busy)
         job = self.job
-        for button in (self.save_button, self.use_button):
+        for button in (self.work_button, self.save_button, self.use_button):
             button.setEnabled(bool(job and job.cell and not busy))
         self.stop_button.setEnabled(bool(job and busy and not job.cancelled))
         curves, done = [], 0
@@ -91,6 +101,12 @@ class FitView(StudyDialog[FitJob]):
         if stages and stages[-1].startswith("Weighted"):
             key += " Weighting favours the SOCs that the model can fit, so the RMSE may rise."
         self._key.setText(key if stages else "")
+
+    def show_work(self) -> ReportViewer:
+        assert self.job and self.job.report
+        viewer = ReportViewer(self.shell, self.job.report, self)
+        viewer.open()
+        return viewer
 
     def _save(self) -> None:
         if self.job and (cell := self.job.cell):
@@ -113,9 +129,9 @@ class FitDialog(FitView):
         self._drawn: dict[str, Diagram] = {}
         with suppress(FracellError):  # A diagram need not hold a model.
             self._drawn["as drawn"] = model_in(shell.document.diagram)
+        own = [name for name, model in self._drawn.items() if model.title != CHOSEN_TITLE]
         self.values |= {
-            "model": next(iter(self._drawn), DEFAULT_MODEL),
-            "soc0": "1",
+            "model": next(iter(own), AUTOMATIC),
             "method": offline.DEFAULT_METHOD,
             "polish": True,
             "soc_tables": False,
@@ -127,16 +143,23 @@ class FitDialog(FitView):
         self.file_row(
             "log", "Logs", "A file, or sample:fit for the simulated sample.", several=True
         )
-        row("capacity", "Capacity (Ah)", "The charge between SOC 1 and 0.", number)
-        row("soc0", "SOC at the start", f"At the first row kept, 0 to 1. {each}", _checked)
+        row(
+            "capacity",
+            "Capacity (Ah)",
+            "The charge between SOC 1 and 0. Empty: from the logs.",
+            _optional,
+        )
+        row("soc0", "SOC at the start", f"0 to 1. Empty: from the logs. {each}", _checked)
         row("temperature", "Temperature (°C)", f"Empty: each log's own. {each}", _checked)
-        about = "Its parameters marked for fitting are found."
-        form.choice("model", "Model", about, *bound("model"), [*self._drawn, *MODELS])
+        about = (
+            "auto chooses one to suit the logs. Of any other, the parameters marked Fit are found."
+        )
+        form.choice("model", "Model", about, *bound("model"), [AUTOMATIC, *self._drawn, *MODELS])
         identifier = offline.PopulationIdentifier
         form.flag("soc_tables", "SOC tables", identifier.soc_tables.help, *bound("soc_tables"))
+        form.section("The search, for a given model")
         about = "Least squares, a particle swarm, or a genetic algorithm."
         form.choice("method", "Method", about, *bound("method"), offline.METHODS)
-        form.section("The search")
         form.flag("polish", "Polish", identifier.polish.help, *bound("polish"))
         row("population", "Population", identifier.population.help, whole_number)
         row("generations", "Generations", identifier.generations.help, whole_number)
@@ -146,14 +169,22 @@ class FitDialog(FitView):
         from fracell.studies.fitting import fit
 
         logs = split_files(options.pop("log"))
+        if options["model"] == AUTOMATIC:
+            options = {key: value for key, value in options.items() if key not in _SEARCH}
+        if options.get("capacity") is None:
+            options["capacity"] = "auto"
         options["model"] = self._drawn.get(options["model"], options["model"])
-        options["soc0"] = _numbers(options["soc0"])
+        options["soc0"] = _numbers(options.get("soc0", "")) or None
         options["temperature"] = _numbers(options.get("temperature", "")) or None
         return FitJob(partial(fit, logs, **options))
 
 
 def _numbers(text: str) -> list[float]:
     return [number(word.rstrip(",;")) for word in text.split()]
+
+
+def _optional(text: str) -> float | None:
+    return number(text) if text.strip() else None
 
 
 def _checked(text: str) -> str:

@@ -17,6 +17,20 @@ _FILES = {"Web page (*.html)": ".html"} | TABLES
 _SHOWN_NOTES = 3
 
 
+def fill_table(table: QTableWidget, content: list[list[str]]) -> None:
+    """The first row holds the headings."""
+    headings, *rows = content
+    table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+    table.verticalHeader().hide()
+    table.setColumnCount(len(headings))
+    table.setRowCount(len(rows))
+    table.setHorizontalHeaderLabels(headings)
+    for number, row in enumerate(rows):
+        for column, text in enumerate(row):
+            table.setItem(number, column, QTableWidgetItem(text))
+    table.resizeColumnsToContents()
+
+
 class ReportJob(Job):
     def __init__(self, study: Callable[..., Report]) -> None:
         super().__init__()
@@ -40,8 +54,7 @@ class ReportDialog(StudyDialog[ReportJob]):
         self.titles.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContentsOnFirstShow)
         self.titles.setMinimumWidth(100)
         self.titles.currentIndexChanged.connect(self._show_table)
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.verticalHeader().hide()
+        fill_table(self.table, [[]])
         self.summary.hide()
         self.outcome.insertWidget(0, self.titles)
         self.outcome.insertWidget(1, self.table, 1)
@@ -62,14 +75,7 @@ class ReportDialog(StudyDialog[ReportJob]):
         self.titles.setVisible(len(tables) > 1)
 
     def _show_table(self, index: int) -> None:
-        headings, *rows = self._tables[index] if index >= 0 else [[]]
-        self.table.setColumnCount(len(headings))
-        self.table.setRowCount(len(rows))
-        self.table.setHorizontalHeaderLabels(headings)
-        for number, row in enumerate(rows):
-            for column, text in enumerate(row):
-                self.table.setItem(number, column, QTableWidgetItem(text))
-        self.table.resizeColumnsToContents()
+        fill_table(self.table, self._tables[index] if index >= 0 else [[]])
 
     def _open(self) -> None:
         assert self.job and self.job.report

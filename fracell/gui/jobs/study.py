@@ -118,7 +118,7 @@ class StudyDialog(QDialog, Generic[Kind]):
         if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             super().keyPressEvent(event)
 
-    def add_button(self, text: str, action: Callable[[], None]) -> QPushButton:
+    def add_button(self, text: str, action: Callable[[], object]) -> QPushButton:
         button = self._buttons.addButton(text, QDialogButtonBox.ButtonRole.ActionRole)
         button.clicked.connect(action)
         return button

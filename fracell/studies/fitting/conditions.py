@@ -7,6 +7,7 @@ import numpy as np
 from fracell.graph.diagram import Diagram
 from fracell.graph.setting import Setting
 from fracell.jit import Array
+from fracell.library.models import CHOSEN_TITLE
 from fracell.studies.fitting.misfit import local_means
 from fracell.studies.fitting.records import by_temperature
 from fracell.studies.fitting.trials import Record, Trial, plan_model
@@ -21,6 +22,7 @@ def doubt_states(model: Diagram, records: Sequence[Record], residual: float) -> 
     """Set each voltage state's `initial_std` from its size under load, and its `drift`.
 
     A model's errors last for many samples. With no process noise, a filter puts them into SOC.
+    A model that the fit chose has its `initial_std` already.
     """
     plan = plan_model(model)
     current = np.abs(np.concatenate([record.log.current for record in records]))
@@ -35,7 +37,8 @@ def doubt_states(model: Diagram, records: Sequence[Record], residual: float) -> 
             pace = np.sqrt(np.mean(np.diff(values) ** 2) / values.var() / model.step)
             std = _MARGIN * np.sqrt(np.mean(values[loaded] ** 2))
             for name, value in (("initial_std", std), ("drift", _STRAY * residual * pace)):
-                model.set(f"{end[0]}.{name}", float(f"{value:.3g}"))
+                if name == "drift" or model.title != CHOSEN_TITLE:
+                    model.set(f"{end[0]}.{name}", float(f"{value:.3g}"))
 
 
 def temperature_table(records: Sequence[Record], soc: Array | None) -> Setting | None:

@@ -1,6 +1,7 @@
-"""The whole fit: from logs and a model to a cell."""
+"""The whole fit: from logs to a cell."""
 
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -9,43 +10,50 @@ from fracell.blocks.replay import log_sources
 from fracell.errors import FracellError
 from fracell.files import PathLike, check_writable
 from fracell.graph.diagram import Diagram
-from fracell.graph.problems import suggest
 from fracell.graph.storage import Cell, save
-from fracell.jit import Array
 from fracell.library.diagrams import open_model
-from fracell.library.models import DEFAULT_MODEL
-from fracell.library.parts import set_start
+from fracell.library.models import AUTOMATIC, MODELS, TABLED_MODEL
+from fracell.library.parts import capacity_of, check_start, set_start
 from fracell.logs.options import ReadOptions
-from fracell.studies.fitting import polish as least_squares
-from fracell.studies.fitting.branches import sort_branches
-from fracell.studies.fitting.certainty import assess
+from fracell.studies.fitting.automatic.choosing import fit_best
+from fracell.studies.fitting.automatic.placing import place
 from fracell.studies.fitting.conditions import doubt_states, temperature_table
-from fracell.studies.fitting.misfit import error_table, weights_for
-from fracell.studies.fitting.objective import Objective
-from fracell.studies.fitting.prepare import suit
-from fracell.studies.fitting.records import Logs, read_records, soc_path
+from fracell.studies.fitting.findings import Findings
+from fracell.studies.fitting.landmarks import find_capacity
+from fracell.studies.fitting.marked import Search, fit_marked
+from fracell.studies.fitting.misfit import error_table
+from fracell.studies.fitting.page import check_page_name, fit_report
+from fracell.studies.fitting.records import (
+    UNKNOWN_STD,
+    Logs,
+    Part,
+    check_length,
+    check_soc,
+    read_parts,
+    start_records,
+)
 from fracell.studies.fitting.report import summarise
-from fracell.studies.fitting.search import SEARCHES, search
+from fracell.studies.fitting.rows import Rows, counted_soc
+from fracell.studies.fitting.stages import Progress, Stages
 from fracell.studies.fitting.threads import one_blas_thread
-from fracell.studies.fitting.trials import MEASURED, plan_model
+from fracell.studies.fitting.trials import MEASURED, Record
+from fracell.studies.reports import Report
 from fracell.studies.scoring import rms
 
-Progress = Callable[[float, float], None]
-
-SEARCH, DESCENT, WEIGHTED = "Search", "Least squares", "Weighted polish"
-_EVALUATIONS = 25
+# The priors hold the rest of the default fit's numbers.
+_FEWEST_UNKNOWNS = 15
 
 
 @one_blas_thread
 def fit(
     logs: Logs,
     *,
-    capacity: float | None,
-    soc0: float | Sequence[float],
+    capacity: float | Literal["auto"] | None = "auto",
+    soc0: float | Sequence[float] | None = None,
     temperature: float | Sequence[float] | None = None,
-    model: Diagram | PathLike = DEFAULT_MODEL,
+    model: Diagram | PathLike = AUTOMATIC,
     soc_tables: bool = False,
-    method: str = offline.DEFAULT_METHOD,
+    method: str | None = None,
     polish: bool = True,
     population: int = offline.POPULATION,
     generations: int = offline.GENERATIONS,
@@ -53,105 +61,60 @@ def fit(
     seed: int = 0,
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
+    report: PathLike | None = None,
     progress: Progress | None = None,
     on_stage: Callable[[str], None] | None = None,
+    on_report: Callable[[Report], None] | None = None,
 ) -> Cell:
-    """Fit the parameters that a model marks *fit*, and write the cell file `out` if given.
+    """Fit a cell to logs, and write the cell file `out` and the web page `report` if given.
 
-    `capacity` is in Ah; None keeps the model's. `soc0` is the SOC at the first row, and
-    `temperature` in °C replaces a log's own: each is one for all logs, or one for each.
+    The model "auto" is chosen to suit the logs. Of any other, the parameters marked *fit* are
+    found; the options of the search apply to those, and alone they imply `2rc-tables`.
+
+    `capacity` is in Ah: "auto" takes it from the logs, and None keeps the model's. `soc0` is the
+    SOC at the first row, if the logs do not tell it, and `temperature` in °C replaces a log's
+    own: each is one for all logs, or one for each.
+
     `progress` gets the fraction done and the unweighted RMSE in V, and may raise to cancel.
-    `on_stage` gets the name of each stage as it begins.
+    `on_stage` gets the name of each stage as it begins, and `on_report` the fit's report.
     """
-    _check_search(method, population, generations)
+    how = Search(method or offline.DEFAULT_METHOD, polish, population, generations, seed)
+    how.check()
     check_writable(out, *log_sources(logs))
-    drawing = _open_model(model, step)
-    records = read_records(logs, soc0, temperature, drawing, reading)
+    check_page_name(report, out, *log_sources(logs), model)
+    notes, stages = [], Stages(progress, on_stage)
+    searches = method or how[1:4] != (True, offline.POPULATION, offline.GENERATIONS)
+    is_automatic = model == AUTOMATIC and not searches
+    if model == AUTOMATIC and searches:
+        notes.append(f"A search needs a fixed model, so {TABLED_MODEL} is fitted. See --model.")
+    drawing = _open_model(TABLED_MODEL if model == AUTOMATIC else model, step)
+    parts = read_parts(logs, soc0, temperature, reading)
+    is_generic = isinstance(model, str) and model in (AUTOMATIC, *MODELS)
+    if capacity == "auto" or (capacity is None and is_automatic):
+        capacity = _capacity(parts, drawing, notes, is_needed=is_generic and capacity == "auto")
+    check_start(capacity=capacity)
     set_start(drawing, capacity=capacity)
-    plan = plan_model(drawing)
-    soc = soc_path(plan, records)
-    warnings = suit(drawing, plan, records, soc, soc_tables)
-    objective = Objective(plan_model(drawing), records)
-    _check_size(objective)
-    stages = _Stages(objective, progress, on_stage)
-
-    point = objective.unknowns.start
-    if method in SEARCHES:
-        report = stages.begin(SEARCH, 0.4 if polish else 0.95, generations)
-        point = search(objective, method, population, generations, seed, report)
-    curves = np.flatnonzero(objective.unknowns.in_curve)
-    point = least_squares.polish(
-        objective, point, curves, lambda _: None, evaluations=15, tolerance=1e-3
-    )
-    if polish or method not in SEARCHES:
-        point = stages.descend(DESCENT, 0.7, point, 1e-3 if polish else 1e-5)
-    if polish:
-        table = error_table(objective.errors(point), soc)
-        objective.weights = weights_for(table, soc, objective.present)
-        point = stages.descend(WEIGHTED, 0.98, point, 1e-5)
-
-    point = sort_branches(objective, point)
-    errors = objective.errors(point)
-    standard_errors, doubts = assess(objective, point)
-    objective.unknowns.write(point, drawing)
-    residuals = error_table(errors, soc)
-    drawing.set(f"{MEASURED}.error_std", residuals)
-    doubt_states(drawing, records, float(np.median(residuals.values)))
-    summary = summarise(objective, errors, soc, stages.history[0], warnings + doubts)
-    summary |= {"method": method, "polished": polish, "standard_errors": standard_errors}
-    cell = Cell(name=records[0].log.name, model=drawing, fit=summary)
-    cell.temperature = temperature_table(records, soc)
+    records, warnings = _records(parts, drawing, notes)
+    if is_automatic:
+        check_length(records, _FEWEST_UNKNOWNS)
+        rows = Rows(records, capacity_of(drawing) or 1.0, drawing.step)
+        found = fit_best(rows, stages, soc_tables=soc_tables)
+    else:
+        set_start(drawing, soc0=records[0].soc0)
+        found = fit_marked(drawing, records, how, stages, soc_tables=soc_tables)
+    found.notes[:0], found.warnings[:0] = notes, warnings
+    cell = _cell(found, stages.history[0])
     if progress:
-        progress(1.0, rms(errors))
+        progress(1.0, rms(found.errors))
     if out is not None:
         save(cell, out)
+    if report is not None or on_report:
+        page = fit_report(cell, found)
+        if on_report:
+            on_report(page)
+        if report is not None:
+            page.save(report)
     return cell
-
-
-class _Stages:
-    """Tells the caller how the fit goes, and keeps each stage's RMSEs."""
-
-    def __init__(
-        self,
-        objective: Objective,
-        progress: Progress | None,
-        on_stage: Callable[[str], None] | None,
-    ) -> None:
-        self._objective, self._progress, self._on_stage = objective, progress, on_stage
-        self._done = 0.0
-        self.history: list[list[float]] = []
-
-    def begin(self, name: str, end: float, calls: int) -> Callable[[float], None]:
-        fractions = iter(np.linspace(self._done, end, calls + 1)[1:].tolist())
-        self._done = end
-        self.history.append([])
-        if self._on_stage:
-            self._on_stage(name)
-
-        def report(rmse: float) -> None:
-            self.history[-1].append(rmse)
-            if self._progress:
-                self._progress(next(fractions, end), rmse)
-
-        return report
-
-    def descend(self, name: str, end: float, point: Array, tolerance: float) -> Array:
-        objective, report = self._objective, self.begin(name, end, _EVALUATIONS)
-        return least_squares.polish(
-            objective, point, np.arange(len(point)), lambda at: report(rms(objective.errors(at))),
-            evaluations=_EVALUATIONS, tolerance=tolerance,
-        )  # fmt: skip
-
-
-def _check_search(method: str, population: int, generations: int) -> None:
-    if method not in offline.METHODS:
-        raise FracellError(f"There is no method '{method}'. {suggest(method, offline.METHODS)}")
-    for name, value, (low, high) in (
-        ("population", population, offline.POPULATIONS),
-        ("generations", generations, (1, offline.MOST_GENERATIONS)),
-    ):
-        if not isinstance(value, int | np.integer) or not low <= value <= high:
-            raise FracellError(f"--{name} is {value}. Give a whole number from {low} to {high:,}.")
 
 
 def _open_model(model: Diagram | PathLike, step: float | None) -> Diagram:
@@ -163,15 +126,44 @@ def _open_model(model: Diagram | PathLike, step: float | None) -> Diagram:
     return drawing
 
 
-def _check_size(objective: Objective) -> None:
-    unknowns, samples = len(objective.unknowns.start), int(objective.present.sum())
-    if not unknowns:
-        raise FracellError(
-            'No parameter of the model is marked fit. In the inspector choose "fit" for some, '
-            'or write them as {"value": 0.02, "fit": [0.001, 1]}.'
-        )
-    if samples < 2 * unknowns:
-        raise FracellError(
-            f"{samples} voltage samples cannot determine {unknowns} numbers. Use a longer log, "
-            "a shorter --step, or a simpler --model."
-        )
+def _capacity(
+    parts: list[Part], drawing: Diagram, notes: list[str], *, is_needed: bool
+) -> float | None:
+    """From the logs. Where they do not tell it, a model of the user's keeps its own."""
+    if (own := capacity_of(drawing)) is None:
+        return None
+    try:
+        found, note = find_capacity([part.log for part in parts], [part.soc0 for part in parts])
+    except FracellError:
+        if is_needed:
+            raise
+        notes.append(f"The logs do not tell the capacity, so the model's {own:g} Ah is kept.")
+        return None
+    notes.append(note)
+    return float(f"{found:.5g}")
+
+
+def _records(
+    parts: list[Part], drawing: Diagram, notes: list[str]
+) -> tuple[list[Record], list[str]]:
+    """Each with its starting SOC, and warnings."""
+    if (capacity := capacity_of(drawing)) is None:
+        return [part.record(drawing.step, 1.0, 0.0) for part in parts], []
+    records, taken = start_records(parts, capacity, drawing.step)
+    known = [record for record in records if record.soc0_std < UNKNOWN_STD]
+    check_soc(np.concatenate([counted_soc(r, capacity, drawing.step) for r in known]), len(known))
+    records, placed, warnings = place(records, capacity, drawing.step)
+    notes += taken + placed
+    return records, warnings
+
+
+def _cell(found: Findings, history: list[float]) -> Cell:
+    model, records = found.model, found.records
+    set_start(model, soc0=round(records[0].soc0, 6))
+    residuals = error_table(found.errors, found.soc)
+    model.set(f"{MEASURED}.error_std", residuals)
+    doubt_states(model, records, float(np.median(residuals.values)))
+    cell = Cell(name=records[0].log.name, model=model)
+    cell.temperature = temperature_table(records, found.soc)
+    cell.fit = summarise(cell, found, history)
+    return cell

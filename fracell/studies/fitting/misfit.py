@@ -11,10 +11,15 @@ _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 
 _FLOOR = 0.7
 
 
-def local_means(values: Array, soc: Array) -> tuple[Array, Array]:
+def hats(x: Array, points: Array) -> Array:
+    """The weight of each point of a table at each x."""
+    return np.transpose([np.interp(x, points, hat) for hat in np.eye(len(points))])
+
+
+def local_means(values: Array, soc: Array, weights: Array | float = 1.0) -> tuple[Array, Array]:
     """A few SOC points, and the mean of the values near each."""
-    points = np.round(soc.min() + _SHARES * np.ptp(soc), 4)
-    nearness = (np.interp(soc, points, hat) for hat in np.eye(len(points)))
+    points = np.round(soc.min() + _SHARES * max(np.ptp(soc), 0.01), 4)
+    nearness = (weights * np.interp(soc, points, hat) for hat in np.eye(len(points)))
     return points, np.array(
         [(near @ values + values.mean()) / (near.sum() + 1) for near in nearness]
     )

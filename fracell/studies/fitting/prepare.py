@@ -11,6 +11,7 @@ from fracell.graph.plan import Plan
 from fracell.graph.setting import Setting
 from fracell.jit import Array
 from fracell.library.models import GENERIC_POINTS, RESISTANCE_BOUNDS
+from fracell.logs.response import apparent_resistance
 from fracell.studies.fitting.records import by_temperature
 from fracell.studies.fitting.trials import Record
 
@@ -32,24 +33,11 @@ def ocv_points(low: float, high: float) -> Array:
     return np.unique(np.round(np.r_[low + bottom, middle, high - top], 5))
 
 
-def apparent_resistance(records: Sequence[Record]) -> float | None:
-    """How far voltage moves against a change of current, if the current changes."""
-    steps = []
-    for log in (record.log for record in records):
-        present = np.isfinite(log.voltage)
-        steps.append(np.diff([log.current[present], log.voltage[present]]))
-    current, voltage = np.hstack(steps)
-    response = -float(current @ voltage)
-    return response / float(current @ current) if response > 0 else None
-
-
 def suit(
     model: Diagram, plan: Plan, records: Sequence[Record], soc: Array | None, soc_tables: bool
 ) -> list[str]:
     """Returns warnings. A table's points and bounds that the user gave stay."""
-    groups, warnings = by_temperature(records), []
-    if len(groups) > 1 and any(record.log.temperature is None for record in records):
-        warnings.append("A log has no temperature, so 25 °C is assumed. Give --temperature.")
+    groups, warnings = by_temperature(records), temperature_warnings(records)
     if len(groups) > 1 and "temperature" not in [port.name for port in plan.inputs]:
         groups = {}
         warnings.append(
@@ -59,18 +47,14 @@ def suit(
     covered = (soc.min(), soc.max()) if soc is not None and np.ptp(soc) > 1e-3 else None
     if soc_tables and not covered:
         raise FracellError("Tables over SOC need a coulomb counter, and a log that moves the SOC.")
-    resistance = apparent_resistance(records)
+    resistance = apparent_resistance([record.log for record in records])
     for path, declaration, given in plan.knobs.values():
         if not given.fit or given.port:
             continue
         setting, factors = given, None
         if getattr(declaration, "rising", False):
             factors = [1.0] * len(groups)
-            if _count_steps(records) < _FEWEST_STEPS:
-                warnings.append(
-                    "The current hardly changes, so the fit cannot tell resistance from OCV, "
-                    "however small its error. Add a log with pulses or a drive cycle."
-                )
+            warnings += steady_warnings(records)
             is_automatic = given.soc == GENERIC_OCV["soc"] or _placed_by(ocv_points, given)
             if covered and is_automatic and not given.temperature:
                 points = ocv_points(*covered)
@@ -78,11 +62,11 @@ def suit(
                 values = np.nanmean(voltage) * (1 + 0.2 * (points - points.mean()))
                 setting = Setting(value=values.tolist(), soc=points.tolist(), fit=given.fit)
         elif declaration.unit == "Ω" and "table" in declaration.modes and not given.estimate:
-            own = [apparent_resistance(group) for group in groups.values()]
+            own = [apparent_resistance([r.log for r in group]) for group in groups.values()]
             factors = [value / resistance if value and resistance else 1.0 for value in own]
             is_wanted = not given.is_table and (soc_tables or len(groups) > 1)
             if covered and (
-                is_wanted or given.soc == GENERIC_POINTS or _placed_by(_ohm_points, given)
+                is_wanted or given.soc == GENERIC_POINTS or _placed_by(ohm_points, given)
             ):
                 setting = _over_soc(given, *covered)
         if setting.fit == RESISTANCE_BOUNDS and resistance:
@@ -97,10 +81,19 @@ def suit(
     return warnings
 
 
-def _count_steps(records: Sequence[Record]) -> int:
-    """How many times the current moves by its whole size."""
+def steady_warnings(records: Sequence[Record]) -> list[str]:
     largest = max(np.abs(record.log.current).max() for record in records) or 1.0
-    return round(sum(np.abs(np.diff(record.log.current)).sum() for record in records) / largest)
+    steps = sum(np.abs(np.diff(record.log.current)).sum() for record in records) / largest
+    warning = (
+        "The current hardly changes, so the fit cannot tell resistance from OCV, however small "
+        "its error. Add a log with pulses or a drive cycle."
+    )
+    return [warning] * (round(steps) < _FEWEST_STEPS)
+
+
+def temperature_warnings(records: Sequence[Record]) -> list[str]:
+    is_mixed = len(by_temperature(records)) > 1 and any(r.log.temperature is None for r in records)
+    return ["A log has no temperature, so 25 °C is assumed. Give --temperature."] * is_mixed
 
 
 def _placed_by(points: Callable[[float, float], Array], table: Setting) -> bool:
@@ -111,12 +104,12 @@ def _placed_by(points: Callable[[float, float], Array], table: Setting) -> bool:
     return len(own) == len(table.soc) and np.allclose(own, table.soc, atol=3e-5)
 
 
-def _ohm_points(low: float, high: float) -> Array:
+def ohm_points(low: float, high: float) -> Array:
     return np.unique(np.round(low + (high - low) * _RESISTANCE_SHARES, 5))
 
 
 def _over_soc(setting: Setting, low: float, high: float) -> Setting:
-    points = _ohm_points(low, high)
+    points = ohm_points(low, high)
     old = setting.soc or [0.0]
     rows = [np.interp(points, old, row).tolist() for row in setting.values.reshape(-1, len(old))]
     value = rows if setting.temperature else rows[0]

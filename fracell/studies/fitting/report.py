@@ -6,36 +6,36 @@ import numpy as np
 
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
-from fracell.jit import Array
-from fracell.library.parts import counters
+from fracell.library.coverage import KEY
+from fracell.library.models import CHOSEN_TITLE
+from fracell.library.parts import capacity_of, first_guess
 from fracell.logs.log import SECONDS_PER_HOUR, filled
-from fracell.studies.fitting.objective import Objective
+from fracell.studies.fitting.advice import further_tests
+from fracell.studies.fitting.findings import Findings
+from fracell.studies.fitting.seen import record_coverage
 from fracell.studies.scoring import rms
 
-_MOST_HISTORY = 100
+_MOST_HISTORY, _MOST_GRID_NOTES = 100, 5
+_POOR_MISFIT = 5.0
 
 
-def summarise(
-    objective: Objective,
-    errors: Array,
-    soc: Array | None,
-    history: list[float],
-    warnings: list[str],
-) -> dict[str, Any]:
-    records = objective.records
+def summarise(cell: Cell, found: Findings, history: list[float]) -> dict[str, Any]:
+    records, errors, soc = found.records, found.errors, found.soc
     kept = np.linspace(0, len(history) - 1, min(len(history), _MOST_HISTORY)).round().astype(int)
+    notes = [note for record in records for note in record.log.notes]
     summary: dict[str, Any] = {
-        "logs": [record.log.name for record in records],
+        "logs": [*{record.source: record.log.name for record in records}.values()],
         "rmse_v": _short(rms(errors)),
+        "median_error_v": _short(np.nanmedian(np.abs(errors))),
         "max_error_v": _short(np.nanmax(np.abs(errors))),
         "history": [_short(history[index]) for index in kept],
-        "notes": list(dict.fromkeys(note for record in records for note in record.log.notes)),
-        "warnings": list(warnings),
+        "notes": _few(list(dict.fromkeys(notes))) + found.notes,
+        "warnings": list(found.warnings),
     }
-    if soc is None:
-        return summary
+    if soc is None or (capacity := capacity_of(cell.model)) is None:
+        return summary | found.summary
     summary["soc_range"] = [round(float(soc.min()), 5), round(float(soc.max()), 5)]
-    if (mean := _mean_discharge_voltage(objective)) is not None:
+    if (mean := _mean_discharge_voltage(found, capacity)) is not None:
         summary["mean_discharge_v"] = round(mean, 5)
     if soc.min() > 0.15 or soc.max() < 0.9:
         summary["warnings"].insert(
@@ -43,20 +43,33 @@ def summarise(
             f"The logs cover SOC {soc.min():.2f} to {soc.max():.2f} only. Beyond that the OCV "
             "curve is a straight-line guess. Fit a log that runs from full to empty.",
         )
-    return summary
+    coverage = record_coverage(found, capacity)
+    if np.median(coverage.misfit) > _POOR_MISFIT:
+        summary["warnings"].append(
+            "The model follows the logs poorly. Check the sign and unit of the current, --capacity "
+            "and --soc0, and that all logs are of one cell."
+        )
+    summary[KEY] = coverage.model_dump(mode="json", exclude_none=True)
+    tests = further_tests(cell.model_copy(update={"fit": summary}), found)
+    return summary | found.summary | {"further_tests": [test._asdict() for test in tests]}
+
+
+def _few(notes: list[str]) -> list[str]:
+    """A log with many gaps has a note on the grid of each part."""
+    gridded = [note for note in notes if "averaged onto" in note][_MOST_GRID_NOTES:]
+    return [note for note in notes if note not in gridded]
 
 
 def _short(value: float) -> float | None:
     return float(f"{value:.4g}") if np.isfinite(value) else None
 
 
-def _mean_discharge_voltage(objective: Objective) -> float | None:
+def _mean_discharge_voltage(found: Findings, capacity: float) -> float | None:
     """Σv·i/Σi, over the logs whose net discharge is over half the capacity."""
-    plan, energy, charge = objective.plan, 0.0, 0.0
-    capacity = plan.knobs[f"{counters(plan.diagram)[0]}.capacity"].setting.values.mean()
-    for log in (record.log for record in objective.records):
+    energy = charge = 0.0
+    for log in (record.log for record in found.records):
         voltage, drawn = filled(log.time, log.voltage), float(log.current.sum())
-        if voltage is not None and drawn * plan.diagram.step > capacity * SECONDS_PER_HOUR / 2:
+        if voltage is not None and drawn * found.model.step > capacity * SECONDS_PER_HOUR / 2:
             energy, charge = energy + float(voltage @ log.current), charge + drawn
     return energy / charge if charge else None
 
@@ -65,10 +78,15 @@ def describe(cell: Cell) -> dict[str, str]:
     """The voltage errors and each fitted parameter, by name."""
     fit: dict[str, Any] = cell.fit
     rms, largest = 1000 * fit["rmse_v"], 1000 * fit["max_error_v"]
-    lines = {
-        "model": cell.model.title or "your drawing",
-        "voltage error": f"{rms:.1f} mV RMS, {largest:.0f} mV at most",
-    }
+    title = cell.model.description if cell.model.title == CHOSEN_TITLE else cell.model.title
+    lines = {"model": title.rstrip(".") or "your drawing"}
+    if capacity := capacity_of(cell.model):
+        lines["capacity"] = f"{capacity:g} Ah"
+        lines["starting SOC"] = f"{first_guess(cell.model):.3f}"
+    lines["voltage error"] = f"{rms:.1f} mV RMS, {largest:.0f} mV at most"
+    if means := fit.get("mean_errors_v"):
+        seen, unseen = (f"{1000 * means[name]:.1f} mV" for name in ("seen", "left_out"))
+        lines["mean error"] = f"{seen}, and {unseen} on stretches left out"
     for path, declaration, setting in Plan(cell.model).knobs.values():
         if setting.fit:
             values = setting.values
@@ -80,5 +98,9 @@ def describe(cell: Cell) -> dict[str, str]:
                 span = f"{values.min():.4g} to {values.max():.4g} {declaration.unit}"
                 lines[path] = f"{span.strip()}, {len(values)} points"
                 if setting.temperature:
-                    lines[path] += f" at {', '.join(f'{t:g}' for t in setting.temperature)} °C"
+                    degrees = [f"{t:g}" for t in setting.temperature]
+                    listed = (
+                        ", ".join(degrees) if len(degrees) < 5 else f"{degrees[0]} to {degrees[-1]}"
+                    )
+                    lines[path] += f" at {listed} °C"
     return lines

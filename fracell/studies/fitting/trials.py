@@ -18,19 +18,28 @@ from fracell.library.parts import counters
 from fracell.logs.log import Log
 from fracell.studies.fitting.unknowns import Unknowns
 
-MEASURED = "voltage"
+MEASURED, KNOWN_SOC = "voltage", "known_soc"
 # Small enough for a chunk of all lanes to stay in the processor's cache.
 _CHUNK = 1024
 
 
 @dataclass(frozen=True)
 class Record:
-    """A log on the model's time grid, and the SOC at which it starts."""
+    """A log on the model's time grid, or a part of one between gaps, and its starting SOC."""
 
     log: Log
     soc0: float
+    soc0_std: float = 0.0
+    source: int = 0
+    """Which of the fit's logs it comes from."""
+    start_s: float = 0.0
+    """Its place in that log."""
+    soc: Array | None = None
+    """Its SOC, where that is not the plain count. It goes to a model's input `known_soc`."""
 
     def column(self, name: str) -> Array | None:
+        if name == KNOWN_SOC:
+            return self.soc
         if name == "temperature" and self.log.temperature is None:
             return np.full(len(self.log.time), ROOM_TEMPERATURE)
         return getattr(self.log, name) if name in ("current", "temperature") else None
@@ -72,6 +81,8 @@ class Trial:
         ]
         self._starts = [f"{path}.initial" for path in counters(plan.diagram)]
         self._starts = [path for path in self._starts if not plan.knobs[path].setting.fit]
+        self.starts: dict[str, Sequence[Array | float]] = {}
+        """Further parameters that take a value of their own in each record."""
         feed_rows = [program.rows((name, "y")).start for name in self._inputs]
         rows = program.rows(output) if output else program.input_rows(plan.items[MEASURED], "u")
         self._runner = Runner(program, feed_rows, rows, _CHUNK, checked=False)
@@ -83,7 +94,9 @@ class Trial:
     def chunks(self) -> Iterator[tuple[slice, Array]]:
         """Each piece's place among all records' samples, and a buffer with a column per lane."""
         program, runner, offset = self.program, self._runner, 0
-        for record in self._records:
+        for number, record in enumerate(self._records):
+            for path, values in self.starts.items():
+                program.knob(path)[:] = values[number]
             for path in self._starts:
                 program.knob(path)[:] = record.soc0
             program.clock[:] = 0

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fracell.library.models import DEFAULT_MODEL
+from fracell.library.models import AUTOMATIC
 from fracell.studies.reproducing.datasets import AT_ROOM, EVERYWHERE, Place
 from fracell.studies.reproducing.trials import Fit, Method
 
@@ -30,7 +30,7 @@ PUBLISHED = {
 PARTICLES = (10, 30, 100)
 
 _RC, _CPE, _ONE_CPE, _ZENG = Fit("2rc"), Fit("2cpe"), Fit("1cpe"), Fit("2cpe-hysteresis")
-_WITH_TEMPERATURE = Fit(DEFAULT_MODEL, with_temperature=True)
+_WITH_TEMPERATURE = Fit(AUTOMATIC, with_temperature=True)
 
 TABLES = Experiment(
     "chen-2022", "Four Kalman filters", ("rmse", "rmse_later"),
@@ -120,13 +120,13 @@ EXPERIMENTS = [
     ),
     Experiment(
         "estimators", "The library's estimators on the default fit", ("rmse", "coverage"),
-        [Method(name, Fit(DEFAULT_MODEL), name) for name in _DISTINCT], [], EVERYWHERE,
+        [Method(name, Fit(AUTOMATIC), name) for name in _DISTINCT], [], EVERYWHERE,
     ),
     Experiment(
         "recommended", "The recommended estimator", ("rmse", "coverage", "band"),
         [
             *(
-                Method(name, Fit(DEFAULT_MODEL), "recommended", **changes)  # type: ignore[arg-type]
+                Method(name, Fit(AUTOMATIC), "recommended", **changes)  # type: ignore[arg-type]
                 for name, changes in _SCENARIOS.items()
             ),
             Method("plain, with temperature", _WITH_TEMPERATURE, "recommended"),

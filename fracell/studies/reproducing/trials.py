@@ -26,7 +26,7 @@ LEAST_SOC_FOR_VOLTAGE = 0.1
 
 class Fit(NamedTuple):
     model: str
-    search: str = "pso"
+    search: str | None = None
     polish: bool = True
     with_temperature: bool = False
 

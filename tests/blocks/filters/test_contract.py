@@ -15,6 +15,7 @@ FILTERS = {
     "sr-ekf": {"kind": "ekf", "square_root": True},
     "ukf": {"kind": "ukf"},
     "sr-ukf": {"kind": "ukf", "square_root": True},
+    "supervised": {"kind": "supervised_ukf"},
     "adaptive": {"kind": "ukf", "adaptive": 40},
     "multi-innovation": {"kind": "ukf", "innovations": 10},
     "pf": {"kind": "pf", "particles": 400},

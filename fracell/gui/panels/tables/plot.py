@@ -14,7 +14,7 @@ from fracell.jit import Array
 
 Curve = tuple[str, Array, Array]
 _REACH = 10
-_MOST_MARKED = 40
+_MOST_MARKED, _MOST_THICK = 40, 1500
 
 
 class CurvePlot(pg.PlotWidget):  # type: ignore[misc]
@@ -33,6 +33,8 @@ class CurvePlot(pg.PlotWidget):  # type: ignore[misc]
         self.curves: Sequence[Curve] = ()
         self._editable, self._marked = editable, marked
         self._from_zero = from_zero
+        self.dots = False
+        self.y_range: tuple[float, float] | None = None
         self._titles = "", ""
         self._theme: theme.Theme | None = None
         self._held: tuple[int, int] | None = None
@@ -125,16 +127,19 @@ class CurvePlot(pg.PlotWidget):  # type: ignore[misc]
         for index, (name, x, y) in enumerate(self.curves):
             colour = colours.traces[index % len(colours.traces)]
             is_marked = self._editable or (self._marked and len(x) <= _MOST_MARKED)
+            pen = None if self.dots else pg.mkPen(colour, width=1.8 if len(x) < _MOST_THICK else 1)
             self._plot.plot(
-                x, y, name=html.escape(name) or None, pen=pg.mkPen(colour, width=1.8),
-                symbol="o" if is_marked else None, symbolSize=8 if self._editable else 4,
+                x, y, name=html.escape(name) or None, pen=pen,
+                symbol="o" if is_marked or self.dots else None,
+                symbolSize=8 if self._editable else 3 if self.dots else 4,
                 symbolBrush=colour, symbolPen=None, antialias=True,
             )  # fmt: skip
         # Rescaling under a held point would make it run away from the mouse.
         if self.curves and not self._held:
             xs, ys = (np.concatenate(part) for part in list(zip(*self.curves, strict=True))[1:])
             self._plot.setXRange(*_span(xs), padding=0.04)
-            self._plot.setYRange(*_span(np.append(ys, [0.0] * self._from_zero)), padding=0.1)
+            y_range = self.y_range or _span(np.append(ys, [0.0] * self._from_zero))
+            self._plot.setYRange(*y_range, padding=0.1)
 
 
 def _span(values: Array) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""The default estimator: its drawing, its constants, and the facts that suit it to a cell."""

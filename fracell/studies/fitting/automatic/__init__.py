@@ -1,0 +1,1 @@
+"""The default fit, which chooses its own model."""

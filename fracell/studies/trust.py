@@ -1,0 +1,64 @@
+"""Turning a run's `status` column into notes that say when and why it cannot be trusted."""
+
+from fracell.graph.result import Result
+from fracell.library.recommended.monitor import WIDE_BAND, Status
+
+_CAUSES = {
+    Status.VOLTAGE_UNUSABLE: (
+        "The voltage is impossible, frozen or absent",
+        "SOC is only counted there. Check the sensor."
+    ),
+    Status.CURRENT_UNKNOWN: (
+        "The current is unknown", "SOC is found again from the voltage afterwards."
+    ),
+    Status.VOLTAGE_DISAGREES: (
+        "The voltage disagrees with the counted charge",
+        "Charge went unlogged, a sensor is at fault, or the cell file does not suit this cell.",
+    ),
+    Status.SOC_OUTSIDE_FIT: (
+        "SOC is outside the range of the fit", "Fit a log that runs from full to empty."
+    ),
+    Status.TEMPERATURE_OUTSIDE_FIT: (
+        "The temperature is far from the fit's", "Add a log at such a temperature to the fit."
+    ),
+    Status.BAND_WIDE: (
+        f"The band is wider than ±{WIDE_BAND:.0%}",
+        "The voltage says little about SOC there. A full charge or a rest narrows it.",
+    ),
+}  # fmt: skip
+# Anything briefer is the filter settling, or a single reading that has a note of its own.
+_LEAST_SECONDS = 30.0
+
+
+class TrustWatch:
+    """Takes a run chunk by chunk, so that memory stays flat."""
+
+    def __init__(self) -> None:
+        self._step, self._samples = 0.0, 0
+        self._spans: dict[Status, tuple[int, float]] = {}
+
+    def take(self, chunk: Result) -> None:
+        if "status" not in chunk or "trusted" not in chunk or chunk["status"].ndim > 1:
+            return
+        self._samples += len(chunk.time)
+        self._step = (
+            float(chunk.time[-1]) / max(self._samples - 1, 1) if len(chunk.time) else self._step
+        )
+        status = chunk["status"].astype(int)
+        for bit in _CAUSES:
+            if len(times := chunk.time[status & bit > 0]):
+                count, first = self._spans.get(bit, (0, float(times[0])))
+                self._spans[bit] = count + len(times), first
+
+    def notes(self) -> list[str]:
+        notes = []
+        for bit, (count, first) in sorted(self._spans.items()):
+            if (seconds := count * self._step) >= min(
+                _LEAST_SECONDS, self._samples * self._step / 2
+            ):
+                cause, remedy = _CAUSES[bit]
+                notes.append(
+                    f"Not to be trusted for {seconds:,.0f} s ({count / self._samples:.0%} of the "
+                    f"run), first at {first:,.0f} s. {cause}. {remedy}"
+                )
+        return notes
