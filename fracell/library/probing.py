@@ -17,6 +17,7 @@ _SOCS = np.round(np.arange(-0.25, 1.11, 0.05), 2)
 _SETTLED_SECONDS, _MOST_STEPS = 3000.0, 30_000
 # Beyond its OCV by these shares of the highest one, a voltage is no cell's.
 _BELOW, _ABOVE = 0.4, 0.3
+_BATTERY_SHARE, _EMPTY_SHARE = 0.5, 0.7
 _MOST_C_RATE = 500.0
 
 
@@ -93,9 +94,9 @@ class Probe:
         ]
         size, ohms = float(abs(rest).max()), float(response.instant.values.min())
         amps = min(size / (2 * ohms or 1e-300), _MOST_C_RATE * self.capacity)
-        # A steep end of the curve, carried on, says nothing of the lowest voltage.
-        low = min(max(float(rest.min()), 0.7 * float(np.median(rest))), 0.75 * size)
-        low = low if np.quantile(rest, 0.2) > 0.5 * size else float(rest.min())
+        # A battery's curve may plunge at its end, or stop short. Others really fall that low.
+        is_battery = np.quantile(rest, 0.2) > _BATTERY_SHARE * size
+        low = _EMPTY_SHARE * size if is_battery else float(rest.min())
         found = low - _BELOW * size, float(rest.max()) + _ABOVE * size, amps
         return Limits(*(float(f"{value:.3g}") for value in found))
 

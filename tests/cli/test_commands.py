@@ -119,3 +119,11 @@ def test_compare_and_sweep_agree_and_patterns_need_no_shell(command):
     assert [row["log"] for row in swept] == ["log0.csv", "log1.csv"]
     assert swept[1]["rmse"] == compared[1]["rmse"] != compared[0]["rmse"]
     assert "Every case failed" in command(f"sweep ukf gone.csv --workers 1 {shared}")[0]
+
+
+def test_fit_says_what_it_took_from_the_log_and_writes_its_report(command, tmp_path):
+    code, out, err = command("fit sample:fit --out cell.json --report fit.html")
+    assert code == 0 and "capacity is taken as 5" in out + err and "further test" in out + err
+    assert "Residuals over SOC" in (tmp_path / "fit.html").read_text(encoding="utf-8")
+    assert command("estimate sample:drive --cell cell.json --out soc.csv")[0] == 0
+    assert "status,trusted" in (tmp_path / "soc.csv").read_text()

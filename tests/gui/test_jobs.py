@@ -10,7 +10,9 @@ from fracell.graph.diagram import Diagram
 from fracell.graph.storage import save
 from fracell.gui import launch
 from fracell.gui.jobs import files
+from fracell.gui.jobs.viewer import ReportViewer
 from fracell.gui.panels.form import Form
+from fracell.gui.panels.tables.plot import CurvePlot
 from fracell.library.cells import SAMPLE_CAPACITY, sample_cell
 
 
@@ -91,3 +93,21 @@ sys.exit(open_editor("foukf", log="sample:fit", play=True))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=240)
     assert done.returncode == 0 and b"Traceback" not in done.stderr, done.stderr
+
+
+def test_the_default_fit_needs_only_a_log_and_shows_its_work(window, user, qtbot):
+    window.files.open("recommended")
+    dialog = window.cells.show_fit()
+    user.type("log", "sample:fit", dialog.form)
+    qtbot.mouseClick(dialog.start_button, Qt.MouseButton.LeftButton)
+    qtbot.waitUntil(dialog.start_button.isEnabled, timeout=240_000)
+    assert "The capacity is taken as 5" in dialog.status.text()
+    assert "further test" in dialog.status.text()
+    qtbot.mouseClick(dialog.work_button, Qt.MouseButton.LeftButton)
+    viewer = dialog.findChild(ReportViewer)
+    labels = set()
+    for row in range(viewer.titles.count()):
+        viewer.titles.setCurrentRow(row)
+        plots = viewer.page.widget().findChildren(CurvePlot)
+        labels |= {plot.getAxis("left").labelText for plot in plots if len(plot.curves[0][1]) > 5}
+    assert {"Voltage (V)", "Residual (mV)", "OCV (V)", "r0.resistance (mΩ)"} <= labels

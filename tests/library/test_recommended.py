@@ -117,3 +117,24 @@ def test_the_band_holds_through_the_long_rests_of_a_pulse_test(data):
     log = folder / "25degC_5Pulse_HPPC_Pan18650PF.mat"
     row = fracell.compare(log, cell=found, estimators="recommended", reading=counted).rows[0]
     assert row["coverage"] > 0.9 and row["rmse"] < 0.03
+
+
+@pytest.mark.parametrize(
+    ("fitted_on", "capacity", "scored_on", "limit"),
+    [
+        (["pan_hppc.mat", "pan_c20.mat"], 2.9, "pan_25_US06.csv.gz", 0.01),
+        (["leaf_hppc25.csv.gz"], 33.1, "leaf_3c.csv.gz", 0.01),
+        (["cs2_8_18_10.csv.gz"], 1.138, "cs2_9_8_10.csv.gz", 0.025),
+        (["flat_ccdis.csv.gz"], 1.2, "flat_25.csv.gz", 0.04),
+    ],
+)
+def test_other_cells_and_test_plans_give_a_right_soc_in_an_honest_band(
+    data, fitted_on, capacity, scored_on, limit
+):
+    found = fracell.fit([data / "wide" / name for name in fitted_on], capacity=capacity)
+    log = fracell.read_log(data / "wide" / scored_on)
+    guess = log.soc[0] + (0.2 if log.soc[0] < 0.5 else -0.2)
+    result = fracell.estimate(replace(log, soc=None), cell=found, soc0=guess)
+    truth = np.interp(result.time, log.time, log.soc)
+    assert rms((result["soc"] - truth)[300:]) < limit
+    assert inside_band(result, truth) > 0.85 and 2 * np.median(result["soc_std"]) < 4 * limit

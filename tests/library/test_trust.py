@@ -9,7 +9,7 @@ import pytest
 import fracell
 from fracell import Cell, Log
 from fracell.library.parts import apply_cell, cell_in
-from fracell.library.recommended.monitor import Status
+from fracell.library.recommended.verdict import Status
 from fracell.studies.estimating import estimator_diagram
 from tests.cells import FLAT_OCV, cell, drive, rms, simulate
 
@@ -176,7 +176,7 @@ def test_a_cell_keeps_its_coverage_in_the_drawing(upper_half):
 def test_a_damaged_coverage_is_refused(upper_half):
     broken = upper_half.model_copy(deep=True)
     broken.fit["coverage"]["misfit"] = [1.0]
-    with pytest.raises(fracell.FracellError, match="fit.coverage"):
+    with pytest.raises(fracell.FracellError, match=r"fit\.coverage"):
         fracell.estimate(LOG, cell=broken)
 
 

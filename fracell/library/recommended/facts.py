@@ -17,13 +17,13 @@ from fracell.logs.screening import POSSIBLE_DEGREES
 
 # Where the drawing keeps each list of the fit's coverage.
 _COVERAGE = {
-    "misfit": "sizes.misfit",
-    "sustained_a": "history.fit_load",
-    "sustained_spread_a": "history.fit_load_spread",
-    "direction": "history.direction.fit_direction",
-    "direction_spread": "history.direction.fit_spread",
+    "misfit": "supervisor.sizing.misfit",
+    "sustained_a": "supervisor.history.fit_load",
+    "sustained_spread_a": "supervisor.history.fit_load_spread",
+    "direction": "supervisor.history.direction.fit_direction",
+    "direction_spread": "supervisor.history.direction.fit_spread",
 }
-_DISTANCE = "sizes.distance"
+_DISTANCE = "supervisor.sizing.distance"
 # In V per unit SOC: an OCV as flat as LiFePO4's has its large hysteresis too.
 _FLAT, _SLOPED = 0.2, 0.4
 _SLOPE_REACH = 0.005
@@ -35,12 +35,12 @@ _ROOM = (20.0, 30.0)
 
 
 def is_recommended(diagram: Diagram) -> bool:
-    return {"model", "readings", "history", "sizes", "verdict", "capacity"} <= set(diagram.blocks)
+    return {"model.offset", "supervisor.capacity"} <= {path for path, _ in diagram.walk()}
 
 
 def state_capacity(diagram: Diagram, capacity: float) -> None:
-    old: Any = diagram.node("capacity").parameters.get("value", 1.0)
-    diagram.set("capacity.value", capacity)
+    old: Any = diagram.node("supervisor.capacity").parameters.get("value", 1.0)
+    diagram.set("supervisor.capacity.value", capacity)
     offset = Setting.parse(diagram.node("model.offset").parameters.get("value", 0.0))
     if mark := offset.estimate:
 
@@ -72,51 +72,63 @@ def _facts(cell: Cell, probe: Probe, coverage: Coverage) -> dict[str, Any]:
     response = probe.response(probe.capacity)
     slow, times, unsettled = probe.polarisation(probe.capacity, usual)
     limits, (low, high) = probe.limits(response), (coverage.soc[0], coverage.soc[-1])
-    lowest = max(round(min(low, 0.0) - SOC_MARGIN, 4), CHARGE_BOUNDS[0])
-    highest = min(round(max(high, 1.0) + SOC_MARGIN, 4), CHARGE_BOUNDS[1])
+    empty, full = min(low, 0.0), max(high, 1.0)
+    lowest, highest = np.clip([empty - SOC_MARGIN, full + SOC_MARGIN], *CHARGE_BOUNDS).round(4)
     ocv = response.rest.values.reshape(-1, len(probe.socs)).mean(axis=0)
     slopes = np.round(_slopes(probe.socs, ocv, probe.socs), 4).tolist()
-    is_drawn = not cell.fit
-    coldest, warmest = coverage.temperature_c or (POSSIBLE_DEGREES if is_drawn else _ROOM)
+    # A cell that nobody fitted is taken to hold at any temperature.
+    coldest, warmest = coverage.temperature_c or (_ROOM if cell.fit else POSSIBLE_DEGREES)
     loops = [i.config.values["magnitude"] for i in probe.plan.order if i.kind == "hysteresis"]
-    return {
-        "log.limits": list(limits),
-        "readings.voltage_check.lower": limits.lowest_voltage,
-        "readings.voltage_check.upper": limits.highest_voltage,
-        "readings.current_check.lower": -limits.highest_current,
-        "readings.current_check.upper": limits.highest_current,
-        "readings.last_temperature.initial": round(usual, 1),
-        "readings.frozen.ohms.value": float(response.instant.values.min()),
-        "last_soc.initial": round((low + high) / 2, 4),
-        "history.start.unsettled.points": times,
-        "history.start.unsettled.values": unsettled,
-        "model.rest.values": response.rest,
-        "model.ends.points": [min(low, 0.0) - 1, min(low, 0.0), max(high, 1.0), max(high, 1.0) + 1],
-        "model.ends.values": [-_EMPTY_SLOPE, 0.0, 0.0, _FULL_SLOPE],
-        "model.capped.lower": limits.lowest_voltage,
-        "model.capped.upper": round(
-            float(np.interp(max(high, 1.0), probe.socs, ocv)) * _OVERCHARGE, 3
-        ),
-        "sizes.instant_ohms.values": response.instant,
-        "sizes.slow_ohms.values": slow,
-        "sizes.loop.values": loops[0].model_dump(include={"value", "soc", "temperature"})
-        if loops
-        else {"value": 0.0},
-        "sizes.step.value": cell.model.step,
-        "sizes.flatness.value": round(flatness(middle_slope(probe, response, coverage)), 2),
-        "sizes.slope.values": Setting(value=slopes, soc=probe.socs.tolist()),
-        f"{_DISTANCE}.emptiest.value": low,
-        f"{_DISTANCE}.fullest.value": high,
-        f"{_DISTANCE}.coldest.value": coldest,
-        f"{_DISTANCE}.warmest.value": warmest,
-        f"{_DISTANCE}.untabled.value": float(cell.temperature is not None and not probe.degrees),
-        f"{_DISTANCE}.fit_temperature.values": (
-            cell.temperature or Setting(value=usual)
-        ).model_dump(exclude_defaults=True),
-        "filter.soc_range": [lowest, highest],
-        "verdict.possible.lower": lowest,
-        "verdict.possible.upper": highest,
+    by_subsystem: dict[str, dict[str, Any]] = {
+        "log": {"limits": list(limits)},
+        "filter": {"soc_range": [lowest, highest]},
+        "readings": {
+            "voltage_check.lower": limits.lowest_voltage,
+            "voltage_check.upper": limits.highest_voltage,
+            "current_check.lower": -limits.highest_current,
+            "current_check.upper": limits.highest_current,
+            "last_temperature.initial": round(usual, 1),
+            "frozen.ohms.value": float(response.instant.values.min()),
+        },
+        "model": {
+            "rest.values": response.rest,
+            "ends.points": [empty - 1, empty, full, full + 1],
+            "ends.values": [-_EMPTY_SLOPE, 0.0, 0.0, _FULL_SLOPE],
+            "capped.lower": limits.lowest_voltage,
+            "capped.upper": round(float(np.interp(full, probe.socs, ocv)) * _OVERCHARGE, 3),
+        },
+        "supervisor": {
+            "last_soc.initial": round((low + high) / 2, 4),
+            "history.start.unsettled.points": times,
+            "history.start.unsettled.values": unsettled,
+            "sizing.instant_ohms.values": response.instant,
+            "sizing.slow_ohms.values": slow,
+            "sizing.loop.values": _table(loops[0] if loops else Setting(value=0.0)),
+            "sizing.step.value": cell.model.step,
+            "sizing.flatness.value": round(flatness(middle_slope(probe, response, coverage)), 2),
+            "sizing.slope.values": Setting(value=slopes, soc=probe.socs.tolist()),
+            "verdict.possible.lower": lowest,
+            "verdict.possible.upper": highest,
+        },
+        _DISTANCE: {
+            "emptiest.value": low,
+            "fullest.value": high,
+            "coldest.value": coldest,
+            "warmest.value": warmest,
+            "untabled.value": float(cell.temperature is not None and not probe.degrees),
+            "fit_temperature.values": _table(cell.temperature or Setting(value=usual)),
+        },
     }
+    return {
+        f"{place}.{path}": value
+        for place, facts in by_subsystem.items()
+        for path, value in facts.items()
+    }
+
+
+def _table(setting: Setting) -> dict[str, Any]:
+    """Without its marks, and in the long form, which replaces the whole of an older table."""
+    return setting.model_dump(include={"value", "soc", "temperature"}, exclude_none=True)
 
 
 def middle_slope(probe: Probe, response: Response, coverage: Coverage) -> float:

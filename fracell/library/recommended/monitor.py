@@ -1,6 +1,4 @@
-"""Holding the filter against the voltage, and giving the verdict on its estimate."""
-
-from enum import IntFlag
+"""Holding the filter against the voltage, and telling it what to learn."""
 
 from fracell.graph.diagram import Diagram
 from fracell.library.recommended.constants import DISAGREEMENT, REOPENING, Constants
@@ -12,19 +10,6 @@ _FIRST_MISFIT, _FIRST_SECONDS = 0.7, 20.0
 # As far from the fit as 1C of unseen load, and the SOC beyond it that halves the learning.
 _NOVEL_KELVIN, _NOVEL_SOC = 40.0, 0.02
 _LEAST_BIAS, _OFFSET_BIAS_C_RATE = 0.01, 0.001
-FAR_SOC, FAR_KELVIN, FAR_C_RATE, WIDE_BAND, SILENT_SECONDS = 0.03, 10.0, 0.5, 0.1, 900.0
-
-
-class Status(IntFlag):
-    """The bits of the output `status`."""
-
-    VOLTAGE_UNUSABLE = 1
-    CURRENT_UNKNOWN = 2
-    VOLTAGE_DISAGREES = 4
-    SOC_OUTSIDE_FIT = 8
-    TEMPERATURE_OUTSIDE_FIT = 16
-    BAND_WIDE = 32
-    LOAD_OUTSIDE_FIT = 64
 
 
 def monitor() -> Diagram:
@@ -79,39 +64,3 @@ def biases(k: Constants) -> Diagram:
     sheet.formula("share", f"sqrt({_LEAST_BIAS:g}^2 + {k.capacity_bias:g}^2 * strange / total)")
     sheet.formula("amperes", f"{_OFFSET_BIAS_C_RATE:g} * capacity")
     return sheet.drawn(offset="amperes", ratio="share")
-
-
-def verdict(k: Constants) -> Diagram:
-    note = (
-        "The band gains what no filter can average out. The status is a sum of powers of 2, one "
-        "for each reason to doubt."
-    )
-    sheet = Sheet(
-        "Verdict", note, estimate="", estimate_std="", ratio="", found_ratio="", bias="",
-        capacity="Ah", refused="", age="s", lost="", disagreement="", outside="", kelvins="K",
-        novelty="",
-    )  # fmt: skip
-    sheet.add("saturation", "possible", {"u": "estimate"})
-    sheet.formula("scale_std", "min(abs(found_ratio - 1), bias) * (1 - possible) / 2")
-    floor = f"{k.least_soc_std:g}^2 + ({k.disputed_soc_std:g} * disagreement)^2"
-    sheet.formula("floor", floor)
-    sheet.formula("std", "sqrt(estimate_std^2 + scale_std^2 + floor)")
-    sheet.add("saturation", "possible_ratio", {"u": "ratio"}, lower=0.75, upper=1.8)
-    sheet.formula("found", "capacity / possible_ratio")
-    reasons = {
-        Status.VOLTAGE_UNUSABLE: f"(refused + (age > {SILENT_SECONDS:g}) > lost)",
-        Status.CURRENT_UNKNOWN: "lost",
-        Status.VOLTAGE_DISAGREES: f"(disagreement > {DISAGREEMENT:g})",
-        Status.SOC_OUTSIDE_FIT: f"(outside > {FAR_SOC:g})",
-        Status.TEMPERATURE_OUTSIDE_FIT: f"(kelvins > {FAR_KELVIN:g})",
-        Status.BAND_WIDE: f"(2 * std > {WIDE_BAND:g})",
-        Status.LOAD_OUTSIDE_FIT: f"(novelty > {FAR_C_RATE:g})",
-    }
-    for bit, formula in reasons.items():
-        sheet.formula(str(bit.name).lower(), f"{bit.value} * {formula}")
-    bits = {f"u{number}": str(bit.name).lower() for number, bit in enumerate(reasons, 1)}
-    sheet.add("sum", "bits", bits, signs="+" * len(bits))
-    sheet.formula("is_trusted", f"bits % {Status.LOAD_OUTSIDE_FIT.value} == 0")
-    return sheet.drawn(
-        soc="possible", soc_std="std", capacity_ah="found", status="bits", trusted="is_trusted"
-    )

@@ -42,7 +42,7 @@ def readings() -> Diagram:
     )
     return sheet.drawn(
         current="usable", temperature="last_temperature", voltage="voltage_check", lost="is_lost",
-        soc_drift="hidden", age="waited", refused="bad",
+        hidden_drift="hidden", age="waited", refused="bad",
     )  # fmt: skip
 
 

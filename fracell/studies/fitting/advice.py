@@ -49,7 +49,7 @@ def further_tests(cell: Cell, found: Findings) -> list[Test]:
         add("Pulses, or a drive cycle", "The current hardly changes.", _MOST_SOC / 2)
     add(
         "A drive cycle, or a steady discharge at 1C",
-        "No load lasts long enough to show the slow polarisation.",
+        "The sustained loads are too light to show the slow polarisation well.",
         per_ampere * (_C_RATE * probe.capacity - abs(load) - 2 * spread),
     )  # fmt: skip
     if (seen.longest_rest_s or 0) < _LEAST_REST_SECONDS or abs(load) > 2 * spread:
@@ -63,7 +63,7 @@ def further_tests(cell: Cell, found: Findings) -> list[Test]:
         way = "charge" if np.median(seen.direction) < 0 else "discharge"
         add(f"A whole {way}", "The logs go one way, so they show no hysteresis.", gap / slope)
     coldest, warmest = seen.temperature_c or (25.0, 25.0)
-    where = f"The logs are at {coldest:.0f} to {warmest:.0f} °C."
+    where = f"The logs are at {' to '.join({f'{t:.0f}': 0 for t in (coldest, warmest)})} °C."
     where = where if seen.temperature_c else "The logs have no temperature."
     add("A test near 0 °C", where, _SOC_PER_KELVIN * (coldest - _DEGREES[0] - 5))
     add("A test near 40 °C", where, _SOC_PER_KELVIN / 2 * (_DEGREES[1] - warmest - 5))

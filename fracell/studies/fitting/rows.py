@@ -13,6 +13,7 @@ from fracell.studies.fitting.trials import Record
 _STEP_C_RATE, _STEP_SOC, _STEP_VOLTS, _AGE_SHARE = 0.08, 0.002, 0.004, 0.12
 # A stretch shares one error in the voltage, and is left out as a whole to test the model.
 _STRETCH_SECONDS, _STRETCH_SOC = 300.0, 0.03
+REST_C_RATE = 0.01
 _MOST_ROWS = 40_000
 # Rows this close in time tell little more than one of them.
 _ALIKE_SECONDS = 10.0
@@ -55,6 +56,13 @@ class Rows:
         )
         self.share = np.minimum(self.mean(seconds) * self._counts / _ALIKE_SECONDS, 1.0)
         """How much of an independent measurement each row is."""
+
+    @property
+    def temperature_range(self) -> tuple[float, float]:
+        """Under load, since a rest shows nothing of the resistances."""
+        loaded = abs(self.current) > REST_C_RATE * self.capacity
+        degrees = self.temperature[loaded] if loaded.any() else self.temperature
+        return float(degrees.min()), float(degrees.max())
 
     def __len__(self) -> int:
         return len(self._firsts)

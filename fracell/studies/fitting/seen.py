@@ -9,9 +9,8 @@ from fracell.logs.screening import runs
 from fracell.studies.fitting.findings import Findings
 from fracell.studies.fitting.misfit import local_means
 from fracell.studies.fitting.responses import Responses
-from fracell.studies.fitting.rows import Rows
+from fracell.studies.fitting.rows import REST_C_RATE, Rows
 
-_REST_C_RATE = 0.01
 # However well some SOC happens to fit, it is trusted no more than this beside the typical.
 _FLOOR = 0.7
 # A drive counts as one load through pauses as short as this.
@@ -40,7 +39,7 @@ def record_coverage(found: Findings, capacity: float) -> Coverage:
         "sustained_a": near(sustained), "sustained_spread_a": spread(sustained),
         "direction": near(direction), "direction_spread": spread(direction),
         "current_a": _span(rows.current),
-        **({"temperature_c": _span(rows.temperature)} if has_degrees else {}),
+        **({"temperature_c": np.array(rows.temperature_range)} if has_degrees else {}),
     }  # fmt: skip
     rounded = {name: [float(f"{x:.3g}") for x in values] for name, values in lists.items()}
     points = local_means(soc, soc)[0].tolist()
@@ -54,7 +53,7 @@ def _span(values: Array) -> Array:
 def _longest(found: Findings, capacity: float) -> dict[str, float]:
     from scipy.ndimage import uniform_filter1d
 
-    step, least = found.model.step, _REST_C_RATE * capacity
+    step, least = found.model.step, REST_C_RATE * capacity
     longest = dict.fromkeys(("discharge", "charge", "rest"), 0.0)
     for log in (record.log for record in found.records):
         mean = uniform_filter1d(log.current, max(round(_PAUSE_SECONDS / step), 1), mode="nearest")

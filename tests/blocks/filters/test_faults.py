@@ -48,3 +48,21 @@ def test_a_suspect_must_be_estimated():
     diagram.add("fault_weigher", "weigher", suspects="counter.capacity")
     diagram.connect("cell.model", "weigher.model")
     assert any("does not estimate" in problem.message for problem in fracell.validate(diagram))
+
+
+def test_a_miss_that_the_bias_could_explain_leaves_both_cases_open():
+    log = simulate(cell("rint", ocv__curve=LINEAR_OCV, r0__resistance=0.036), drive(4000), 0.02)
+
+    def off(bias):
+        diagram = doubted((1, 1))
+        diagram.add("fault_weigher", "weigher", suspects="r0.resistance", tolerance=0.01)
+        diagram.add("constant", "bias", value=bias)
+        diagram.connect("bias.y", "weigher.r0_resistance_bias")
+        diagram.connect("cell.model", "weigher.model")
+        for port in ("states", "covariance"):
+            diagram.connect(f"filter.{port}", f"weigher.{port}")
+        watch = ["weigher.r0_resistance_off"]
+        return fracell.Simulation(diagram, log=log, watch=watch).run()[watch[0]][-1]
+
+    right, wrong = norm.pdf(0.006, 0, 0.005), norm.pdf(0, 0, 0.01)
+    assert off(0.0) > 0.99 and abs(off(0.005) - wrong / (right + wrong)) < 0.03

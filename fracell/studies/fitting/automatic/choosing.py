@@ -39,25 +39,31 @@ class Option(NamedTuple):
     absent: Any
     needed: float
     """The share by which it must lower the loss on stretches left out."""
+    is_addition: bool = False
+    """The first circuit lacks it."""
 
 
+_HYSTERESIS = Option("Hysteresis", "hysteresis", "play", "", 0.04)
 _OPTIONS = (
     Option("Butler–Volmer drop", "butler_volmer", True, False, 0.02),
-    Option("Hysteresis", "hysteresis", "play", "", 0.04),
-    Option("Exponential hysteresis law", "hysteresis", "exponential", "play", 0.04),
+    _HYSTERESIS,
+    Option(
+        "Exponential hysteresis law", "hysteresis", "exponential", "play", 0.04, is_addition=True
+    ),
     Option("OCV over temperature", "entropy", True, False, 0.02),
     Option("Arrhenius law", "arrhenius", True, False, 0.04),
     Option("Tables over SOC", "tables", True, False, 0.02),
     Option("Slow branch", "slow", True, False, 0.02),
     # A filter cannot correct a fractional memory that it starts without, so it must gain much.
-    Option("Fractional branch", "fractional", True, False, 0.12),
+    Option("Fractional branch", "fractional", True, False, 0.12, is_addition=True),
 )
 
 
 def rough_fit(rows: Rows, report: Callable[[Array], None]) -> tuple[Circuit, Solution, Noise]:
     """The richest integer-order circuit, with weights and SOC points that suit it."""
-    circuit, kelvins = Circuit(rows), float(np.ptp(rows.temperature))
-    structure = Structure(arrhenius=kelvins > _SOME_KELVIN, entropy=kelvins > _MANY_KELVIN)
+    circuit, kelvins = Circuit(rows), float(np.ptp(rows.temperature_range))
+    is_wide = kelvins > _MANY_KELVIN
+    structure = Structure(arrhenius=kelvins > _SOME_KELVIN, wide=is_wide, entropy=is_wide)
     values = circuit.first_values(structure)
     noise = Noise.of(circuit, structure, values)
     for lap in range(3):
@@ -74,24 +80,8 @@ def fit_best(rows: Rows, stages: Stages, *, soc_tables: bool) -> Findings:
         return lambda errors: report(rms(errors))
 
     circuit, best, noise = rough_fit(rows, reporter(FITTING, 0.45, 28))
-    report, choices = reporter(CHOOSING, 0.85, 30), {}
-    for option in (o for o in _OPTIONS if not (soc_tables and o.field == "tables")):
-        now = getattr(best.structure, option.field)
-        is_present = now == option.present
-        if not (
-            is_present or (now == option.absent and option.field in ("fractional", "hysteresis"))
-        ):
-            continue
-        change = {option.field: option.absent if is_present else option.present}
-        other = solve(circuit, replace(best.structure, **change), best.values, noise, report)
-        rich, plain = (best, other) if is_present else (other, best)
-        gain, std = _gain(rich, plain)
-        is_one_way = option.title == "Hysteresis" and not circuit.counts.go_both_ways
-        needed = _ONE_WAY_GAIN if is_one_way else option.needed
-        is_kept = gain > needed + std or _is_sure_to_exist(option, rows, plain, gain + std)
-        best = rich if is_kept else plain
-        choices[option.title] = {"kept": bool(is_kept), "gain": round(gain, 3)}
-
+    options = [option for option in _OPTIONS if not (soc_tables and option.field == "tables")]
+    best, choices = _choose(circuit, best, noise, options, reporter(CHOOSING, 0.85, 30))
     report = reporter(REFINING, 0.98, 12)
     for _ in range(2):
         drawn = rows.mean(_simulate(circuit, best)[1])
@@ -112,6 +102,32 @@ def fit_best(rows: Rows, stages: Stages, *, soc_tables: bool) -> Findings:
     return Findings(model, records, voltage, soc, summary, _count_notes(circuit, best), warnings)
 
 
+def _choose(
+    circuit: Circuit,
+    best: Solution,
+    noise: Noise,
+    options: Sequence[Option],
+    report: Callable[[Array], None],
+) -> tuple[Solution, dict[str, Any]]:
+    """Try each part the other way, in turn. The weights stay, so that losses can be compared."""
+    choices = {}
+    for option in options:
+        now = getattr(best.structure, option.field)
+        is_present = now == option.present
+        if not (is_present or (now == option.absent and option.is_addition)):
+            continue
+        change = {option.field: option.absent if is_present else option.present}
+        other = solve(circuit, replace(best.structure, **change), best.values, noise, report)
+        rich, plain = (best, other) if is_present else (other, best)
+        gain, std = _gain(rich, plain)
+        is_one_way = option is _HYSTERESIS and not circuit.counts.go_both_ways
+        is_kept = gain > (_ONE_WAY_GAIN if is_one_way else option.needed) + std
+        is_kept = is_kept or _is_sure_to_exist(option, circuit.rows, plain, gain + std)
+        best = rich if is_kept else plain
+        choices[option.title] = {"kept": is_kept, "gain": round(gain, 3)}
+    return best, choices
+
+
 def _gain(rich: Solution, plain: Solution) -> tuple[float, float]:
     """The mean share by which a stretch's loss falls, and its standard error."""
     both = (rich.losses + plain.losses) / 2
@@ -122,7 +138,7 @@ def _gain(rich: Solution, plain: Solution) -> tuple[float, float]:
 def _is_sure_to_exist(option: Option, rows: Rows, plain: Solution, most_gain: float) -> bool:
     """Where the logs cannot tell, the prior is nearer the truth than nothing."""
     if option.field == "arrhenius":
-        return bool(np.ptp(rows.temperature) > _MANY_KELVIN and most_gain > 0)
+        return bool(np.ptp(rows.temperature_range) > _MANY_KELVIN and most_gain > 0)
     lasting = rows.by_stretch(rows.share * plain.errors) / rows.by_stretch(rows.share)
     return option.field == "slow" and bool(np.median(abs(lasting)) > _EXACT_VOLTS)
 

@@ -30,7 +30,7 @@ class Circuit:
     def __init__(self, rows: Rows) -> None:
         self.rows, self.counts, self.responses = rows, Counts(rows), Responses(rows)
         self.degrees = float(np.average(rows.temperature, weights=rows.share))
-        self.temperature_range = float(rows.temperature.min()), float(rows.temperature.max())
+        self.temperature_range = rows.temperature_range
         self.defect = np.zeros(len(rows))
         volts = max(float(np.median(abs(rows.voltage))), 0.1)
         self.scales = Scales(volts, _quick_ohms(rows), rows.step, *_points(rows.soc))

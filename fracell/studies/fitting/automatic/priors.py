@@ -18,6 +18,7 @@ _ROUGHNESS, _EMPTY_SOC = 0.5, 0.12
 _BEND, _KNEE_SOC = 0.6, 0.08
 # An activation energy of 20 ± 12 kJ/mol, over the gas constant and in units of 1000 K.
 _ACTIVATION, _ACTIVATION_STD = 2.4, 1.4
+_NARROW_FREEDOM = 0.2
 _ENTROPY_VOLTS_PER_KELVIN = 2e-4
 _HYSTERESIS_VOLTS, _HYSTERESIS_RATE = 0.008, 20.0
 _KINETIC_VOLTS = 0.06
@@ -32,6 +33,8 @@ class Structure:
     hysteresis: str = "play"
     """The law, or empty for none."""
     arrhenius: bool = False
+    wide: bool = False
+    """The logs span enough kelvins to correct the usual activation energy."""
     entropy: bool = False
 
     @property
@@ -78,7 +81,10 @@ def priors_for(structure: Structure, scales: Scales) -> dict[str, Prior]:
         std = _SLOW_SIZE_STD if name == "branch3" else _SIZE_STD
         found[name] = _smooth(np.log(SHARES[name] * scales.ohms), std, own)
         if structure.arrhenius:
-            found[f"{name}.activation"] = _smooth(_ACTIVATION, _ACTIVATION_STD, 2 * own)
+            # Over a few kelvins, the warmth is the load's own, and stands in for other effects.
+            freedom = 1.0 if structure.wide else _NARROW_FREEDOM
+            activation = _smooth(_ACTIVATION, freedom * _ACTIVATION_STD, freedom * 2 * own)
+            found[f"{name}.activation"] = activation
             found[f"{name}.bend"] = _normal(0.0, 1.0)
         if name in SECONDS:
             low, high = np.log(time_limits(name, scales.step))
