@@ -5,7 +5,7 @@ from fracell.library.coverage import DIRECTION_RATE, SUSTAINED_SECONDS
 from fracell.library.recommended.constants import Constants
 from fracell.library.recommended.sheet import PORT, Sheet
 
-_REST_C_RATE = 0.02
+_REST_C_RATE, _STEP_C_RATE = 0.02, 0.1
 # The fit's usual load counts as this many s of the run's own.
 _PRIOR_SECONDS = 20.0
 # Even a run that starts at rest may have had this load just before.
@@ -34,7 +34,8 @@ def history(k: Constants) -> Diagram:
     return sheet.drawn(
         extra_load="excess", turned="direction.turned", pending="start.pending",
         pending_turn="direction.pending", unknown_turn="direction.unknown",
-        unknown_load="start.unknown", c_rate="load_c", pace="moving", novelty="beyond",
+        unknown_load="start.unknown", unsure_load="start.unsure",
+        c_rate="load_c", pace="moving", novelty="beyond",
     )  # fmt: skip
 
 
@@ -56,8 +57,13 @@ def _start() -> Diagram:
     sheet.formula("waiting", "before * unsettled")
     sheet.formula("remembered", "before * fading")
     sheet.formula("doubt", f"(abs(before) + {_UNKNOWN_C_RATE:g} * capacity) * fading")
+    # Under a steady current, the filter would take the growth of `before` for a wrong resistance.
+    sheet.add("hold", "first_current", {"u": "current", "sample": "first"})
+    sheet.formula("moved", f"abs(current - i0) > {_STEP_C_RATE:g} * capacity", i0="first_current")
+    sheet.add("accumulator", "changes", {"u": "moved", "reset": "lost"})
+    sheet.formula("own", "loaded * (changes + moved == 0) * abs(current - before)")
     sheet.formula("way", f"-loaded * tanh(charge / capacity / {3600 * _TELLING_SOC:g})")
-    return sheet.drawn(pending="waiting", earlier="remembered", unknown="doubt", trend="way")
+    return sheet.drawn(pending="waiting", earlier="remembered", unknown="doubt", unsure="own", trend="way")
 
 
 def _direction(k: Constants) -> Diagram:

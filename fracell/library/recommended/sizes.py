@@ -10,7 +10,7 @@ from fracell.library.recommended.sheet import Sheet
 
 FROM_HISTORY = {
     "extra_load": "A", "turned": "", "pending": "A", "unknown_load": "A", "pending_turn": "",
-    "unknown_turn": "", "novelty": "", "pace": "1/s"
+    "unknown_turn": "", "unsure_load": "A", "novelty": "", "pace": "1/s"
 }  # fmt: skip
 # A voltage that comes seldom counts for the samples between, up to this many s.
 _MOST_AGE = 30.0
@@ -40,12 +40,12 @@ def sizes(k: Constants) -> Diagram:
     sheet.formula("drop", "(instant_ohms * warming * current)^2 + 2 * recent_drop^2", **far)
     sheet.formula("usual_size", f"sqrt({USUAL_ERROR_VOLTS:g}^2 + {USUAL_ERROR_SHARE:g}^2 * drop)")
     sheet.formula("seen", "usual_size * sqrt(misfit^2 + recent_misfit)")
-    sheet.formula("dynamic", f"{k.quick:g} * seen * (1 + min(novelty, 1))")
+    sheet.formula("dynamic", f"{k.quick:g} * seen * (1 + min(novelty, 1)) + slow * unsure_load")
     # At an unseen knee, the voltage must not teach the filter a shape for the curve.
     ramp = {"points": [_KNEE_SOC, 2 * _KNEE_SOC], "values": [0.0, _SHAPELESS]}
     sheet.add("lookup", "shapeless", {"u": "distance.outside"}, **ramp)
     sheet.formula(
-        "quick", f"dynamic + shapeless * knee^2 / {k.knee_volts:g}", knee="curve.knee_size"
+        "quick", f"dynamic + shapeless * max(knee - {k.knee_volts / 6:g}, 0)", knee="curve.knee_size"
     )
     sheet.fact("step")
     sheet.formula("white", f"{k.white:g} * seen / sqrt(min(age, {_MOST_AGE:g}) + step)")
