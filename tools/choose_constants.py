@@ -1,13 +1,9 @@
-"""Choose the constants of `recommended` with whole cells left out, and score it on those cells.
+"""Choose constants of `recommended` with whole cells left out, and score it on those cells.
 
-    python tools/choose_constants.py [CANDIDATES]
-
-Candidates are drawn at random about `CENTRE`, and each runs every case. For each cell in turn, the
-best quarter on the other cells is averaged, and that set is scored on the cell left out. The set
-to ship is chosen likewise on all cells. With 0 candidates, the shipped set is scored instead.
+The candidates are the shipped set, and that set with one of `VARIED` raised or lowered. Each runs
+every case. For each cell in turn, the best candidate on the other cells is scored on that cell.
 """
 
-import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -21,14 +17,7 @@ from fracell.library.parts import apply_cell, set_start
 from fracell.library.recommended.constants import CONSTANTS
 from fracell.library.recommended.drawing import recommended
 
-CENTRE = {
-    "offset_c_rate": 0.004, "capacity_share": 0.15, "resistance_share": 0.2, "ocv_shift": 0.008,
-    "ocv_reach": 0.07, "polarisation_share": 0.2, "hysteresis_volts": 0.05, "load_reach": 0.6,
-    "quick": 2.0, "white": 3.0, "lasting": 0.4, "capacity_bias": 0.35, "outside_volts": 0.5,
-    "hysteresis_seen": 0.15, "fault_chance": 0.45,
-}  # fmt: skip
-# A candidate's constants lie within this factor of the centre's.
-SPREAD = 1.5
+VARIED, FACTOR = ("quick", "polarisation_share", "capacity_share", "ocv_shift"), 1.5
 
 
 def fit(name):
@@ -57,11 +46,10 @@ def score(job):
     return found
 
 
-def scored(pool, cells, constants_for):
+def scored(pool, cells, constants):
     """By cell and case: each scenario's goal and mean scores."""
     runs, groups = load()[1], defaultdict(lambda: defaultdict(list))
-    owners = {run.fit: run.cell for run in runs}
-    jobs = [(name, cell, constants_for(owners[name])) for name, cell in cells.items()]
+    jobs = [(name, cell, constants) for name, cell in cells.items()]
     for index, scores in sorted(pair for part in pool.map(score, jobs) for pair in part.items()):
         run = runs[index]
         groups[run.cell, run.case][run.scenario].append((run.goal, *scores))
@@ -77,12 +65,12 @@ def loss(table):
     return np.mean((rmse / goal) ** 3) + 0.1 * np.mean(np.log(band)) + dishonesty
 
 
-def chosen(points, tables, left_out=None):
+def chosen(tables, left_out=None):
     losses = [
-        np.mean([loss(t) for (cell, _), t in each.items() if cell != left_out]) for each in tables
+        np.mean([loss(table) for (cell, _), table in each.items() if cell != left_out])
+        for each in tables
     ]
-    best = points[np.argsort(losses)[: max(len(points) // 4, 1)]].mean(axis=0)
-    return {name: float(f"{value:.2g}") for name, value in zip(CENTRE, np.exp(best), strict=True)}
+    return int(np.argmin(losses))
 
 
 def show(title, tables):
@@ -100,21 +88,20 @@ def show(title, tables):
     print(f"Inside: mean {inside.mean():.0%}, worst {inside.min():.0%}.", flush=True)
 
 
-def main(count):
+def main():
+    sets = [{}, *({n: getattr(CONSTANTS, n) * f} for n in VARIED for f in (FACTOR, 1 / FACTOR))]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         names = list(load()[0])
         cells = dict(zip(names, pool.map(fit, names), strict=True))
-        if not count:
-            show("The shipped constants", scored(pool, cells, lambda _: {}))
-            return
-        moves = np.random.default_rng(0).uniform(-1, 1, (count // 2, len(CENTRE)))
-        points = np.log([*CENTRE.values()]) + np.log(SPREAD) * np.r_[moves, -moves]
-        sets = [dict(zip(CENTRE, np.exp(point).tolist(), strict=True)) for point in points]
-        tables = [scored(pool, cells, lambda _, each=each: each) for each in sets]
-        show("Each cell left out", scored(pool, cells, lambda cell: chosen(points, tables, cell)))
-        final = chosen(points, tables)
-        show(f"Chosen on all cells: {final}", scored(pool, cells, lambda _: final))
+        tables = [scored(pool, cells, sets[0])]
+        show("The shipped constants", tables[0])
+        tables += [scored(pool, cells, each) for each in sets[1:]]
+    picks = {cell: chosen(tables, cell) for cell, _ in tables[0]}
+    show("Each cell left out", {key: tables[picks[key[0]]][key] for key in tables[0]})
+    for cell, pick in picks.items():
+        print(f"Without {cell}: {sets[pick] or 'the shipped set'}")
+    show(f"Best on all cells: {sets[chosen(tables)] or 'the shipped set'}", tables[chosen(tables)])
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 32)
+    main()

@@ -63,7 +63,9 @@ def _start() -> Diagram:
     sheet.add("accumulator", "changes", {"u": "moved", "reset": "lost"})
     sheet.formula("own", "loaded * (changes + moved == 0) * abs(current - before)")
     sheet.formula("way", f"-loaded * tanh(charge / capacity / {3600 * _TELLING_SOC:g})")
-    return sheet.drawn(pending="waiting", earlier="remembered", unknown="doubt", unsure="own", trend="way")
+    return sheet.drawn(
+        pending="waiting", earlier="remembered", unknown="doubt", unsure="own", trend="way"
+    )
 
 
 def _direction(k: Constants) -> Diagram:

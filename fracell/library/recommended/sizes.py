@@ -45,7 +45,9 @@ def sizes(k: Constants) -> Diagram:
     ramp = {"points": [_KNEE_SOC, 2 * _KNEE_SOC], "values": [0.0, _SHAPELESS]}
     sheet.add("lookup", "shapeless", {"u": "distance.outside"}, **ramp)
     sheet.formula(
-        "quick", f"dynamic + shapeless * max(knee - {k.knee_volts / 6:g}, 0)", knee="curve.knee_size"
+        "quick",
+        f"dynamic + shapeless * max(knee - {k.knee_volts / 6:g}, 0)",
+        knee="curve.knee_size",
     )
     sheet.fact("step")
     sheet.formula("white", f"{k.white:g} * seen / sqrt(min(age, {_MOST_AGE:g}) + step)")

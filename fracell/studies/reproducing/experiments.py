@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fracell.library.models import AUTOMATIC
+from fracell.library.models import AUTOMATIC, TABLED_MODEL
 from fracell.studies.reproducing.datasets import AT_ROOM, EVERYWHERE, Place
 from fracell.studies.reproducing.trials import Fit, Method
 
@@ -119,8 +119,8 @@ EXPERIMENTS = [
         [("FO-MI-UKF", "One innovation"), ("Multi time scale", "Single time scale")],
     ),
     Experiment(
-        "estimators", "The library's estimators on the default fit", ("rmse", "coverage"),
-        [Method(name, Fit(AUTOMATIC), name) for name in _DISTINCT], [], EVERYWHERE,
+        "estimators", "The library's estimators on 2rc-tables", ("rmse", "coverage"),
+        [Method(name, Fit(TABLED_MODEL), name) for name in _DISTINCT], [], EVERYWHERE,
     ),
     Experiment(
         "recommended", "The recommended estimator", ("rmse", "coverage", "band"),

@@ -11,7 +11,7 @@ from fracell.jit import Array
 SHARES = {"r0": 0.7, "transfer": 0.3, "branch1": 0.25, "branch2": 0.5, "branch3": 0.3}
 SECONDS = {"branch1": 4.0, "branch2": 40.0, "branch3": 400.0}
 # Standard deviations are of logarithms, unless they have a unit.
-_SIZE_STD, _SLOW_SIZE_STD, _TIME_STD = 1.0, 0.7, 0.6
+_SIZE_STD, _SLOW_SIZE_STD, _TIME_STD = 1.0, 0.8, 0.6
 # Over the whole SOC range a resistance wanders this much, and five times as fast near empty.
 _ROUGHNESS, _EMPTY_SOC = 0.5, 0.12
 # The OCV's slope changes this much from one point to the next, and far more at either end.
