@@ -1,6 +1,6 @@
 """Choose constants of `recommended` with whole cells left out, and score it on those cells.
 
-The candidates are the shipped set, and that set with one of `VARIED` raised or lowered. Each runs
+The candidates are `CENTRE`, and that set with one of its constants raised or lowered. Each runs
 every case. For each cell in turn, the best candidate on the other cells is scored on that cell.
 """
 
@@ -17,7 +17,8 @@ from fracell.library.parts import apply_cell, set_start
 from fracell.library.recommended.constants import CONSTANTS
 from fracell.library.recommended.drawing import recommended
 
-VARIED, FACTOR = ("quick", "polarisation_share", "capacity_share", "ocv_shift"), 1.5
+CENTRE = {"quick": 2.0, "polarisation_share": 0.2, "capacity_share": 0.15, "ocv_shift": 0.008}
+FACTOR = 1.5
 
 
 def fit(name):
@@ -89,18 +90,18 @@ def show(title, tables):
 
 
 def main():
-    sets = [{}, *({n: getattr(CONSTANTS, n) * f} for n in VARIED for f in (FACTOR, 1 / FACTOR))]
+    moves = ({name: CENTRE[name] * by} for name in CENTRE for by in (FACTOR, 1 / FACTOR))
+    sets = [CENTRE, *(CENTRE | move for move in moves)]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         names = list(load()[0])
         cells = dict(zip(names, pool.map(fit, names), strict=True))
-        tables = [scored(pool, cells, sets[0])]
-        show("The shipped constants", tables[0])
-        tables += [scored(pool, cells, each) for each in sets[1:]]
+        show("The shipped constants", scored(pool, cells, {}))
+        tables = [scored(pool, cells, each) for each in sets]
     picks = {cell: chosen(tables, cell) for cell, _ in tables[0]}
     show("Each cell left out", {key: tables[picks[key[0]]][key] for key in tables[0]})
     for cell, pick in picks.items():
-        print(f"Without {cell}: {sets[pick] or 'the shipped set'}")
-    show(f"Best on all cells: {sets[chosen(tables)] or 'the shipped set'}", tables[chosen(tables)])
+        print(f"Without {cell}: {sets[pick]}")
+    show(f"Best on all cells: {sets[chosen(tables)]}", tables[chosen(tables)])
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Constants:
     offset_c_rate: float = 0.004
-    capacity_share: float = 0.15
+    capacity_share: float = 0.13
     fault_chance: float = 0.45
     """That the offset or the capacity is off at all."""
     resistance_share: float = 0.2
