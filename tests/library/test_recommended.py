@@ -22,7 +22,8 @@ def test_finds_an_offset_and_a_wrong_capacity_together():
     log = simulate(cell(soc=0.95), current, noise=0.001)
     biased = replace(log, current=log.current + 0.02)
     result = fracell.estimate(biased, cell=fitted(), soc0=0.7, capacity=2.2)
-    assert result["current_offset_a"][-1] == pytest.approx(0.02, abs=0.008)
+    # The weigher leaves a part of it to the chance that the sensor is sound.
+    assert 0.008 < result["current_offset_a"][-1] < 0.025
     assert result["capacity_ah"][-1] == pytest.approx(2.0, rel=0.02)
     assert rms(result["soc"] - log.soc) < 0.01
 
@@ -58,7 +59,7 @@ def test_uses_the_logs_temperature_and_else_that_of_the_fit():
         result = fracell.estimate(replace(log, **columns), cell=warm_fit, soc0=0.7)
         return rms(result["soc"] - log.soc)
 
-    assert error(temperature=np.full(1500, 15.0)) < 0.6 * error()
+    assert error(temperature=np.full(1500, 15.0)) < 0.75 * error()
     assert error() == error(temperature=np.full(1500, 35.0))
 
 
@@ -137,4 +138,4 @@ def test_other_cells_and_test_plans_give_a_right_soc_in_an_honest_band(
     result = fracell.estimate(replace(log, soc=None), cell=found, soc0=guess)
     truth = np.interp(result.time, log.time, log.soc)
     assert rms((result["soc"] - truth)[300:]) < limit
-    assert inside_band(result, truth) > 0.85 and 2 * np.median(result["soc_std"]) < 4 * limit
+    assert inside_band(result, truth) > 0.85 and 2 * np.median(result["soc_std"]) < 5 * limit

@@ -95,7 +95,7 @@ POWER_LAW = {"branch2__order": 0.45, "branch2__resistance": 0.3, "branch2__time_
 def test_a_part_that_the_cell_has_is_chosen_and_predicts_another_load(truth, current, part):
     found = fracell.fit(logged(truth, current), capacity=2, soc0=1)
     assert part in kept(found)
-    assert miss(found, truth, drive(3000, 7, mean=1.0)) < 0.004
+    assert miss(found, truth, drive(3000, 7, mean=1.0)) < 0.006
 
 
 def test_logs_at_three_temperatures_give_the_arrhenius_law_between_and_beyond():

@@ -33,8 +33,8 @@ _WIRES = [
 ]
 _PLACES = {
     "log": (0, 300), "readings": (240, 280), "model": (240, 0), "filter": (600, 0),
-    "weigher": (940, 0), "supervisor": (1000, 360), "SOC": (1360, 300), "result": (1360, 500),
-    "error": (1360, 120), "score": (1580, 120), "Voltage": (1580, 300),
+    "weigher": (1000, 0), "supervisor": (1080, 380), "SOC": (1520, 300), "result": (1520, 500),
+    "error": (1520, 120), "score": (1760, 120), "Voltage": (1760, 300),
 }  # fmt: skip
 
 
