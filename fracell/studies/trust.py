@@ -27,7 +27,7 @@ _CAUSES = {
     ),
 }  # fmt: skip
 # Anything briefer is the filter settling, or a single reading that has a note of its own.
-_LEAST_SECONDS = 30.0
+_LEAST_SECONDS, _SETTLING_SECONDS = 30.0, 300.0
 
 
 class TrustWatch:
@@ -53,9 +53,8 @@ class TrustWatch:
     def notes(self) -> list[str]:
         notes = []
         for bit, (count, first) in sorted(self._spans.items()):
-            if (seconds := count * self._step) >= min(
-                _LEAST_SECONDS, self._samples * self._step / 2
-            ):
+            least = _SETTLING_SECONDS if bit is Status.BAND_WIDE else _LEAST_SECONDS
+            if (seconds := count * self._step) >= min(least, self._samples * self._step / 2):
                 cause, remedy = _CAUSES[bit]
                 notes.append(
                     f"Not to be trusted for {seconds:,.0f} s ({count / self._samples:.0%} of the "

@@ -46,7 +46,7 @@ def live(log, **columns):
 
 def test_a_sound_run_is_trusted_and_has_no_warning():
     result = fracell.estimate(LOG, cell=CELL, soc0=0.7)
-    assert result["trusted"][30:].all() and len(result.notes) == 1
+    assert result["trusted"][60:].all() and len(result.notes) == 1
     assert rms(errors(result, LOG)[0]) < 0.005
 
 

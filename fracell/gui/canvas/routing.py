@@ -37,7 +37,7 @@ class _Attempt(NamedTuple):
     visits: int
 
 
-_THOROUGH = _Attempt(1, False, 1.05, 5000)
+_THOROUGH = _Attempt(1, False, 1.05, 30_000)
 _THOROUGH_WIRES = 80
 """Beyond this many wires to route at once, speed counts for more."""
 _QUICK = (
