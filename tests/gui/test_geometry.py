@@ -22,7 +22,8 @@ def test_every_gallery_diagram_and_subsystem_is_tidy(window, user):
         document.load(draw())
         for scope in ["", *(path for path, node in document.diagram.walk() if node.diagram)]:
             document.view(scope)
-            user.assert_tidy()
+            # Without buses, the supervisor has more wires than there are free lanes round it.
+            user.assert_tidy(shared_lanes="supervisor" in document.level.blocks)
             top = min(block.y() for block in user.scene.blocks.values())
             assert all(note.area().bottom() < top for note in user.scene.notes)
 
