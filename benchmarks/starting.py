@@ -11,7 +11,7 @@ import two_rc
 
 from fracell.logs.write import write_table
 
-FIT = "fit log.csv --capacity 2 --soc0 0.9 --out cell.json"
+FIT = "fit log.csv --model 2rc-tables --capacity 2 --soc0 0.9 --out cell.json"
 ESTIMATE = "estimate log.csv --cell cell.json --out soc.csv"
 
 
