@@ -53,7 +53,7 @@ class Probe:
                     w for w in self._held.wires if w.target != f"{item.path}.capacity"
                 ]
 
-    def voltages(self, socs: Array, current: Array, degrees: float | Array | None = None) -> Array:
+    def voltages(self, socs: Array, current: Array, degrees: float | None = None) -> Array:
         """A row for each sample of the current, and a column for each SOC."""
         inputs: dict[str, Any] = {"current": current}
         if degrees is not None and "temperature" in self.plan.items:
@@ -64,9 +64,8 @@ class Probe:
         return simulation.advance(len(current))["voltage"]
 
     def response(self, amps: float) -> Response:
-        cases = self._cases
         rest, loaded = (
-            np.array([self.voltages(self.socs, np.array([current]), t)[0] for t in cases])
+            np.array([self.voltages(self.socs, np.array([current]), t)[0] for t in self._cases])
             for current in (0.0, amps)
         )
         return Response(self.table(rest), self.table(np.maximum((rest - loaded) / amps, 0.0)))

@@ -9,7 +9,7 @@ from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
 from fracell.library.coverage import coverage_of
-from fracell.library.parts import counters
+from fracell.library.parts import capacity_of
 from fracell.library.probing import Probe, Response
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log
@@ -27,17 +27,19 @@ _OTHER_RESISTANCE = 2.0
 
 def doubts_before(cell: Cell, log: Log, capacity: float | None) -> list[str]:
     probe = Probe(cell.model)
-    plan, response = probe.plan, probe.response(probe.capacity)
+    response = probe.response(probe.capacity)
     sound = screened(log, probe.limits(response))
     return [
-        *_temperature(cell, plan, sound), *_voltage(plan, log), *_charge(plan, sound, capacity),
+        *_temperature(cell, probe, sound), *_voltage(probe.plan, log),
+        *_charge(probe.capacity, sound, capacity),
         *_resistance(response, sound, probe.capacity),
     ]  # fmt: skip
 
 
 def doubts_after(last: Mapping[str, float], cell: Cell, capacity: float | None) -> Iterator[str]:
     """`last` holds the estimator's outputs at the end."""
-    stated = capacity or _capacity(Plan(cell.model))
+    stated = capacity or capacity_of(cell.model)
+    assert stated
     if not CHARGE_BOUNDS[0] + _NEAR_BOUND < last["soc"] < CHARGE_BOUNDS[1] - _NEAR_BOUND:
         yield (
             f"SOC ends at {last['soc']:.2f}, at the edge of its range. Check the sign of the "
@@ -50,15 +52,12 @@ def doubts_after(last: Mapping[str, float], cell: Cell, capacity: float | None) 
         )
 
 
-def _capacity(plan: Plan) -> float:
-    return float(plan.items[counters(plan.diagram)[0]].config.values["capacity"].values.mean())
-
-
-def _temperature(cell: Cell, plan: Plan, log: Log) -> Iterator[str]:
+def _temperature(cell: Cell, probe: Probe, log: Log) -> Iterator[str]:
+    plan = probe.plan
     fitted = rows = [t for knob in plan.knobs.values() for t in knob.setting.temperature or ()]
     if cell.temperature:
         fitted = cell.temperature.values.tolist()
-    fitted = list(coverage_of(cell, plan, _capacity(plan)).temperature_c or fitted)
+    fitted = list(coverage_of(cell, plan, probe.capacity).temperature_c or fitted)
     if log.temperature is None or np.isnan(log.temperature).all():
         if rows and not cell.temperature:
             yield "The log has no temperature, so 25 °C is assumed. Give --temperature."
@@ -112,8 +111,8 @@ def _resistance(response: Response, log: Log, capacity: float) -> Iterator[str]:
         )
 
 
-def _charge(plan: Plan, log: Log, capacity: float | None) -> Iterator[str]:
-    own, swing = _capacity(plan), float(np.ptp(integrated_ah(log)))
+def _charge(own: float, log: Log, capacity: float | None) -> Iterator[str]:
+    swing = float(np.ptp(integrated_ah(log)))
     if swing > _MOST_SWING * (capacity or own):
         yield (
             f"The log's charge spans {swing:.3g} Ah, but the capacity is {capacity or own:.3g} Ah. "

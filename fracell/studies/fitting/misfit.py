@@ -25,6 +25,10 @@ def local_means(values: Array, soc: Array, weights: Array | float = 1.0) -> tupl
     )
 
 
+def floored(errors: Array) -> Array:
+    return np.maximum(errors, _FLOOR * np.median(errors))
+
+
 def error_table(errors: Array, soc: Array | None) -> Setting:
     """The RMS error near each of a few SOC points."""
     present = np.isfinite(errors)
@@ -32,8 +36,7 @@ def error_table(errors: Array, soc: Array | None) -> Setting:
     if soc is None or np.ptp(soc[present]) < 0.05:
         return Setting(value=_rounded(np.sqrt(squares.mean())))
     points, means = local_means(squares, soc[present])
-    rms = np.sqrt(means)
-    rms = np.maximum(rms, _FLOOR * np.median(rms))
+    rms = floored(np.sqrt(means))
     return Setting(value=[_rounded(value) for value in rms], soc=points.tolist())
 
 

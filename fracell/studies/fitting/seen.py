@@ -7,12 +7,10 @@ from fracell.library.coverage import DIRECTION_RATE, SUSTAINED_SECONDS, Coverage
 from fracell.library.probing import rest_voltage
 from fracell.logs.screening import runs
 from fracell.studies.fitting.findings import Findings
-from fracell.studies.fitting.misfit import local_means
+from fracell.studies.fitting.misfit import floored, local_means
 from fracell.studies.fitting.responses import Responses
 from fracell.studies.fitting.rows import REST_C_RATE, Rows
 
-# However well some SOC happens to fit, it is trusted no more than this beside the typical.
-_FLOOR = 0.7
 # A drive counts as one load through pauses as short as this.
 _PAUSE_SECONDS = 60.0
 
@@ -35,7 +33,7 @@ def record_coverage(found: Findings, capacity: float) -> Coverage:
     misfit = near(abs(rows.mean(found.errors)) / usual_error(drop)) / 0.8
     has_degrees = any(record.log.temperature is not None for record in found.records)
     lists = {
-        "misfit": np.maximum(misfit, _FLOOR * np.median(misfit)),
+        "misfit": floored(misfit),
         "sustained_a": near(sustained), "sustained_spread_a": spread(sustained),
         "direction": near(direction), "direction_spread": spread(direction),
         "current_a": _span(rows.current),
