@@ -1,7 +1,7 @@
 """Diagram files and cell files."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from pydantic import Field, JsonValue
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.block import BLOCK_TYPES
-from fracell.graph.diagram import Diagram
+from fracell.graph.diagram import Diagram, Node
 from fracell.graph.documents import read_document, validate, write_document
 from fracell.graph.parameters import File
 from fracell.graph.setting import Setting, Strict
@@ -80,10 +80,16 @@ def dump(content: Diagram | Cell) -> dict[str, Any]:
     return checked.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
 
-def _map_paths(content: Diagram | Cell, change: Callable[[str], str]) -> None:
-    for _, node in (content.model if isinstance(content, Cell) else content).walk():
+def file_parameters(diagram: Diagram) -> Iterator[tuple[Node, str]]:
+    """Each block that names a file of the user's, at any depth, with the parameter that does."""
+    for _, node in diagram.walk():
         block = BLOCK_TYPES.get(node.type)
         for name, value in node.parameters.items():
             is_file = block and isinstance(block.setups.get(name), File)
             if is_file and value and isinstance(value, str) and not value.startswith(SAMPLE_PREFIX):
-                node.parameters[name] = change(value)
+                yield node, name
+
+
+def _map_paths(content: Diagram | Cell, change: Callable[[str], str]) -> None:
+    for node, name in file_parameters(content.model if isinstance(content, Cell) else content):
+        node.parameters[name] = change(str(node.parameters[name]))

@@ -1,5 +1,6 @@
 """Writing tables as CSV, Parquet or MATLAB files, by the file's suffix."""
 
+import codecs
 import csv
 import io
 import json
@@ -8,6 +9,7 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -28,9 +30,9 @@ _PART_BYTES = 2**25
 _MAT_NAME_LENGTH = 58
 
 
-def write_table(path: PathLike, columns: Columns) -> None:
-    """Write `columns` at full precision. In CSV, NaN is an empty cell."""
-    with table_writer(path) as append:
+def write_table(path: PathLike, columns: Columns, *, digits: int | None = None) -> None:
+    """Write `columns` at full precision, unless a CSV file is given `digits`. Its NaN is empty."""
+    with table_writer(path, digits=digits) as append:
         append(columns)
 
 
@@ -53,10 +55,12 @@ def check_table_name(path: PathLike) -> None:
 
 
 @contextmanager
-def table_writer(path: PathLike) -> Iterator[Callable[[Columns], None]]:
+def table_writer(
+    path: PathLike, *, digits: int | None = None
+) -> Iterator[Callable[[Columns], None]]:
     """Yield a function that appends a chunk of rows. `path` changes only if the block succeeds."""
     check_table_name(path)
-    writer = _WRITERS.get(Path(path).suffix.lower(), _csv)
+    writer = _WRITERS.get(Path(path).suffix.lower(), partial(_csv, digits=digits))
     with replacing(path) as scratch, writer(scratch) as write:
         names: list[str] = []
 
@@ -79,26 +83,41 @@ def table_writer(path: PathLike) -> Iterator[Callable[[Columns], None]]:
 
 
 @contextmanager
-def _csv(path: Path) -> Iterator[Append]:
-    with path.open("wb") as file:
+def _csv(path: Path, digits: int | None) -> Iterator[Append]:
+    """Excel needs a byte-order mark to read UTF-8. Some scripts trip on one, so ASCII has none."""
+    with path.open("wb+") as file:
+        is_marked = False
+
+        def put(text: bytes) -> None:
+            nonlocal is_marked
+            if not (is_marked or text.isascii()):
+                file.seek(0)
+                text, is_marked = codecs.BOM_UTF8 + file.read() + text, True
+                file.seek(0)
+            file.write(text)
 
         def append(chunk: pl.DataFrame) -> None:
             if not file.tell():
                 line = io.StringIO()
                 csv.writer(line, lineterminator="\n").writerow(map(_as_text, chunk.columns))
-                file.write(line.getvalue().encode("utf-8"))
-            safe = [
-                pl.Series(column.name, [_as_text(cell) or None for cell in column], pl.String)
-                if column.dtype == pl.String
-                else column
-                for column in chunk.fill_nan(None)
-            ]
+                put(line.getvalue().encode("utf-8"))
             # Written from here, a full disk is an OSError.
             text = io.BytesIO()
-            pl.DataFrame(safe).write_csv(text, include_header=False)
-            file.write(text.getbuffer())
+            cells = [_cells(column, digits) for column in chunk.fill_nan(None)]
+            pl.DataFrame(cells).write_csv(text, include_header=False)
+            put(text.getvalue())
 
         yield append
+
+
+def _cells(column: pl.Series, digits: int | None) -> pl.Series:
+    if column.dtype == pl.String:
+        texts = [_as_text(cell) or None for cell in column]
+    elif digits and column.dtype.is_float():
+        texts = [None if cell is None else f"{cell:.{digits}g}" for cell in column]
+    else:
+        return column
+    return pl.Series(column.name, texts, pl.String)
 
 
 def _as_text(name: str) -> str:

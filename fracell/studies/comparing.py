@@ -20,6 +20,7 @@ from fracell.graph.storage import Cell
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.estimators import ESTIMATORS
+from fracell.library.guard import check_outputs
 from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
@@ -73,7 +74,8 @@ def compare(
     A library estimator runs on each cell. A diagram runs as drawn, and must record `soc`. One
     that fails has its message in its row's `error`, and the others go on.
     """
-    check_report_name(out, log)
+    check_report_name(out)
+    inputs = check_outputs([out], log, cell, estimators)
     measured = open_log(log, reading).at_temperature(temperature)
     cases = _cases(cell, estimators, {"soc0": soc0, "capacity": capacity})
     drawings = {name: case.draw(measured) for name, case in cases.items()}
@@ -114,9 +116,9 @@ def compare(
     table += [[r["estimator"], *(shown(r[c[0]], *c[2:]) for c in _COLUMNS)] for r in rows]
     grids = {name: gridded(drawings[name].step) for name in results}
     sections = [Section("Scores", _METHOD, table), *_plots(results, grids, measured)]
-    report = Report(f"Estimators on {measured.name}", rows, sections, notes)
+    report = Report(f"Estimators on {measured.name}", rows, sections, notes, inputs)
     if out is not None:
-        report.save(out)
+        report.write(out)
     return report
 
 

@@ -6,7 +6,7 @@ from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.fractional import Fractional
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
-from fracell.files import PathLike, check_writable
+from fracell.files import PathLike
 from fracell.graph.block import BLOCK_TYPES
 from fracell.graph.diagram import Diagram
 from fracell.graph.problems import suggest
@@ -14,6 +14,7 @@ from fracell.graph.simulation import Simulation
 from fracell.graph.storage import Cell
 from fracell.library.cells import open_cell
 from fracell.library.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell, counters, set_start
 from fracell.library.probing import reading_limits
 from fracell.logs.log import Log, LogSource
@@ -45,7 +46,7 @@ def estimate(
     `soc0` is a first guess; without it the first voltage gives one. `capacity`, in Ah, takes the
     place of the cell's, and `temperature`, in °C, of the log's. `keep` is as in `run`.
     """
-    check_writable(out, log)
+    check_outputs([out], log, cell)
     fitted, measured = open_cell(cell), open_log(log, reading).at_temperature(temperature)
     notes = [_model_note(estimator, fitted.model)]
     guess = starting_guess(fitted.model, measured, soc0)

@@ -9,11 +9,15 @@ from fracell.errors import FracellError
 from fracell.files import PathLike
 
 
+def journal_path(table: PathLike | None) -> Path | None:
+    return None if table is None else Path(f"{os.fspath(table)}.resume")
+
+
 class Journal:
     """A line of JSON for each case. Without a table to stand beside, it is in memory only."""
 
     def __init__(self, table: PathLike | None) -> None:
-        self.path = None if table is None else Path(f"{os.fspath(table)}.resume")
+        self.path = journal_path(table)
         self.done: dict[str, dict[str, Any]] = {}
         lines = self.path.read_bytes().splitlines() if self.path and self.path.is_file() else []
         for line in lines:

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 from fracell import __version__
 from fracell.errors import FracellError
-from fracell.files import PathLike, check_writable, write_text
+from fracell.files import PathLike, write_text
 from fracell.jit import Array
+from fracell.library.guard import check_outputs
 from fracell.logs.write import check_table_name, write_rows
 
 MISSING = "–"
@@ -54,10 +55,17 @@ class Report:
     """`rows` holds the figures, and `notes` what was assumed. `print` shows the tables."""
 
     def __init__(
-        self, title: str, rows: list[dict[str, Any]], sections: list[Section], notes: list[str]
+        self,
+        title: str,
+        rows: list[dict[str, Any]],
+        sections: list[Section],
+        notes: list[str],
+        inputs: Sequence[str] = (),
     ) -> None:
         self.title, self.rows, self.notes = title, rows, list(dict.fromkeys(notes))
         self.sections = sections
+        self.inputs = inputs
+        """The files that it was made from, which `save` will not write over."""
 
     def __str__(self) -> str:
         parts = []
@@ -73,6 +81,11 @@ class Report:
 
     def save(self, path: PathLike) -> None:
         """Write the whole report as .html, or `rows` as .csv, .parquet or .mat."""
+        check_outputs([path], self.inputs)
+        self.write(path)
+
+    def write(self, path: PathLike) -> None:
+        """`save` for a study that checked `path` before its work, so that none is lost now."""
         if Path(path).suffix.lower() not in PAGES:
             write_rows(path, self.rows)
             return
@@ -86,7 +99,7 @@ class Report:
         )
 
 
-def check_report_name(path: PathLike | None, *inputs: object) -> None:
+def check_report_name(path: PathLike | None) -> None:
     """Before the work, so that a slip in the name loses none of it."""
     if path is None:
         return
@@ -97,7 +110,6 @@ def check_report_name(path: PathLike | None, *inputs: object) -> None:
             raise FracellError(
                 f"Cannot write a report as {path}. Name it .html, .csv, .parquet or .mat."
             ) from None
-    check_writable(path, *inputs)
 
 
 def shown(value: float | None, scale: float = 1.0, digits: int = 2) -> str:

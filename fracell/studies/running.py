@@ -8,7 +8,7 @@ from typing import Any
 
 from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
-from fracell.files import PathLike, check_writable
+from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
 from fracell.graph.result import Result, RunStopped, concatenate
@@ -16,6 +16,7 @@ from fracell.graph.simulation import Simulation
 from fracell.graph.storage import Cell, save
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
+from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell, model_path
 from fracell.logs.grid import on_grid
 from fracell.logs.log import LogSource
@@ -78,7 +79,7 @@ def run(
         apply_cell(drawing, open_cell(cell))
     for path, value in (set or {}).items():
         drawing.set(model_path(drawing, path), value)
-    check_writable(out, diagram, log, *(node.parameters.get("file") for _, node in drawing.walk()))
+    check_outputs([out], diagram, drawing, log, cell)
     simulation = _start(drawing, log, reading)
     if any(trace.sink == "identifier" for trace in simulation.traces):
         return _identify(Plan(drawing), simulation, out, progress)

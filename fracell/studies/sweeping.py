@@ -15,7 +15,7 @@ import numpy as np
 from fracell import __version__
 from fracell.blocks.replay import log_sources, open_log
 from fracell.errors import FracellError
-from fracell.files import PathLike, check_writable
+from fracell.files import PathLike
 from fracell.graph.diagram import Diagram, to_json
 from fracell.graph.plan import Plan
 from fracell.graph.problems import suggest
@@ -24,13 +24,14 @@ from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.estimators import ESTIMATORS
 from fracell.library.faults import NO_FAULT, parse_fault
+from fracell.library.guard import check_outputs
 from fracell.library.parts import model_path
 from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.write import check_table_name
 from fracell.studies.cases import START, Case, scores_of
-from fracell.studies.journal import Journal
+from fracell.studies.journal import Journal, journal_path
 from fracell.studies.reports import MISSING, Report, Section
 from fracell.studies.running import Progress, run
 from fracell.studies.workers import Failure, Task, attempt, run_all
@@ -62,10 +63,11 @@ def sweep(
     """
     if out is not None:
         check_table_name(out)
-        check_writable(out, *log_sources(logs))
     named = isinstance(diagram, str) and diagram in ESTIMATORS
     base = Case(str(diagram) if named else open_diagram(diagram), cell and open_cell(cell))  # type: ignore[arg-type]
     axes = {path: _values(path, values) for path, values in (grid or {}).items()}
+    # A grid may hold the names of files.
+    inputs = check_outputs([out, journal_path(out)], diagram, logs, cell, *axes.values())
     sources: list[Any] = log_sources(logs) or [None]
     drawing = base.draw(None)
     seeds, faults = _values("seeds", seeds, 0), _values("faults", faults, 0)
@@ -110,9 +112,9 @@ def sweep(
         notes.append(f"Resumed: {resumed} of {total} cases were done already.")
     if failed:
         notes.append(f"{len(failed)} of {total} cases failed. The first: {failed[0]}")
-    report = Report("Sweep", rows, [Section(f"{total:,} cases", table=_table(rows))], notes)
+    report = Report("Sweep", rows, [Section(f"{total:,} cases", table=_table(rows))], notes, inputs)
     if out is not None:
-        report.save(out)
+        report.write(out)
         if not failed:
             journal.discard()
     return report

@@ -1,17 +1,18 @@
 """The whole fit: from logs to a cell."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from fracell.blocks.identifiers import offline
-from fracell.blocks.replay import log_sources
 from fracell.errors import FracellError
-from fracell.files import PathLike, check_writable
+from fracell.files import PathLike, write_each
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell, save
 from fracell.library.diagrams import open_model
+from fracell.library.guard import check_outputs
 from fracell.library.models import AUTOMATIC, MODELS, TABLED_MODEL
 from fracell.library.parts import capacity_of, check_start, set_start
 from fracell.logs.options import ReadOptions
@@ -80,8 +81,8 @@ def fit(
     """
     how = Search(method or offline.DEFAULT_METHOD, polish, population, generations, seed)
     how.check()
-    check_writable(out, *log_sources(logs))
-    check_page_name(report, out, *log_sources(logs), model)
+    check_page_name(report)
+    inputs = check_outputs([out, report], logs, model)
     notes, stages = [], Stages(progress, on_stage)
     searches = method or how[1:4] != (True, offline.POPULATION, offline.GENERATIONS)
     is_automatic = model == AUTOMATIC and not searches
@@ -106,14 +107,17 @@ def fit(
     cell = _cell(found, stages.history[0])
     if progress:
         progress(1.0, rms(found.errors))
-    if out is not None:
-        save(cell, out)
-    if report is not None or on_report:
+
+    def publish() -> None:
         page = fit_report(cell, found)
+        page.inputs = inputs
         if on_report:
             on_report(page)
         if report is not None:
-            page.save(report)
+            page.write(report)
+
+    writers: list[Callable[[], None]] = [] if out is None else [partial(save, cell, out)]
+    write_each([*writers, publish] if report is not None or on_report else writers)
     return cell
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.files import PathLike, check_writable
+from fracell.files import PathLike
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell
 from fracell.jit import Array
@@ -21,14 +21,9 @@ _MOST_TEMPERATURES = 4
 _HOURS, _SOC = "Time (h)", "SOC"
 
 
-def check_page_name(path: PathLike | None, out: PathLike | None, *inputs: object) -> None:
-    if path is None:
-        return
-    if Path(path).suffix.lower() not in PAGES:
+def check_page_name(path: PathLike | None) -> None:
+    if path is not None and Path(path).suffix.lower() not in PAGES:
         raise FracellError(f"The report is a web page, so {path} will not do. Name it .html.")
-    if out is not None and Path(out).resolve() == Path(path).resolve():
-        raise FracellError(f"The cell and the report would both be {path}. Change --report.")
-    check_writable(path, *inputs)
 
 
 def fit_report(cell: Cell, found: Findings) -> Report:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
-from fracell.files import PathLike, replacing, write_text
+from fracell.files import PathLike, replacing, write_each
 from fracell.graph.diagram import Diagram
 from fracell.graph.plan import Plan
 from fracell.graph.storage import Cell, save
 from fracell.jit import Array
 from fracell.library.diagrams import open_model
+from fracell.library.guard import check_outputs
 from fracell.library.parts import set_start
 from fracell.logs.spectrum import Complex, Spectrum, read_spectrum
+from fracell.logs.write import write_table
 from fracell.studies.fitting.trials import plan_model
 from fracell.studies.impedance.fitting import fit_spectrum
 from fracell.studies.impedance.network import Network
@@ -37,6 +40,8 @@ class Impedance:
     """The paths of the parameters that were fitted."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    inputs: list[str] = field(default_factory=list)
+    """The files that it was made from, which `save` will not write over."""
 
     @property
     def relative_error(self) -> float | None:
@@ -71,13 +76,15 @@ class Impedance:
 
     def save(self, path: PathLike) -> None:
         """A Nyquist plot as .png or .svg, the numbers as .csv, or the cell as .json."""
+        check_outputs([path], self.inputs)
+        self._write(path)
+
+    def _write(self, path: PathLike) -> None:
         suffix = _suffix(path)
         if suffix == ".json":
             save(self.cell, path)
         elif suffix == ".csv":
-            columns = self.columns()
-            rows = (",".join(f"{v:.10g}" for v in row) for row in np.array([*columns.values()]).T)
-            write_text(path, "\n".join([",".join(columns), *rows, ""]))
+            write_table(path, self.columns(), digits=10)
         else:
             with replacing(path) as scratch:
                 self._figure().savefig(scratch, format=suffix[1:], dpi=150)
@@ -128,6 +135,7 @@ def impedance(
     files: list[Any] = list(out) if isinstance(out, list | tuple) else [out]
     for file in files:
         _suffix(file)
+    inputs = check_outputs(files, model, spectrum)
     if fit and spectrum is None:
         raise FracellError("There is nothing to fit to. Give a spectrum.")
     if not -273.15 < temperature < np.inf:
@@ -140,7 +148,7 @@ def impedance(
     if not (len(hertz) and np.isfinite(hertz).all() and hertz.min() > 0):
         raise FracellError("Give frequencies in Hz, each finite and above 0.")
     title = f"{cell.model.title or 'Model'} at SOC {soc:g} and {temperature:g} °C"
-    result = Impedance(hertz, np.zeros(0, complex), cell, title)
+    result = Impedance(hertz, np.zeros(0, complex), cell, title, inputs=inputs)
     if spectrum is not None:
         whole = spectrum if isinstance(spectrum, Spectrum) else read_spectrum(Path(spectrum))
         kept = whole.capacitive()
@@ -161,8 +169,7 @@ def impedance(
             "notes": [*result.notes],
             "warnings": [*result.warnings],
         }
-    for file in files:
-        result.save(file)
+    write_each(partial(result._write, file) for file in files)
     return result
 
 

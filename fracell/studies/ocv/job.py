@@ -6,6 +6,7 @@ from fracell.files import PathLike
 from fracell.graph.diagram import Diagram
 from fracell.graph.storage import Cell, save
 from fracell.library.diagrams import open_model
+from fracell.library.guard import check_outputs
 from fracell.library.models import TABLED_MODEL
 from fracell.library.parts import counters, set_start
 from fracell.logs.log import LogSource
@@ -53,6 +54,7 @@ def ocv(
     """
     if cell is not None and model is not None:
         raise FracellError("Give a cell or a model to start from, not both.")
+    check_outputs([out], log, cell, model)
     made = open_model(cell or model or TABLED_MODEL)
     read = open_log(log, reading)
     found = measure_ocv(read, capacity, soc0, method, rest)

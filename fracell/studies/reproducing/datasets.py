@@ -24,6 +24,7 @@ CREDITS = {
     "(calce.umd.edu/battery-data). Xing et al., Applied Energy 113 (2014) 106–115.",
 }
 CAPACITIES = {CALCE: 2.0, PANASONIC: 2.9, LFP: 1.06}
+_SUFFIXES = (".xls", ".xlsx", ".mat", ".csv")
 _LAST_CHARGE_STEP, _FIRST_DRIVE_STEP = 3, 7
 _PANASONIC_CYCLES = {25: ("Cycle_1", "US06", "HWFTa", "LA92"), 0: ("LA92", "US06", "HWFET")}
 # One file holds three cycles, each from full. These are their times, in s from its first row.
@@ -53,16 +54,21 @@ class Missing(FracellError):
 Find = Callable[[str], Path]
 
 
+def measurements(folder: Path) -> list[Path]:
+    """The files in the folder and its subfolders that may hold public data."""
+    return sorted(file for file in folder.rglob("*.*") if file.suffix.lower() in _SUFFIXES)
+
+
 def finder(folder: Path) -> Find:
     """Looks a file up by the end of its name, in any subfolder."""
     if not folder.is_dir():
         raise FracellError(f"There is no folder {folder}. Give --data the folder of public data.")
-    files = sorted(folder.rglob("*.*"))
+    files = measurements(folder)
 
     def find(name: str) -> Path:
         # So that 0degC does not find 10degC, nor n10degC, which is −10 °C.
-        pattern = re.compile(rf"(?<![\dn]){re.escape(name)}\.(xlsx?|mat|csv)$", re.IGNORECASE)
-        for file in (file for file in files if pattern.search(file.name)):
+        pattern = re.compile(rf"(?<![\dn]){re.escape(name)}$", re.IGNORECASE)
+        for file in (file for file in files if pattern.search(file.stem)):
             return file
         raise Missing(f"{folder} has no file whose name ends in {name}.")
 

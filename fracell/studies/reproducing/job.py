@@ -10,9 +10,18 @@ from typing import Any
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.problems import suggest
+from fracell.library.guard import check_outputs
 from fracell.studies.reports import Report, check_report_name
 from fracell.studies.reproducing import findings
-from fracell.studies.reproducing.datasets import CREDITS, Bench, Missing, Place, finder, read_bench
+from fracell.studies.reproducing.datasets import (
+    CREDITS,
+    Bench,
+    Missing,
+    Place,
+    finder,
+    measurements,
+    read_bench,
+)
 from fracell.studies.reproducing.experiments import EXPERIMENTS, SOURCES, Experiment
 from fracell.studies.reproducing.trials import Fit, Method, try_methods
 from fracell.studies.running import Progress
@@ -36,6 +45,7 @@ def reproduce(
     A cell whose files are missing is left out, with a note. The report goes to `out` if given.
     """
     check_report_name(out)
+    inputs = check_outputs([out], measurements(Path(data)))
     wanted = [only] if isinstance(only, str) else list(only) or SOURCES
     for name in (name for name in wanted if name not in SOURCES):
         raise FracellError(f"There is no study '{name}'. {suggest(name, SOURCES)}")
@@ -76,10 +86,10 @@ def reproduce(
     sections = findings.claims(found) + [s for pair in found for s in findings.details(*pair)]
     notes += [f"{cell}: {CREDITS[cell]}" for cell, _ in benches]
     report = Report(
-        "The papers on public data", [r for _, rs in found for r in rs], sections, notes
+        "The papers on public data", [r for _, rs in found for r in rs], sections, notes, inputs
     )
     if out is not None:
-        report.save(out)
+        report.write(out)
     return report
 
 
