@@ -14,7 +14,7 @@ Array = NDArray[np.float64]
 
 SECONDS_PER_HOUR = 3600.0
 _REQUIRED = ("time", "current", "voltage")
-_OPTIONAL = ("temperature", "soc", "step", "cycle", "discharged_ah", "gap")
+_OPTIONAL = ("temperature", "soc", "step", "cycle", "discharged_ah", "gap", "step_time")
 _PLAUSIBLE_DEGREES = (-100, 200)
 _OFFER = (
     "The tester's Ah counters can give a reference SOC: set --reference-capacity, with "
@@ -30,7 +30,8 @@ class Log:
     on discharge, and finite. In the other arrays NaN marks a missing value: `voltage` (V),
     `temperature` (°C), the reference `soc`, the tester's `step` and `cycle`, and `discharged_ah`,
     the net charge drawn by the tester's counters. `notes` say what was assumed or repaired.
-    `gap` is 1 in rows whose current is a guess, and 0 in the others.
+    `gap` is 1 in rows whose current is a guess, and 0 in the others. `step_time` counts the
+    seconds since the tester's step began, and `source` is the file that was read.
     """
 
     time: Array
@@ -44,6 +45,8 @@ class Log:
     name: str = "log"
     notes: tuple[str, ...] = ()
     gap: Array | None = None
+    step_time: Array | None = None
+    source: str | None = None
 
     def __post_init__(self) -> None:
         for field in (*_REQUIRED, *_OPTIONAL):

@@ -1,6 +1,7 @@
 """The choices made when a log is read. Diagrams save them, and CLI flags mirror them."""
 
 import re
+from fnmatch import fnmatchcase
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
@@ -29,28 +30,76 @@ def _unit(quantity: str) -> Any:
     return Field(default=None, description=f"The file's unit of {quantity}, whatever it says.")
 
 
-class ReadOptions(BaseModel):
-    """How to read a log, which rows to keep, and how to make a reference SOC for it."""
+class FileOptions(BaseModel):
+    """How to find the table in a file, whatever it measures."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     sheet: str | None = Field(
-        default=None, description="The sheet, MATLAB variable or run to read, by name."
+        default=None,
+        description="The sheet, MATLAB variable, run or file of an archive to read. "
+        "Several are joined: A,B or day*.",
     )
+    header_line: int | None = Field(
+        default=None, ge=0, description="The line or row with the column names, from 1. 0 for none."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="The decimal mark, where 1,234 could be read both ways."
+    )
+    encoding: str | None = Field(default=None, description="The text encoding, such as cp1251.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            b"text".decode(encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{encoding!r} is not a text encoding. Try utf-8 or cp1252.") from None
+        return encoding
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _accept_a_number(cls, value: object, info: ValidationInfo) -> object:
+        is_text = cls.model_fields[str(info.field_name)].annotation == str | None
+        return str(value) if is_text and isinstance(value, int) else value
+
+    def wants(self, sheet: str | None) -> bool:
+        """Whether `sheet` is picked, or lies in a struct, folder or workbook that is."""
+        if self.sheet is None or sheet is None:
+            return self.sheet is None
+        patterns = [self.sheet, *map(str.strip, self.sheet.split(","))]
+        # Brackets and question marks are common in names, so only * is special.
+        globs = [re.sub(r"[\[?]", r"[\g<0>]", pattern) for pattern in patterns]
+        return any(fnmatchcase(sheet, glob + end) for glob in globs for end in ("", "[./]*"))
+
+
+class ReadOptions(FileOptions):
+    """How to read a log, which rows to keep, and how to make a reference SOC for it."""
+
+    record: str | None = Field(
+        default=None, description="The battery to read, where rows of several share a table."
+    )
+    record_column: str | None = _column("battery names or numbers")
     time_column: str | None = _column("time")
     time_unit: Literal["s", "ms", "us", "min", "h", "d"] | None = _unit("time")
     current_column: str | None = _column("current")
-    current_unit: Literal["A", "mA", "uA"] | None = _unit("current")
+    current_unit: Literal["A", "mA", "uA", "0.1A", "0.01A"] | None = _unit("current")
+    charge_current_column: str | None = _column("charge current, beside one of discharge current")
+    discharge_current_column: str | None = _column("discharge current")
     positive_current: Literal["discharge", "charge"] | None = Field(
         default=None,
         description="What a positive current means in the file. "
         "By default the format says, checked against how the voltage responds.",
     )
     voltage_column: str | None = _column("voltage")
-    voltage_unit: Literal["V", "mV"] | None = _unit("voltage")
+    voltage_unit: Literal["V", "mV", "0.1V", "0.01V"] | None = _unit("voltage")
     temperature_column: str | None = _column("cell temperature")
-    temperature_unit: Literal["C", "K", "F"] | None = _unit("temperature")
+    temperature_unit: Literal["C", "K", "F", "0.1C", "0.01C", "0.1K"] | None = _unit("temperature")
     direction_column: str | None = _column("charge or discharge labels")
+    discharge_labels: str | None = Field(
+        default=None,
+        description="The direction column's codes for discharge, such as 2,3. Others mean charge.",
+    )
     step_column: str | None = _column("tester steps")
     soc_column: str | None = _column("reference SOC")
     steps: str | None = Field(
@@ -76,31 +125,9 @@ class ReadOptions(BaseModel):
         le=1.5,
         description="The reference SOC at the first row kept, as a fraction.",
     )
-    header_line: int | None = Field(
-        default=None, ge=0, description="The line or row with the column names, from 1. 0 for none."
-    )
-    decimal: Literal["point", "comma"] | None = Field(
-        default=None, description="The decimal mark, where 1,234 could be read both ways."
-    )
     date_order: Literal["day-first", "month-first"] | None = Field(
         default=None, description="How to read a date such as 01/02/2024."
     )
-    encoding: str | None = Field(default=None, description="The text encoding, such as cp1251.")
-
-    @field_validator("encoding")
-    @classmethod
-    def _check_encoding(cls, encoding: str | None) -> str | None:
-        try:
-            b"text".decode(encoding or "utf-8", "replace")
-        except (LookupError, ValueError):
-            raise ValueError(f"{encoding!r} is not a text encoding. Try utf-8 or cp1252.") from None
-        return encoding
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _accept_a_number(cls, value: object, info: ValidationInfo) -> object:
-        is_text = cls.model_fields[str(info.field_name)].annotation == str | None
-        return str(value) if is_text and isinstance(value, int) else value
 
     @field_validator("steps")
     @classmethod
@@ -120,3 +147,23 @@ class ReadOptions(BaseModel):
                 "and reference_soc0."
             )
         return self
+
+
+class SpectrumOptions(FileOptions):
+    """How to read an impedance spectrum."""
+
+    sweep: int | None = Field(
+        default=None, ge=1, description="The sweep to read, from 1, where a file has several."
+    )
+    frequency_column: str | None = _column("frequency")
+    frequency_unit: Literal["Hz", "kHz", "mHz", "rad/s"] | None = _unit("frequency")
+    real_column: str | None = _column("the real part")
+    imaginary_column: str | None = _column("the imaginary part")
+    modulus_column: str | None = _column("the modulus")
+    phase_column: str | None = _column("the phase")
+    impedance_unit: Literal["ohm", "mohm", "uohm", "kohm"] | None = _unit("impedance")
+    phase_unit: Literal["deg", "rad"] | None = _unit("phase")
+    capacitive_sign: Literal["negative", "positive"] | None = Field(
+        default=None,
+        description="The sign of the file's imaginary part or phase where the cell is capacitive.",
+    )

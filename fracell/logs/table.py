@@ -23,10 +23,17 @@ class Table:
     """The tester started this table after the ones before it, perhaps from the beginning."""
     notes: list[str] = field(default_factory=list)
     """What was assumed or repaired. Reading the columns may add to them."""
+    member: str | None = None
+    """The file that holds it, in an archive."""
 
 
 def count_rows(count: object) -> str:
     return "1 row" if count == 1 else f"{count:,} rows"
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(str(name)[:60]) for name in names[:most]) + more
 
 
 def numbered_header(width: int) -> list[str]:
