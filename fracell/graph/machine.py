@@ -2,7 +2,7 @@
 
 import math
 
-from fracell.jit import Frame, IndexTable, Indices, Matrix, call, helper, inline
+from fracell.jit import Frame, IndexTable, Indices, Matrix, Vector, call, helper, inline
 
 # The columns of a kernel table.
 KERNEL, FRAME, EVERY, TRIGGER = range(4)
@@ -17,6 +17,9 @@ class Machine(Frame):
     """A row of lanes for every state, output and parameter. The state vector comes first."""
     next_states: Matrix
     """What `advance` gives. Estimated parameters have no row here: they stay as they are."""
+    flat_states: Vector
+    flat_next_states: Vector
+    """Flat views of `next_states`, and of the rows of `signals` that it replaces."""
     clock: Indices
     output_table: IndexTable
     advance_table: IndexTable
@@ -41,9 +44,8 @@ def run_table(table: IndexTable) -> None:
 
 @inline
 def commit(machine: Machine) -> None:
-    # Rows are contiguous and unchecked, so the first one reaches over all of them.
-    for index in range(machine.next_states.size):
-        machine.signals[0, index] = machine.next_states[0, index]
+    for index in range(len(machine.flat_next_states)):
+        machine.flat_states[index] = machine.flat_next_states[index]
 
 
 @inline

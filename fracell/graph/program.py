@@ -19,7 +19,7 @@ from fracell.graph.parameters import Grid, Numeric, Option, State, Table
 from fracell.graph.plan import Plan
 from fracell.graph.ports import Inputs, ModelInput, Outputs
 from fracell.jit import CALLBACK, Array, Frame, compiled, pack
-from fracell.jit.frames import MATRIX, for_lanes, layout_of
+from fracell.jit.frames import MATRIX, Handler, for_lanes, layout_of
 
 MAX_BUFFER_BYTES = 2 * 2**30
 OPEN_ENDED_SAMPLES = 1_000_000
@@ -44,6 +44,9 @@ class Program(Machine):
         self.dt = host.dt if host else run.step
         self.clock = host.program.clock if host else np.zeros(2, np.int64)
         self.failures: list[tuple[str, BaseException]] = host.program.failures if host else []
+        self._prefix: str = (
+            f"{host.program._prefix}{host.item.sources['model'][0]}." if host else ""
+        )
         self.blocks: dict[str, Block] = {}
         self.copies: list[tuple[str, Program]] = []
         """The models that its filters run, each with the path of its subsystem."""
@@ -121,11 +124,32 @@ class Program(Machine):
         return history
 
     def entry(
-        self, kernel: Callable[..., None], frame: Frame, owner: type, keep: list[Any] | None = None
+        self,
+        kernel: Callable[..., None],
+        frame: Frame,
+        owner: type,
+        keep: list[Any] | None = None,
+        *,
+        path: str = "",
     ) -> tuple[int, int]:
-        """The addresses of a compiled kernel and of its frame, which lives as long as `keep`."""
+        """The addresses of a compiled kernel and of its frame, which lives as long as `keep`.
+
+        What it raises goes to `failures`, under the `path` of its block.
+        """
         layout = for_lanes(layout_of(owner), self.lanes)
-        return compiled(kernel, layout), pack(frame, layout, self._keep if keep is None else keep)
+        keep = self._keep if keep is None else keep
+        return compiled(kernel, layout), pack(frame, layout, keep, self._handler(path))
+
+    def _handler(self, path: str) -> Handler:
+        failures, clock = self.failures, self.clock
+        path = path and self._prefix + path
+
+        def halt(error: BaseException) -> None:
+            # An exception cannot cross the compiled loop, so it waits here until the loop halts.
+            failures.append((path, error))
+            clock[HALT] = 1
+
+        return halt
 
     def _state(self, path: str, name: str) -> State | None:
         block = self.plan.items[path].block
@@ -155,6 +179,8 @@ class Program(Machine):
         self.signals = self.zeros(memory.size, self.lanes)
         self.signals[list(memory.constants)] = np.c_[list(memory.constants.values())]
         self.next_states = np.zeros((memory.advanced, self.lanes))
+        self.flat_states = self.signals[: memory.advanced].reshape(-1)
+        self.flat_next_states = self.next_states.reshape(-1)
         self.parents = np.arange(self.lanes // self.group, dtype=np.int64)
         self.bounds = np.array([state.bounds for state in plan.states], float).reshape(-1, 2)
         self.echoes = np.zeros((len(plan.states), 3))
@@ -232,7 +258,7 @@ class Program(Machine):
         self, kernel: Callable[..., None], block: Block, owner: type, path: str
     ) -> tuple[int, int]:
         try:
-            return self.entry(kernel, block, owner)
+            return self.entry(kernel, block, owner, path=path)
         except NumbaError as error:
             raise FracellError(
                 f"{path}: cannot compile {kernel.__qualname__}. Keep it to loops over numbers and "
@@ -242,15 +268,13 @@ class Program(Machine):
     def _python_entry(
         self, kernel: Callable[..., None], block: Block, path: str
     ) -> tuple[int, int]:
-        failures, clock = self.failures, self.clock
+        halt = self._handler(path)
 
         def guarded(_: int) -> None:
-            # An exception cannot cross the compiled loop, so it waits here until the loop halts.
             try:
                 kernel(block)
             except BaseException as error:
-                failures.append((path, error))
-                clock[HALT] = 1
+                halt(error)
 
         callback = CALLBACK(guarded)
         self._keep.append(callback)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.machine import Loop, is_fault
+from fracell.graph.machine import SAMPLE, Loop, is_fault
 from fracell.graph.program import Program
 from fracell.jit import CALLBACK
 
@@ -42,7 +42,10 @@ class Runner(Loop):
         """Run up to the buffers' capacity. Returns the samples completed: fewer after a fault."""
         assert samples <= len(self.record)
         self.count[0] = samples
+        start = self.program.clock[SAMPLE]
         self._loop(self._table)
+        if self.program.failures:  # The loop itself may have raised, before it could count.
+            return int(self.program.clock[SAMPLE] - start)
         return int(self.count[0])
 
     def fault(self) -> tuple[str, str] | None:
@@ -52,7 +55,7 @@ class Runner(Loop):
             path, error = program.failures[0]
             if not isinstance(error, Exception):
                 raise error
-            return path, f"{path} raised {type(error).__name__}: {error}"
+            return path, f"{path or 'The engine'} raised {type(error).__name__}: {error}"
         # States, then outputs in the order of execution: the first one found is the cause.
         ends = [(item.path, name) for item in program.plan.order for name in item.outputs]
         places = [

@@ -6,6 +6,7 @@ that table. So all kernels have one C signature, and one loop can call any of th
 
 import hashlib
 import inspect
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, NamedTuple, get_origin
 
@@ -28,6 +29,11 @@ class Slot(NamedTuple):
 
 
 Layout = tuple[tuple[str, Slot], ...]
+
+Handler = Callable[[BaseException], None]
+
+# The first word of a table is the address of its handler, and its attributes follow.
+HANDLER = 0
 
 INTEGER, REAL = Slot("int64"), Slot("float64")
 ONE = Slot("int64", fixed=1)
@@ -76,9 +82,17 @@ def for_lanes(layout: Layout, lanes: int) -> Layout:
     return tuple((name, ONE if (name, lanes) == ("lanes", 1) else slot) for name, slot in layout)
 
 
-def pack(frame: object, layout: Layout, keep: list[Any]) -> int:
-    """The address of a table for `frame`. It is valid for as long as `keep` lives."""
-    words: list[int] = []
+def _unhandled(error: BaseException) -> None:
+    raise error
+
+
+def pack(frame: object, layout: Layout, keep: list[Any], handler: Handler = _unhandled) -> int:
+    """The address of a table for `frame`. It is valid for as long as `keep` lives.
+
+    If a kernel raises on this table, `handler` gets the exception, and the kernel returns.
+    """
+    keep.append(handler)
+    words = [id(handler)]
     for name, slot in layout:
         value = getattr(frame, name)
         if slot.dtype == "frame":
@@ -102,7 +116,7 @@ def pack(frame: object, layout: Layout, keep: list[Any]) -> int:
 class FrameType(types.Type):
     def __init__(self, layout: Layout) -> None:
         self.places: dict[str, tuple[int, Slot]] = {}
-        offset = 0
+        offset = HANDLER + 1
         for name, slot in layout:
             self.places[name] = offset, slot
             offset += 1 + slot.ndim

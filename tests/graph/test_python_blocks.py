@@ -2,12 +2,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import fracell
 from fracell.errors import FracellError
 from fracell.graph.block import BLOCK_TYPES, Block
-from fracell.graph.parameters import State, Text
+from fracell.graph.parameters import Integer, State, Text
 from fracell.graph.ports import Input, Output
 from fracell.graph.result import RunStopped
 from fracell.graph.simulation import Simulation
+from fracell.jit import helper
+from fracell.logs.log import Log
+from tests import cells
 from tests.drawing import bench, cell, respond
 
 
@@ -60,6 +64,57 @@ def test_an_exception_stops_the_run_at_its_sample(phase, samples):
     with pytest.raises(RunStopped, match="block raised KeyError: 'gone' at t = 3 s") as stop:
         respond(faulty(KeyError("gone")), {"u": np.arange(samples)}, phase=phase)
     assert stop.value.result["total"].tolist() == [0, 0, 1]
+
+
+@helper
+def refuse(value):
+    if value == 3:
+        raise ValueError("three")
+
+
+def compiled_faulty():
+    class Touchy(Block, kind="touchy"):
+        current = Input()
+        voltage = Output()
+        total = State()
+        phase = Integer(0)
+
+        def output(self):
+            for i in range(self.lanes):
+                refuse(self.current[i] if self.phase == 0 else 0.0)
+                self.voltage[i] = 0.0
+
+        def advance(self):
+            for i in range(self.lanes):
+                refuse(self.current[i] if self.phase == 1 else 0.0)
+                self.next_total[i] = self.total[i] + self.current[i]
+
+    return Touchy.kind
+
+
+def test_a_compiled_kernel_that_raises_stops_the_run_and_names_its_block(capfd):
+    kind = compiled_faulty()
+    for phase in (0, 1):
+        with pytest.raises(RunStopped, match="block raised ValueError: three at t = 3 s") as stop:
+            respond(kind, {"current": np.arange(9)}, phase=phase)
+        assert stop.value.block == "block"
+        assert stop.value.result["total"].tolist() == [0, 0, 1]
+    assert not capfd.readouterr().err
+
+
+def test_a_kernel_that_raises_in_a_copy_of_the_model_is_named_too():
+    model = cells.cell("1rc")
+    model.add(compiled_faulty(), "extra")
+    model.connect("current.y", "extra.current")
+    log = Log(np.arange(9), np.r_[0, 1, 2, [3] * 6], np.full(9, 3.9))
+    with pytest.raises(RunStopped, match=r"cell\.extra raised ValueError: three") as stop:
+        fracell.estimate(log, cell=fracell.Cell(model=model), estimator="ukf", soc0=0.8)
+    assert stop.value.block == "cell.extra" and len(stop.value.result["soc"]) == 3
+    model.add("constant", "three", value=3)
+    model.wires.pop()
+    model.connect("three.y", "extra.current")
+    with pytest.raises(FracellError, match=r"extra failed: ValueError"):
+        fracell.impedance(model)
 
 
 def test_an_exception_reaches_a_live_caller_at_once():

@@ -1,12 +1,30 @@
 import os
 import subprocess
 import sys
+from types import FunctionType
 
+import numba
 import numpy as np
 import pytest
 
-from fracell.jit import CALLBACK, Frame, Matrix, Vector, compiled, pack
+from fracell.graph.block import Run
+from fracell.graph.machine import Machine, commit
+from fracell.graph.plan import Plan
+from fracell.graph.program import Program
+from fracell.jit import (
+    CALLBACK,
+    Frame,
+    Matrix,
+    Vector,
+    cache,
+    compiled,
+    helper,
+    kernels,
+    on_compile,
+    pack,
+)
 from fracell.jit.frames import layout_of
+from tests.cells import cell
 
 PROGRAM = """
 import numpy as np
@@ -115,3 +133,74 @@ def test_a_damaged_cache_is_mended_and_an_unusable_one_is_left_alone(start, tmp_
         file.write_bytes(file.read_bytes()[:40])
     for cache, compiles in (("cache", "1"), ("cache", "0"), ("other.py/cache", "1")):
         assert start(tmp_path / cache).communicate()[0].split() == ["6.0", compiles]
+
+
+@pytest.fixture
+def compiles(tmp_path, monkeypatch):
+    """Runs `Outer.run` as a new process would, and says whether it had to be compiled."""
+    monkeypatch.setattr(cache, "_cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "_settings_used", set())
+
+    def run():
+        monkeypatch.setattr(kernels, "_loaded", {})
+        cache._settings_used.clear()
+        outer, keep, built = frame(np.arange(12.0).reshape(3, 4)), [], []
+        with on_compile(built.append):
+            CALLBACK(compiled(Outer.run, layout_of(Outer)))(pack(outer, layout_of(Outer), keep))
+        assert outer.out.tolist() == [1, 3, 0]
+        return bool(built)
+
+    return run
+
+
+def test_a_file_that_fails_its_checksum_is_compiled_again(compiles, tmp_path):
+    def other(outer):
+        outer.out[0] = 7
+
+    assert compiles()
+    [file] = tmp_path.iterdir()
+    compiled(other, layout_of(Outer))
+    [another] = set(tmp_path.iterdir()) - {file}
+    good = file.read_bytes()
+    for bad in (good[:600] + bytes(512) + good[1112:], good[:-1], b"", another.read_bytes()):
+        file.write_bytes(bad)
+        assert compiles()
+    assert not compiles()
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "changes_code"),
+    [
+        ("BOUNDSCHECK", 1, True),
+        ("LOOP_VECTORIZE", 7, True),
+        ("NEXT_YEARS", 1, True),
+        ("NUMBA_DEFAULT_NUM_THREADS", 77, False),
+    ],
+)
+def test_settings_that_change_code_have_their_own_files(
+    compiles, monkeypatch, name, value, changes_code
+):
+    numba.config.reload_config()
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", None)
+    assert compiles()
+    with monkeypatch.context() as patch:
+        patch.setattr(numba.config, name, value, raising=False)
+        assert compiles() == changes_code
+    assert not compiles()
+
+
+def test_states_of_every_row_advance_within_bounds(monkeypatch, compiles):
+    numba.config.reload_config()
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+
+    def step(machine):
+        commit_once(machine)
+
+    # A copy, since a helper that is compiled already would have no checks.
+    commit_once = helper(FunctionType(commit.__code__, commit.__globals__))
+    program = Program(Plan(cell()), Run(1.0, samples=2), lanes=3)
+    program.next_states[:] = np.arange(program.next_states.size).reshape(-1, 3)
+    kernel, table = program.entry(step, program, Machine)
+    CALLBACK(kernel)(table)
+    assert not program.failures and len(program.next_states) > 1
+    assert (program.signals[: len(program.next_states)] == program.next_states).all()

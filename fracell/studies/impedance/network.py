@@ -70,10 +70,13 @@ class Network:
                 raise FracellError(f"{item.path} failed: {error!r}.") from error
             return
         if (item.path, phase) not in self._entries:
-            address, frame = self.program.entry(found[0], block, found[1])
+            address, frame = self.program.entry(found[0], block, found[1], path=item.path)
             self._entries[item.path, phase] = CALLBACK(address), frame
         kernel, frame = self._entries[item.path, phase]
         kernel(frame)
+        if self.program.failures:
+            _, cause = self.program.failures.pop()
+            raise FracellError(f"{item.path} failed: {cause!r}.") from cause
 
     def _links(self, item: Item, s: Complex) -> Iterator[Link]:
         program, block = self.program, self.program.blocks[item.path]
