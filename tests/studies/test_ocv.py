@@ -46,6 +46,46 @@ def test_a_known_curve_and_hysteresis_are_recovered(log, method):
     assert np.diff(found.curve.values).min() > 0
 
 
+def polarised(spacing, early, tau=20.0, rest=3600):
+    """C/10 both ways with no hysteresis, and 64 mΩ that nearly all takes `tau` to appear."""
+    edges = np.cumsum([0, rest, 34000, rest, 34000, rest])
+    jumps = [0.2, -0.2, -0.2, 0.2]
+    time = np.unique(np.r_[np.arange(0, edges[-1], spacing), edges, edges[1:-1] + early])
+    since = (time[:, None] - edges[1:-1]).clip(0)
+    current, soc = (since > 0) @ jumps, 1 - since @ jumps / 7200
+    drop = 0.0004 * current + 0.0636 * -np.expm1(-since / tau) @ jumps
+    return Log(time, current, truth(soc) - drop, discharged_ah=2 * (1 - soc))
+
+
+@pytest.mark.parametrize(("spacing", "early"), [(120, 0.002), (1, 0.002), (10, 1), (300, 0)])
+def test_rows_just_after_a_step_make_no_hysteresis(spacing, early):
+    found = measure_ocv(polarised(spacing, early), 2.0, 1.0)
+    assert found.hysteresis.values.max() < 0.001
+    ends = np.array([0.07, 0.5, 1.0])
+    assert at(found, ends) == pytest.approx(truth(ends), abs=0.003)
+    assert "polarisation" not in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(
+    "log", [polarised(60, 0.002, tau=900), polarised(5, 0.002, tau=200, rest=1)]
+)
+def test_polarisation_that_may_pass_for_hysteresis_is_noted(log):
+    found = measure_ocv(log, 2.0, 1.0)
+    assert found.hysteresis.values.max() > 0.003
+    assert "cannot be told from polarisation" in " ".join(found.notes)
+
+
+def test_polarisation_on_the_knees_is_not_taken_from_a_plateau():
+    log = polarised(1, 0.002, tau=200)
+    soc = 1 - log.discharged_ah / 2
+    top, bottom = np.exp((soc - 1) / 0.02), np.exp((soc.min() - soc) / 0.02)
+    drop = 0.02 * log.current + 10 * (top + bottom) * (truth(soc) - log.voltage)
+    hysteresis = 0.02 * np.sign(log.current) * (1 - top - bottom)
+    voltage = 3.3 + 0.05 * soc + 0.3 * (top - bottom) - drop - hysteresis
+    found = measure_ocv(replace(log, voltage=voltage), 2.0, 1.0)
+    assert np.median(found.hysteresis.values) == pytest.approx(0.02, abs=0.002)
+
+
 def test_the_method_can_be_forced():
     fast = simulated((0, 60), (1, 7200))
     with pytest.raises(FracellError, match="--method slow"):

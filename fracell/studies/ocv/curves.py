@@ -10,7 +10,7 @@ from fracell.graph.setting import Setting
 from fracell.jit import Array
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log, filled
-from fracell.studies.ocv.branches import SLOW_RATE, Branch, rests, step_resistance, sweeps
+from fracell.studies.ocv.branches import SLOW_RATE, Branch, rests, settled, sweep_resistance, sweeps
 
 METHODS = ("auto", "slow", "rests")
 REST_SECONDS = 600.0
@@ -60,8 +60,9 @@ def measure_ocv(
     runs = sweeps(log, soc, capacity, np.inf if method == "slow" else SLOW_RATE)
     if method == "auto":
         method = "slow" if runs and resting < _MANY_RESTS else "rests"
+    polarisation = 0.0
     if method == "slow":
-        branches = _unloaded(log, soc, capacity, runs, notes)
+        branches, polarisation = _unloaded(log, soc, capacity, runs, notes)
     if not branches or (method == "rests" and resting < 3):
         raise FracellError(
             f"{log.name} has neither a charge or discharge at C/{1 / SLOW_RATE:g} or slower, nor "
@@ -79,6 +80,11 @@ def measure_ocv(
     warnings = []
     if hysteresis is None:
         notes.append("Hysteresis needs a charge and a discharge over the same SOC: none is found.")
+    elif (doubt := min(polarisation, hysteresis.values.max())) > _TOLERANCE_V:
+        notes.append(
+            f"About {1000 * doubt:.1f} mV of the hysteresis cannot be told from polarisation. "
+            "A pulse test with long rests, in both directions, tells them apart."
+        )
     if middle.soc[0] > 0.15 or middle.soc[-1] < 0.9:
         warnings.append(
             f"The test covers SOC {middle.soc[0]:.2f} to {middle.soc[-1]:.2f} only. "
@@ -104,9 +110,9 @@ def _counted_soc(log: Log, capacity: float, soc0: float, notes: list[str]) -> Ar
 
 def _unloaded(
     log: Log, soc: Array, capacity: float, runs: dict[int, np.ndarray], notes: list[str]
-) -> dict[int, Branch]:
-    """The sweeps without their ohmic drop."""
-    resistance = step_resistance(log, capacity, list(runs.values()))
+) -> tuple[dict[int, Branch], float]:
+    """The sweeps without their resistive drop, and the polarisation in V that may be left."""
+    resistance, relaxed = sweep_resistance(log, soc, capacity, list(runs.values()))
     notes.append(
         f"The drop across {1000 * resistance:.3g} mΩ is removed, from the step at a rest."
         if resistance
@@ -124,7 +130,10 @@ def _unloaded(
                 f"The charge returns to the discharge's first voltage after {share:.0%} of its Ah, "
                 "so it is stretched to match. Check the tester's current offset."
             )
-    return found
+    for way, run in runs.items():
+        found[way] = Branch(*(values[-len(settled(log, run)) :] for values in found[way]))
+    current = max((np.median(np.abs(log.current[run])) for run in runs.values()), default=1.0)
+    return found, (relaxed - resistance) * current
 
 
 def _binned(branch: Branch) -> Branch:
