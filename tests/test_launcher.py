@@ -8,6 +8,11 @@ from pathlib import Path
 import pytest
 
 LAUNCHER = Path(__file__).parent.parent / "main.py"
+PROJECT = "[project.optional-dependencies]\ndask = []\nbiologic = []\ntest = []\n"
+OFFLINE = (
+    "WARNING: Retrying (Retry(total=0, connect=None)) after connection broken\n"
+    "ERROR: No matching distribution found for hatchling>=1.24"
+)
 
 
 @pytest.fixture
@@ -15,7 +20,7 @@ def launcher(tmp_path):
     """main.py, copied into an empty checkout."""
     root = tmp_path / "my checkout"
     root.mkdir()
-    (root / "pyproject.toml").write_text("first")
+    (root / "pyproject.toml").write_text(PROJECT)
     spec = importlib.util.spec_from_file_location("launcher", shutil.copy(LAUNCHER, root))
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -32,10 +37,12 @@ def installs(launcher, monkeypatch):
         if "venv" in command:
             python.parent.mkdir(parents=True, exist_ok=True)
             python.touch()
-        elif "install" in command:
-            targets.append(str(command[-1]).removeprefix(str(launcher.ROOT)))
         return python.exists()
 
+    def pip_install(target):
+        targets.append(target.removeprefix(str(launcher.ROOT)))
+
+    monkeypatch.setattr(launcher, "pip_install", pip_install)
     monkeypatch.setattr(launcher, "set_up_step", set_up_step)
     monkeypatch.setattr(launcher, "hand_over", lambda arguments: arguments)
     monkeypatch.chdir(launcher.ROOT)
@@ -50,7 +57,7 @@ def test_installs_once_and_again_when_needed(launcher, installs):
     launcher.main(["test"])
     launcher.main([])
     assert installs == ["", "[test]"]
-    (launcher.ROOT / "pyproject.toml").write_text("second")
+    (launcher.ROOT / "pyproject.toml").write_text(PROJECT + "more = []")
     launcher.main([])
     launcher.main(["test"])
     assert installs == ["", "[test]", "", "[test]"]
@@ -59,10 +66,66 @@ def test_installs_once_and_again_when_needed(launcher, installs):
 def test_an_install_that_failed_is_done_again(launcher, installs, monkeypatch):
     launcher.main([])
     with monkeypatch.context() as patch, pytest.raises(SystemExit, match="install failed"):
-        patch.setattr(launcher, "set_up_step", lambda *command, **_: "install" not in command)
+        patch.setattr(launcher, "pip_install", lambda target: "Killed")
         launcher.main(["test"])
     launcher.main([])
     assert installs == ["", ""]
+
+
+def test_an_extra_is_installed_and_outlives_the_environment(launcher, installs):
+    assert launcher.main(["install", "dask"]) == 0
+    launcher.main([])
+    launcher.main(["install", "BioLogic"])
+    assert installs == ["[dask]", "[biologic,dask]"]
+    shutil.rmtree(launcher.VENV)
+    launcher.main([])
+    (launcher.ROOT / "pyproject.toml").write_text(PROJECT.replace("biologic", "other"))
+    launcher.main(["test"])
+    assert installs[2:] == ["[biologic,dask]", "[dask,test]"]
+
+
+@pytest.mark.parametrize("names", [[], ["desk"], ["dask", "--help"]])
+def test_a_wrong_extra_lists_the_right_ones(launcher, installs, names):
+    with pytest.raises(SystemExit, match="extras are: dask, biologic, test"):
+        launcher.main(["install", *names])
+    assert not installs
+
+
+def test_an_extra_that_cannot_be_fetched_leaves_a_working_environment(
+    launcher, installs, monkeypatch
+):
+    launcher.main([])
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="network"):
+        patch.setattr(launcher, "pip_install", lambda target: OFFLINE)
+        launcher.main(["install", "dask"])
+    launcher.main([])
+    assert installs == [""]
+
+
+@pytest.mark.parametrize(
+    ("messages", "cause"),
+    [
+        ("ERROR: No matching distribution found for numba>=0.61", "no usable wheel of numba "),
+        ("Retrying (Retry(total=4))\nERROR: Failed building wheel for h5py", "wheel of h5py "),
+        ("error: subprocess-exited-with-error", "wheel of a dependency"),
+        ("Failed building wheel for h5py\n[Errno 28] No space left on device", "disk is full"),
+        ("OSError: [WinError 5] Access is denied", "Close Fracell"),
+    ],
+)
+def test_a_failed_install_names_its_cause(launcher, installs, monkeypatch, messages, cause):
+    monkeypatch.setattr(launcher, "pip_install", lambda target: messages)
+    with pytest.raises(SystemExit, match=cause) as stop:
+        launcher.main([])
+    assert "network" not in str(stop.value)
+
+
+def test_pip_runs_in_the_environment_and_is_asked_for_wheels(launcher, capfd):
+    venv.create(launcher.VENV, symlinks=sys.platform != "win32")
+    pip = next(launcher.VENV.rglob("site-packages")) / "pip.py"
+    pip.write_text("import sys; sys.exit(' '.join(sys.argv[1:]))")
+    messages = launcher.pip_install("here")
+    assert "--prefer-binary" in messages and messages.endswith("--editable here\n")
+    assert capfd.readouterr() == ("", messages)
 
 
 def test_an_old_python_is_told_so(launcher, installs, monkeypatch):
@@ -79,7 +142,7 @@ def test_a_missing_venv_module_names_its_package(launcher, installs, monkeypatch
 
 
 def test_arguments_and_the_exit_code_pass_through(launcher, installs, tmp_path):
-    launcher.ensure_installed("")
+    launcher.ensure_installed()
     launcher.venv_python().unlink()
     venv.create(launcher.VENV, symlinks=sys.platform != "win32")
     site_packages = next(launcher.VENV.rglob("site-packages"))

@@ -131,8 +131,8 @@ def test_a_damaged_cache_is_mended_and_an_unusable_one_is_left_alone(start, tmp_
     start(tmp_path / "cache").communicate()
     for file in (tmp_path / "cache").rglob("*.nb?"):
         file.write_bytes(file.read_bytes()[:40])
-    for cache, compiles in (("cache", "1"), ("cache", "0"), ("other.py/cache", "1")):
-        assert start(tmp_path / cache).communicate()[0].split() == ["6.0", compiles]
+    for folder, compiles in (("cache", "1"), ("cache", "0"), ("other.py/cache", "1")):
+        assert start(tmp_path / folder).communicate()[0].split() == ["6.0", compiles]
 
 
 @pytest.fixture
