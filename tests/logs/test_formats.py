@@ -313,9 +313,9 @@ def test_a_shifted_row_far_down_is_refused(read):
 
 
 def test_a_missing_extra_is_named(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "fastnda", None)
-    with pytest.raises(FracellError, match="pip install fastnda"):
-        read(b"NEWARE" + bytes(100))
+    monkeypatch.setitem(sys.modules, "galvani.BioLogic", None)
+    with pytest.raises(FracellError, match=r"galvani.*install.*biologic"):
+        read(b"BIO-LOGIC MODULAR FILE" + bytes(100))
 
 
 QUICK = settings(

@@ -1,6 +1,6 @@
 """Data that is in memory already: pandas and polars frames, mappings and arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,16 @@ from fracell.errors import FracellError
 from fracell.logs.table import Table
 
 _OWN_HEADER = ("time_s", "current_a", "voltage_v", "temperature_c")
+_WHOLE = (("{}", lambda values: values),)
+_COMPLEX_PARTS = (("Re({})", np.real), ("Im({})", np.imag))
+_SAMPLE_ROWS = 100
+
+Loader = Callable[[list[Any], int | None], list[Any]]
+"""Gives the values of these columns: of their first rows, or of all."""
+
+
+def _at_hand(columns: list[Any], rows: int | None) -> list[Any]:
+    return columns if rows is None else [column[:rows] for column in columns]
 
 
 def given_table(data: Any) -> Table:
@@ -35,19 +45,37 @@ def given_table(data: Any) -> Table:
     )
 
 
-def table_of(columns: Mapping[Any, Any], sheet: str | None = None) -> Table:
-    names, arrays = [str(name) for name in columns], list(columns.values())
+def table_of(
+    columns: Mapping[Any, Any], sheet: str | None = None, load: Loader = _at_hand
+) -> Table:
+    """A complex column becomes two, `Re(NAME)` and `Im(NAME)`."""
+    names: list[str] = []
+    sources: list[tuple[Any, Callable[[Any], Any]]] = []
+    for name, values in columns.items():
+        for form, part in _COMPLEX_PARTS if _is_complex(values) else _WHOLE:
+            names.append(form.format(name))
+            sources.append((values, part))
+
+    def arrays(wanted: Sequence[int], rows: int | None) -> list[Any]:
+        loaded = load([sources[at][0] for at in wanted], rows)
+        return [sources[at][1](values) for at, values in zip(wanted, loaded, strict=True)]
 
     def picked(wanted: Sequence[int]) -> list[pl.Series]:
-        series = [_series(names[at], arrays[at]) for at in wanted]
+        series = list(map(_series, [names[at] for at in wanted], arrays(wanted, None)))
         if len({len(column) for column in series}) > 1:
             raise FracellError("its columns differ in length. Give one value per row in each.")
         return series
 
     def sample() -> list[tuple[Any, ...]]:
-        return list(zip(*(array[:100] for array in arrays), strict=False))
+        return list(zip(*arrays(range(len(names)), _SAMPLE_ROWS), strict=False))
 
     return Table(names, picked, sample, sheet)
+
+
+def _is_complex(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return any(isinstance(value, complex) for value in values)
+    return getattr(getattr(values, "dtype", None), "kind", None) == "c"
 
 
 def _series(name: str, values: Any) -> pl.Series:
