@@ -95,12 +95,12 @@ def stamps(cells: pl.Series, order: str | None, notes: list[str]) -> Array:
     if cells.dtype != pl.String:
         seconds = (cells.dt.epoch("us") / 1e6).to_numpy()
         is_zoned = getattr(cells.dtype, "time_zone", None)
-        return seconds if is_zoned else _without_daylight_saving(seconds, notes)
+        return seconds if is_zoned else without_daylight_saving(seconds, notes)
     parts = _tidy(cells).str.extract_groups(_STAMP).struct.unnest()
     readings = {name: _seconds(parts, *fields) for name, fields in _orders(parts, order).items()}
     seconds = _likeliest(readings, notes)
     is_zoned = parts["zone"].is_not_null().any() or parts["sign"].is_not_null().any()
-    return seconds if is_zoned else _without_daylight_saving(seconds, notes)
+    return seconds if is_zoned else without_daylight_saving(seconds, notes)
 
 
 def _orders(parts: pl.DataFrame, stated: str | None) -> dict[str, str]:
@@ -140,7 +140,7 @@ def _likeliest(readings: dict[str, Array], notes: list[str]) -> Array:
     return valid[best]
 
 
-def _without_daylight_saving(seconds: Array, notes: list[str]) -> Array:
+def without_daylight_saving(seconds: Array, notes: list[str]) -> Array:
     known = np.isfinite(seconds)
     time = seconds[known]
     intervals = np.diff(time)

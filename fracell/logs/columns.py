@@ -1,31 +1,35 @@
 """Which column holds what, and in which unit."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from typing import NamedTuple
 
 from fracell.errors import FracellError
+from fracell.logs import headers
 from fracell.logs.options import ReadOptions
-from fracell.logs.units import UNITS, plain, unit_in
-from fracell.logs.vendors import NAMES, Vendor, recognise
+from fracell.logs.table import listed
+from fracell.logs.units import plain
+from fracell.logs.vendors import AMBIENT, KEYWORDS, NAMES, Vendor, recognise
 
-_NAMES_SHOWN = 16
+CURRENTS = ("charge_current", "discharge_current")
 _TIMES = ("time", "step_time", "clock")
-# Where a header is a unit alone, as Maccor's Amps and Volts.
-_NAMELESS = {"time": "sec.*|minutes|hours", "current": ".+", "voltage": ".+", "counter": ".+"}
-_NEEDED = {"time": _TIMES, "current": ("current", "row_charge"), "voltage": ("voltage",)}
+_NEEDED = {"time": _TIMES, "current": ("current", "row_charge", *CURRENTS), "voltage": ("voltage",)}
+_UNIT_OPTIONS = dict.fromkeys(_TIMES, "time") | dict.fromkeys(CURRENTS, "current")
 
 
 class Column(NamedTuple):
     position: int
     name: str
     unit: str | None
+    scale: float = 1.0
     is_stated: bool = False
     """The user gave its unit."""
+    is_given: bool = False
+    """The user picked it."""
     rivals: tuple[str, ...] = ()
-    """Other columns with as good a name."""
+    """Other columns that may hold the same quantity."""
 
 
 @dataclass(frozen=True)
@@ -36,33 +40,41 @@ class Choice:
     """Why the table cannot be read so."""
 
 
-def choose(header: Sequence[str], options: ReadOptions) -> Choice:
+def choose(header: Sequence[str], options: ReadOptions, skipped: Collection[int] = ()) -> Choice:
+    """From the header alone. The `skipped` positions are taken only if the user picks them."""
     vendor = recognise(header)
-    columns: dict[str, Column] = {}
-    faults = []
-    for quantity, (kind, _) in NAMES.items():
-        if (wanted := getattr(options, f"{quantity}_column", None)) is None:
-            continue
-        if (position := _position(header, wanted)) is None:
-            faults.append(f"it has no column {wanted!r} for --{quantity}-column.")
-        else:
-            name = header[position]
-            own = next(_matches([name], quantity, NAMES[quantity][1]), None)
-            columns[quantity] = Column(position, name, own.unit if own else unit_in(name, kind))
-    taken = {column.position for column in columns.values()}
+    columns, faults = _given(header, options)
+    free = dict(enumerate(header))
+    for position in (*skipped, *(column.position for column in columns.values())):
+        free.pop(position, None)
+    wanted = set(NAMES) - ({"current"} if set(CURRENTS) & set(columns) else set())
+
+    def take(quantity: str, found: list[Column]) -> None:
+        if found and quantity in wanted and quantity not in columns:
+            columns[quantity] = found[0]._replace(unit=found[0].unit or vendor.units.get(quantity))
+            del free[found[0].position]
+
     common = {quantity: patterns for quantity, (_, patterns) in NAMES.items()}
     for quantity, patterns in (*vendor.names.items(), *common.items()):
-        if quantity not in columns and not (options.time_column and quantity == "step_time"):
-            free = ["" if at in taken else name for at, name in enumerate(header)]
-            if column := next(_matches(free, quantity, patterns), None):
-                columns[quantity] = column
-                taken.add(column.position)
+        take(quantity, next(_by_patterns(free, quantity, patterns), []))
+    for quantity in KEYWORDS:
+        found = _by_words(free, quantity)
+        stand_ins = set(_NEEDED.get(quantity, ())) & set(columns) - {"step_time"}
+        # A clock will do for the time, but a single running time is finer.
+        if stand_ins and (quantity != "time" or len(found) > 1):
+            continue
+        take(quantity, found)
+        if len(found) > 1 and quantity in _NEEDED:
+            faults.append(
+                f"{listed([column.name for column in found])} may each hold the {quantity}. "
+                f"Pick one with --{quantity}-column."
+            )
+    take("temperature", next(_by_patterns(free, "temperature", AMBIENT), []))
     _drop_spares(columns)
     for quantity, column in columns.items():
-        option = "time" if quantity in _TIMES else quantity
-        is_spare_clock = quantity == "clock" and {"time", "step_time"} & set(columns)
-        if not is_spare_clock and (unit := getattr(options, f"{option}_unit", None)):
-            columns[quantity] = column._replace(unit=plain(unit), is_stated=True)
+        columns[quantity] = _with_stated_unit(quantity, column, columns, options)._replace(
+            rivals=() if column.is_given else _rivals(free, quantity, column)
+        )
     missing = [name for name, sources in _NEEDED.items() if not set(sources) & set(columns)]
     if missing and not faults:
         flags = " and ".join(f"--{name}-column" for name in missing)
@@ -74,15 +86,58 @@ def choose(header: Sequence[str], options: ReadOptions) -> Choice:
 
 
 def refusal(header: Sequence[str], choice: Choice) -> FracellError:
-    names = [repr(name[:30]) for name in header if name.strip()]
-    shown = ", ".join(names[:_NAMES_SHOWN]) + (", …" if len(names) > _NAMES_SHOWN else "")
-    return FracellError(f"{choice.faults[0]} Its columns are {shown or 'not named'}.")
+    return FracellError(f"{choice.faults[0]} {headers.columns_seen(header)}")
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _given(header: Sequence[str], options: ReadOptions) -> tuple[dict[str, Column], list[str]]:
+    columns, faults = {}, []
+    for quantity in NAMES:
+        if (wanted := getattr(options, f"{quantity}_column", None)) is None:
+            continue
+        if (position := headers.position_of(header, wanted)) is None:
+            faults.append(f"it has no column {wanted!r} for {flag(quantity)}-column.")
+        else:
+            name = header[position]
+            heading = headers.as_given(name, quantity)
+            columns[quantity] = Column(position, name, *heading, is_given=True)
+    return columns, faults
+
+
+def _by_patterns(free: dict[int, str], quantity: str, patterns: str) -> Iterator[list[Column]]:
+    """Per pattern that matches, its columns."""
+    for expression in headers.expressions(quantity, patterns):
+        match = partial(headers.match, quantity=quantity, expression=expression)
+        if found := [Column(at, name, *hit) for at, name in free.items() if (hit := match(name))]:
+            yield found
+
+
+def _by_words(free: dict[int, str], quantity: str) -> list[Column]:
+    match = partial(headers.match_by_words, quantity=quantity)
+    return [Column(at, name, *hit) for at, name in free.items() if (hit := match(name))]
+
+
+def _rivals(free: dict[int, str], quantity: str, chosen: Column) -> tuple[str, ...]:
+    if f"{quantity}_column" not in ReadOptions.model_fields or quantity == "direction":
+        return ()
+    matches = list(_by_patterns(free, quantity, NAMES[quantity][1]))
+    names = [column.name for found in matches for column in found]
+    if quantity in ("step", "time"):  # Testers count both in several ways.
+        return tuple(name for name in names if plain(name) == plain(chosen.name))
+    if quantity in KEYWORDS:
+        names += [name for name in free.values() if headers.mentions(name, quantity)]
+    return tuple(dict.fromkeys(names))
 
 
 def _drop_spares(columns: dict[str, Column]) -> None:
-    if "time" in columns:
-        columns.pop("step_time", None)
-    if "current" in columns:
+    currents = [name for name in CURRENTS if name in columns]
+    if "current" in columns or len(currents) == 1:
+        for name in currents:
+            columns.setdefault("current", columns.pop(name))
+    if currents or "current" in columns:
         columns.pop("row_charge", None)
     pair = [name for name in ("charge_counter", "discharge_counter") if name in columns]
     if len(pair) == 2:
@@ -91,33 +146,16 @@ def _drop_spares(columns: dict[str, Column]) -> None:
         columns.setdefault("counter", columns.pop(pair[0]))
 
 
-def _position(header: Sequence[str], wanted: str) -> int | None:
-    for spell in (str.strip, plain):
-        names = [spell(name) for name in header]
-        if spell(wanted) and spell(wanted) in names:
-            return names.index(spell(wanted))
-    is_number = re.fullmatch(r"[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(header)
-    return int(wanted) - 1 if is_number else None
+def time_source(columns: Collection[str]) -> str | None:
+    return next((name for name in _TIMES if name in columns), None)
 
 
-def _matches(header: Sequence[str], quantity: str, patterns: str) -> Iterator[Column]:
-    """Per pattern, the first column that it matches."""
-    names = [plain(name) for name in header]
-    for expression in _expressions(quantity, patterns):
-        found = [(at, hit) for at, name in enumerate(names) if (hit := expression.fullmatch(name))]
-        if found:
-            (at, hit), *others = found
-            yield Column(at, header[at], hit["unit"], rivals=tuple(header[i] for i, _ in others))
-
-
-@cache
-def _expressions(quantity: str, patterns: str) -> list[re.Pattern[str]]:
-    kind, common = NAMES[quantity]
-    unit = "|".join(UNITS[kind]) or "(?!)"
-    # A channel's number may follow the unit, as in "Temperature (C)_1".
-    sources = [rf"(?:{name})(?:(?:in)?(?P<unit>{unit})\d*)?" for name in patterns.split()]
-    if patterns == common and quantity in _NAMELESS:
-        sources.append(rf"(?=(?:{_NAMELESS[quantity]})$)(?P<unit>{unit})")
-    if patterns == common and quantity == "temperature":
-        sources.append(rf"t(?P<unit>{unit})")
-    return [re.compile(source) for source in sources]
+def _with_stated_unit(
+    quantity: str, column: Column, columns: dict[str, Column], options: ReadOptions
+) -> Column:
+    stated = getattr(options, f"{_UNIT_OPTIONS.get(quantity, quantity)}_unit", None)
+    if stated is None or (quantity in _TIMES and quantity != time_source(columns)):
+        return column
+    unit = re.sub(r"^[\d.]+", "", stated)
+    scale = float(stated.removesuffix(unit) or 1)
+    return column._replace(unit=plain(unit), scale=scale, is_stated=True)

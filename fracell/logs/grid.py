@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.logs.holds import find_gaps, hold_edges, integral, noting_gaps
-from fracell.logs.log import Array, Log, filled
+from fracell.logs.gaps import Gaps, find_gaps, noting_gaps
+from fracell.logs.holds import Holds, find_holds, hold_edges, integral
+from fracell.logs.log import SECONDS_PER_HOUR, Array, Log, filled
 
 MAX_SAMPLES = 50_000_000
 # Times this close to a grid point, as a fraction of the step, differ by rounding only.
@@ -30,13 +31,21 @@ def on_grid(log: Log, step: float) -> Log:
             if temperature is None
             else "Missing temperatures are interpolated."
         )
-    if len(time) == len(log) and np.abs(time - log.time).max() <= _ROUNDING * step:
+    is_even = len(time) == len(log) and np.abs(time - log.time).max() <= _ROUNDING * step
+    gaps = find_gaps(log)
+    holds = find_holds(log, gaps)
+    if is_even and not len(holds.moved):
         return replace(log, time=time)
 
-    arrays: dict[str, Any] = _window_means(log, step, len(time))
+    arrays: dict[str, Any] = _window_means(log, gaps, holds, step, len(time)) | {"step_time": None}
     for field, values in log.arrays().items():
-        if field in ("soc", "discharged_ah"):
+        if field == "soc":
             arrays[field] = np.interp(time, log.time, values)
+        elif field == "discharged_ah":
+            # Between its rows the counter follows the current, so that the two still agree.
+            amps = holds.of(log.current, holds.between) / SECONDS_PER_HOUR
+            lead = values - integral(holds.edges, amps, log.time)
+            arrays[field] = integral(holds.edges, amps, time) + np.interp(time, log.time, lead)
         elif field in ("step", "cycle"):
             nearest = np.rint(np.interp(time, log.time, np.arange(len(log))))
             arrays[field] = values[nearest.astype(np.intp)]
@@ -56,14 +65,12 @@ def _sample_count(log: Log, step: float) -> int:
     return max(math.ceil(duration / step - _ROUNDING), 1) + 1
 
 
-def _window_means(log: Log, step: float, count: int) -> dict[str, Array]:
-    gaps = find_gaps(log)
-    edges = hold_edges(log.time, gaps, gaps.margin)
+def _window_means(log: Log, gaps: Gaps, holds: Holds, step: float, count: int) -> dict[str, Array]:
     windows = (np.arange(count + 1) - 0.5) * step
     covered = np.diff(windows.clip(0, log.time[-1]))
 
     def total(values: Array, in_gaps: Array | float) -> Array:
-        return np.diff(integral(edges, np.insert(values, gaps.row + 1, in_gaps), windows))
+        return np.diff(integral(holds.edges, holds.of(values, in_gaps), windows))
 
     def mean(values: Array, in_gaps: Array) -> Array:
         # The last window can lie past the log's end. It then keeps the last row's value.
@@ -72,20 +79,25 @@ def _window_means(log: Log, step: float, count: int) -> dict[str, Array]:
             total(values, in_gaps), covered, out=last, where=covered > _ROUNDING * step
         )
 
-    means = {"current": mean(log.current, gaps.current)}
+    means = {"current": mean(log.current, holds.between)}
     if log.gap is not None or not gaps.counted.all():
         guessed = np.zeros(len(log)) if log.gap is None else log.gap
         hidden = np.insert(guessed, gaps.row + 1, ~gaps.counted)
-        silent = np.diff(integral(hold_edges(log.time, gaps, gaps.usual / 2), hidden, windows))
+        edges = hold_edges(log.time, (log.time[:-1] + log.time[1:]) / 2, gaps.row, gaps.usual / 2)
+        silent = np.diff(integral(edges, hidden, windows))
         means["gap"] = (silent / step).round(9)
     if log.temperature is not None:
-        between = (log.temperature[gaps.row] + log.temperature[gaps.row + 1]) / 2
+        between = (log.temperature[holds.split] + log.temperature[holds.split + 1]) / 2
         means["temperature"] = mean(log.temperature, between)
 
     measured = np.isfinite(log.voltage)
     has_row = np.zeros(count, bool)
     # A row on the border of two windows belongs to the earlier one, which it is sure to overlap.
     has_row[np.ceil(log.time[measured] / step - 0.5 - _ROUNDING).astype(np.intp)] = True
+    # The voltage of a row long after a step began does not stand for that beginning.
+    switches = holds.ends(holds.moved)
+    early = switches[log.time[holds.moved + 1] - switches > 2 * step]
+    has_row[np.ceil(early / step - 0.5 - _ROUNDING).astype(np.intp)] = False
     weight = total(measured.astype(np.float64), 0.0)
     means["voltage"] = np.divide(
         total(np.where(measured, log.voltage, 0.0), 0.0),

@@ -1,7 +1,8 @@
 """What the current was between the rows of a log.
 
 Each row holds from the midpoint before it to the midpoint after it, so the charge is the
-trapezoid integral. Gaps are the exception: one row must not stand for hours that nobody logged.
+trapezoid integral. Where rows are far apart, the start of a step or the tester's counter moves
+that border, and charge that no border explains gets a hold of its own, as a gap does.
 """
 
 from dataclasses import dataclass
@@ -9,95 +10,111 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fracell.logs.gaps import Gaps, find_gaps, step_starts
 from fracell.logs.log import SECONDS_PER_HOUR, Array, Log
 
-GAP_SECONDS = 600.0
-GAP_RATIO = 10.0
-_NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
-_GAPS_LISTED = 5
-_UNKNOWN = "The charge that flowed is unknown, and the current there is only guessed as "
-# A shorter silence is a gap too if the current was changing around it.
-_DROPOUT_SECONDS = 20.0
-_RESTLESS_ROWS, _RESTLESS_CHANGES = 60, 3
-# Currents that differ by less than this share are one steady load, for at most this long.
-_SAME_SHARE, _STEADY_SECONDS = 0.02, 3600.0
+# Closer rows are left alone, as a tester's stamps and counters lag by a good part of a second.
+_SPARSE_S = 1.5
+# So is a shorter interval, unless the logging slows down by this factor there.
+_SLOWER_S, _SLOWER = 0.9, 3.0
+# The share by which a counter and the current may differ and still agree.
+_AGREE = 0.02
+_MOST_STALE = 0.05
 
 
 @dataclass(frozen=True)
-class Gaps:
-    """Per gap: the row before it, how long the rows at its ends hold into it, and its current.
+class Holds:
+    """One hold per row, and one more after each row in `split`."""
 
-    That current is a guess unless it is `counted`.
-    """
+    edges: Array
+    split: NDArray[np.intp]
+    between: Array
+    """The current of each of those further holds."""
+    moved: NDArray[np.intp]
+    """The rows whose hold does not end at the midpoint, gaps aside."""
 
-    row: NDArray[np.intp]
-    margin: Array
-    current: Array
-    counted: NDArray[np.bool_]
-    usual: Array
-    """The interval between the rows around it."""
+    def of(self, values: Array, between: Array | float) -> Array:
+        return np.insert(values, self.split + 1, between)
+
+    def ends(self, rows: NDArray[np.intp]) -> Array:
+        return self.edges[rows + 1 + np.searchsorted(self.split, rows)]
 
 
-def find_gaps(log: Log) -> Gaps:
+def find_holds(log: Log, gaps: Gaps) -> Holds:
+    rows = _sparse_rows(log, gaps)
+    start, seconds = log.time[rows], log.time[rows + 1] - log.time[rows]
+    before, after = log.current[rows], log.current[rows + 1]
+    began = step_starts(log, rows)
+    share = np.where(np.isnan(began) | (before == after), 0.5, (began - start) / seconds)
+    counted, slack = _counted(log, rows)
+    differs = abs(counted - (share * before + (1 - share) * after)) > slack
+    is_between = (counted > np.minimum(before, after) - slack) & (
+        counted < np.maximum(before, after) + slack
+    )
+    np.divide(counted - after, before - after, out=share, where=differs & is_between)
+    share = share.clip(0, 1)
+
+    # The rows keep a quarter of the interval each, and the half between them carries the rest.
+    odd = differs & ~is_between
+    split = np.r_[gaps.row, rows[odd]]
+    margin = np.r_[gaps.margin, seconds[odd] / 4]
+    between = np.r_[gaps.current, (2 * counted - (before + after) / 2)[odd]]
+    order = np.argsort(split)
+    moved = (share != 0.5) & ~odd
+    borders = (log.time[:-1] + log.time[1:]) / 2
+    borders[rows[moved]] = (start + share * seconds)[moved]
+    edges = hold_edges(log.time, borders, split[order], margin[order])
+    return Holds(edges, split[order], between[order], rows[moved | odd])
+
+
+def _sparse_rows(log: Log, gaps: Gaps) -> NDArray[np.intp]:
+    if log.step_time is None and log.discharged_ah is None:
+        return np.empty(0, np.intp)
     intervals = np.diff(log.time)
-    row = np.flatnonzero(intervals > _DROPOUT_SECONDS) if len(log) > 2 else np.empty(0, np.intp)
-    around = row[:, None] + _NEIGHBOURS
-    inside = (around >= 0) & (around < len(intervals))
-    nearby = np.where(inside, intervals.take(around, mode="clip"), np.nan)
-    usual = np.nanmedian(nearby, axis=1) if row.size else np.empty(0)
-    is_gap = intervals[row] > GAP_RATIO * usual
-    row, margin = row[is_gap], usual[is_gap] / 2
-    is_gap = (intervals[row] > GAP_SECONDS) | _is_restless(log, row)
-    row, margin = row[is_gap], margin[is_gap]
-
-    before, after = log.current[row], log.current[row + 1]
-    seconds, slack = intervals[row], _SAME_SHARE * np.maximum(abs(before), abs(after))
-    is_steady = (abs(before - after) <= slack) & (seconds <= _STEADY_SECONDS)
-    current = np.where(is_steady | (seconds <= GAP_SECONDS), (before + after) / 2, 0.0)
-    counted = np.zeros(len(row), bool)
-    if log.discharged_ah is not None:
-        charge = SECONDS_PER_HOUR * (log.discharged_ah[row + 1] - log.discharged_ah[row])
-        counted = np.isfinite(charge)
-        mean = (charge - margin * (before + after)) / (intervals[row] - 2 * margin)
-        current = np.where(counted, mean, current)
-    # Over a dropout, the rows at its ends are the best guess.
-    held = np.where(counted | (seconds > GAP_SECONDS), margin, seconds / 2)
-    return Gaps(row, held, current, counted, 2 * margin)
+    is_sparse = intervals > _SPARSE_S
+    is_sparse[1:] |= intervals[1:] > np.maximum(_SLOWER_S, _SLOWER * intervals[:-1])
+    is_sparse[gaps.row] = False
+    return np.flatnonzero(is_sparse)
 
 
-def _is_restless(log: Log, row: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """Testers log a steady step seldom, but a logger that drops out leaves changing current."""
-    reach = np.arange(_RESTLESS_ROWS)
-    sides = np.clip([row[:, None] - reach, row[:, None] + 1 + reach], 0, len(log) - 1)
-    slack = _SAME_SHARE * max(log.current.max(), -log.current.min())
-    changes = (abs(np.diff(log.current[sides])) > slack).sum(axis=(0, 2))
-    usual = np.median(abs(np.diff(log.time[sides])), axis=2).max(axis=0)
-    silence = log.time[row + 1] - log.time[row]
-    return (changes >= _RESTLESS_CHANGES) & (silence > GAP_RATIO * usual)
+def _counted(log: Log, rows: NDArray[np.intp]) -> tuple[Array, Array]:
+    """The mean current after each row by the counter, or NaN, and how far that may be off."""
+    unknown = np.full(len(rows), np.nan)
+    if log.discharged_ah is None or not len(rows):
+        return unknown, unknown
+    seconds = log.time[rows + 1] - log.time[rows]
+    charge = SECONDS_PER_HOUR * (log.discharged_ah[rows + 1] - log.discharged_ah[rows])
+    before, after = log.current[rows], log.current[rows + 1]
+    digit = SECONDS_PER_HOUR * _last_digit(log.discharged_ah[rows])
+    peak = np.maximum(abs(before), abs(after))
+    # A counter that is updated less often than the rows stands still under load.
+    loaded = (before * after > 0) & (np.minimum(abs(before), abs(after)) * seconds > 3 * digit)
+    if (charge[loaded] == 0).sum() > _MOST_STALE * loaded.sum():
+        return unknown, unknown
+    # One with a gain of its own still tells when the current changed.
+    steady = (abs(before - after) < _AGREE * peak) & np.isfinite(charge)
+    expected = (seconds * (before + after) / 2)[steady]
+    surplus = charge[steady] @ np.sign(expected) - (total := abs(expected).sum())
+    if _AGREE * total + digit * np.sqrt(len(expected)) < abs(surplus) < total / 2:
+        charge = charge / (1 + surplus / total)
+    return charge / seconds, _AGREE * peak + 1.5 * digit / seconds
 
 
-def noting_gaps(log: Log) -> Log:
-    """`log` with notes on its gaps, unless it has them already."""
-    gaps = find_gaps(log)
-    notes = [
-        f"No rows for {log.time[row + 1] - log.time[row]:.0f} s after {log.time[row]:.0f} s. "
-        + ("By the tester's counters, the current there is " if counted else _UNKNOWN)
-        + f"{current + 0.0:.4g} A."
-        for row, current, counted in zip(
-            gaps.row[:_GAPS_LISTED], gaps.current, gaps.counted, strict=False
-        )
-    ]
-    if len(gaps.row) > _GAPS_LISTED:
-        notes.append(f"{len(gaps.row) - _GAPS_LISTED} more gaps are treated likewise.")
-    new = [note for note in notes if note not in log.notes]
-    return log.noting(*new) if new else log
+def _last_digit(values: Array) -> float:
+    """What the values are rounded to, in any of the usual units."""
+    changes = np.diff(values[np.isfinite(values)][:2000])
+    for decimals in range(-1, 12):
+        counts = changes * 10.0**decimals
+        if np.all(abs(counts - counts.round()) < 1e-3) and counts.round().any():
+            return 10.0**-decimals
+    return 1e-12
 
 
-def hold_edges(time: Array, gaps: Gaps, margin: Array) -> Array:
-    """The times that bound each hold: one hold per row, and one more after each of `gaps.row`."""
-    edges = np.concatenate([time[:1], (time[:-1] + time[1:]) / 2, time[-1:]])
-    edges[gaps.row + 1] = time[gaps.row + 1] - margin
-    return np.insert(edges, gaps.row + 1, time[gaps.row] + margin)
+def hold_edges(time: Array, borders: Array, split: NDArray[np.intp], margin: Array) -> Array:
+    """The times that bound each hold. The rows around a split hold for `margin` into it."""
+    edges = np.concatenate([time[:1], borders, time[-1:]])
+    edges[split + 1] = time[split + 1] - margin
+    return np.insert(edges, split + 1, time[split] + margin)
 
 
 def integral(edges: Array, held: Array, until: Array) -> Array:
@@ -109,6 +126,5 @@ def integral(edges: Array, held: Array, until: Array) -> Array:
 
 def integrated_ah(log: Log) -> Array:
     """The net charge drawn up to each row, from the logged current."""
-    gaps = find_gaps(log)
-    current = np.insert(log.current, gaps.row + 1, gaps.current)
-    return integral(hold_edges(log.time, gaps, gaps.margin), current, log.time) / SECONDS_PER_HOUR
+    holds = find_holds(log, find_gaps(log))
+    return integral(holds.edges, holds.of(log.current, holds.between), log.time) / SECONDS_PER_HOUR

@@ -79,11 +79,18 @@ class ReadOptions(FileOptions):
     record: str | None = Field(
         default=None, description="The battery to read, where rows of several share a table."
     )
-    record_column: str | None = _column("battery names or numbers")
+    record_column: str | None = Field(
+        default=None,
+        description="The column that tells batteries apart. 0 says that all rows are of one.",
+    )
     time_column: str | None = _column("time")
     time_unit: Literal["s", "ms", "us", "min", "h", "d"] | None = _unit("time")
     current_column: str | None = _column("current")
     current_unit: Literal["A", "mA", "uA", "0.1A", "0.01A"] | None = _unit("current")
+    current_wrap: Literal["16-bit", "32-bit", "none"] | None = Field(
+        default=None,
+        description="Whether a signed current was stored without its sign, so that −1 is 65535.",
+    )
     charge_current_column: str | None = _column("charge current, beside one of discharge current")
     discharge_current_column: str | None = _column("discharge current")
     positive_current: Literal["discharge", "charge"] | None = Field(

@@ -24,7 +24,7 @@ def drop_unusable(columns: Columns, notes: list[str]) -> None:
         if finite.all():
             continue
         columns[quantity] = np.where(finite, values, np.nan)
-        if quantity in ("time", "step_time", "current"):
+        if quantity in ("time" if "time" in columns else "step_time", "current"):
             if not finite.any():
                 raise FracellError(f"its {quantity} column holds no numbers. Check the export.")
             usable = finite if usable is None else usable & finite
@@ -33,7 +33,7 @@ def drop_unusable(columns: Columns, notes: list[str]) -> None:
             notes.append(f"The {quantity} column holds no numbers, so it is left out.")
     if usable is not None:
         notes.append(f"Dropped {count_rows((~usable).sum())} with no number for time or current.")
-        _keep(columns, usable)
+        keep_rows(columns, usable)
     if len(columns["current"]) < 2:
         raise FracellError("it has fewer than two rows of numbers. Export the log again.")
     if missing := np.count_nonzero(np.isnan(columns["voltage"])):
@@ -42,14 +42,14 @@ def drop_unusable(columns: Columns, notes: list[str]) -> None:
 
 def repair_time(columns: Columns, notes: list[str]) -> None:
     """Make time start at 0 and rise strictly."""
-    if "step_time" in columns:
-        columns["time"] = columns.pop("step_time")
+    if "time" not in columns:
+        columns["time"] = columns["step_time"]
         _sum_steps(columns, notes)
     is_rising = _rises(columns["time"])
     if not is_rising:
         _turn_round(columns, notes)
         _drop_strays(columns, notes)
-        if _falls_with_steps(columns):
+        if falls_with_steps(columns):
             _sum_steps(columns, notes)
         if (np.diff(columns["time"]) < 0).any():
             _put_in_order(columns, notes)
@@ -67,11 +67,11 @@ def _rises(time: Array) -> bool:
 def _turn_round(columns: Columns, notes: list[str]) -> None:
     intervals = np.diff(columns["time"])
     if len(intervals) > 1 and (intervals <= 0).all() and intervals.any():
-        _keep(columns, np.arange(len(intervals), -1, -1))
+        keep_rows(columns, np.arange(len(intervals), -1, -1))
         notes.append("The newest row comes first, so the rows are turned round.")
 
 
-def _falls_with_steps(columns: Columns) -> bool:
+def falls_with_steps(columns: Columns) -> bool:
     """Whether time falls at most changes of step, as step time does."""
     if "step" not in columns:
         return False
@@ -83,9 +83,10 @@ def _falls_with_steps(columns: Columns) -> bool:
 def _sum_steps(columns: Columns, notes: list[str]) -> None:
     time = columns["time"]
     resets = np.diff(time) < 0
-    if _falls_with_steps(columns):
+    if falls_with_steps(columns):
         resets |= abs(np.diff(columns["step"])) > 0
     if resets.any():
+        columns["step_time"] = time
         columns["time"] = time + np.r_[0, np.cumsum(time[:-1] * resets)]
         notes.append(f"Time counts within each step. The {resets.sum() + 1:,} steps are added up.")
 
@@ -104,7 +105,7 @@ def _drop_strays(columns: Columns, notes: list[str]) -> None:
         notes.append(
             f"Dropped {count_rows(stray.sum())} with a time far from the rows on both sides."
         )
-        _keep(columns, np.r_[True, ~stray, True])
+        keep_rows(columns, np.r_[True, ~stray, True])
 
 
 def _put_in_order(columns: Columns, notes: list[str]) -> None:
@@ -122,7 +123,7 @@ def _put_in_order(columns: Columns, notes: list[str]) -> None:
             f"{usual:.4g} s after the one before."
         )
     if falls := (np.diff(time) < 0).sum():
-        _keep(columns, np.argsort(time, kind="stable"))
+        keep_rows(columns, np.argsort(time, kind="stable"))
         notes.append(
             f"Time falls back a little at {count_rows(falls)}, so rows are sorted by time."
         )
@@ -130,7 +131,9 @@ def _put_in_order(columns: Columns, notes: list[str]) -> None:
 
 def _refuse_disorder(out_of_turn: NDArray[np.bool_]) -> None:
     if out_of_turn.sum() > max(_COARSE_SHARE * len(out_of_turn), _SHUFFLE_ROWS):
-        raise FracellError("its rows are in no order of time. Sort them, or check --time-column.")
+        raise FracellError(
+            "its rows are in no order of time. Sort them by time, and export the log again."
+        )
 
 
 def _part_repeats(columns: Columns, notes: list[str]) -> None:
@@ -166,5 +169,5 @@ def _usual_interval(time: Array) -> float:
     return float(np.median(intervals[plain if plain.any() else rises]))
 
 
-def _keep(columns: Columns, rows: NDArray[np.bool_] | NDArray[np.intp]) -> None:
+def keep_rows(columns: Columns, rows: NDArray[np.bool_] | NDArray[np.intp]) -> None:
     columns.update({quantity: values[rows] for quantity, values in columns.items()})

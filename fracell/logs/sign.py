@@ -1,15 +1,17 @@
 """Which way the current flows: by the user, the rows' labels, the voltage or the format."""
 
 import numpy as np
-import polars as pl
+from numpy.typing import NDArray
 
 from fracell.errors import FracellError
+from fracell.logs.labels import Labels, by_voltage
 from fracell.logs.log import Array
+from fracell.logs.readings import Readings
 from fracell.logs.repair import Columns
-from fracell.logs.vendors import Vendor
+from fracell.logs.table import listed
 
-_DISCHARGE = r"dis|dch|entl|^ela$|放电|^d$|^d[_ -]|^(cc|cv|cp|cr|rate)[_ -]?dc?$"
-_CHARGE = r"cha|chg|lad|充电|^c$|^c[_ -]|^(cc|cv|cp|rate)[_ -]?c$"
+# A current under this share of the largest is an offset, not a load.
+_IDLE = 0.01
 _CLEAR_RESPONSE = 0.6
 _FEWEST_EDGES = 4
 # A logger may take its voltage a few rows after its current.
@@ -20,18 +22,13 @@ _SURE_DRIFT = 0.1
 _LEAST_CHANGE_V = 0.002
 
 
-def directions(cells: pl.Series) -> Array:
-    """1 where a cell says discharge, −1 where it says charge, else 0."""
-    if cells.dtype != pl.String:
-        return np.zeros(len(cells))
-    words = cells.str.strip_chars().str.to_lowercase().fill_null("")
-    says = [words.str.contains(pattern).to_numpy() for pattern in (_DISCHARGE, _CHARGE)]
-    return np.select(says, [1.0, -1.0])
-
-
-def orient_current(columns: Columns, vendor: Vendor, stated: str | None, notes: list[str]) -> None:
+def orient_current(columns: Columns, readings: Readings, labels: Labels) -> None:
     """Make current positive on discharge. The file's evidence overrules a format, not the user."""
-    labelled = _follow_labels(columns, vendor, notes)
+    vendor, notes, stated = readings.vendor, readings.notes, readings.options.positive_current
+    labelled, is_signed_here = _follow_labels(columns, readings, labels)
+    if is_signed_here or "discharge_current" in readings.columns:
+        # The file's own sign is gone, so what the user says of it no longer applies.
+        labelled, stated = "discharge", None
     excerpt = _excerpt(columns)
     jump, drift = _by_few_edges(*excerpt[1:]), _by_drift(*excerpt, 0)
     # Either of these alone is a hint, which will do only when there is no format to go by.
@@ -39,7 +36,7 @@ def orient_current(columns: Columns, vendor: Vendor, stated: str | None, notes: 
     shown = _by_edges(*excerpt[1:]) or agreed or _by_drift(*excerpt, _SURE_DRIFT)
     evidence = f"The voltage responds as if the file's current were positive on {shown}"
     if not (stated or labelled):
-        _refuse_unsigned(columns["current"], columns["voltage"])
+        _refuse_unsigned(columns["current"], columns["voltage"], readings, labels)
     positive = stated or labelled or vendor.positive_current
     if positive is None:
         positive = shown or jump or drift
@@ -65,22 +62,69 @@ def orient_current(columns: Columns, vendor: Vendor, stated: str | None, notes: 
         notes.append("The file's current is positive on charge, so its sign is reversed.")
 
 
-def _follow_labels(columns: Columns, vendor: Vendor, notes: list[str]) -> str | None:
-    """What a positive current is by the rows' own labels. An unsigned current gets its sign."""
-    direction, current = columns.pop("direction", None), columns["current"]
-    if direction is None:
-        return None
+def _follow_labels(columns: Columns, readings: Readings, labels: Labels) -> tuple[str | None, bool]:
+    """What a positive current is by the rows' labels, and whether they had to give it a sign."""
+    codes, current = columns.pop("direction", None), columns["current"]
+    stated = readings.options.discharge_labels
+    if codes is None:
+        if stated is not None:
+            raise FracellError(
+                "--discharge-labels needs a column of labels. Name it with --direction-column."
+            )
+        return None, False
+    rows = codes.astype(np.intp)
+    # Rows without a label have the index −1, so each table by label ends in a 0 for them.
+    ways = np.r_[labels.by_words() if stated is None else labels.as_stated(stated), 0]
+    if stated is None and _has_one_sign(current):
+        _learn_codes(ways, rows, columns, readings, labels)
+    direction = ways[rows]
     discharging, charging = (np.sign(current[direction == way].sum()) for way in (1, -1))
     if discharging and discharging == charging:
         # Rows with neither label keep the format's sign.
-        positive = vendor.positive_current or "discharge"
-        flipped = direction == (1 if (positive == "charge") == (charging > 0) else -1)
-        columns["current"] = np.where(flipped, 0.0 - current, current)
-        notes.append("The current has no sign. It gets one from the charge/discharge column.")
-        return positive
+        usual = -1 if readings.vendor.positive_current == "charge" else 1
+        columns["current"] = 0.0 + current * np.where(direction, direction * charging, usual)
+        name = readings.columns["direction"].name
+        readings.notes.append(f"The current has no sign. It gets one from the column {name!r}.")
+        return "discharge", True
     if not (discharging or charging):
-        return None
-    return "discharge" if discharging - charging > 0 else "charge"
+        return None, False
+    return "discharge" if discharging - charging > 0 else "charge", False
+
+
+def _learn_codes(
+    ways: Array, rows: NDArray[np.intp], columns: Columns, readings: Readings, labels: Labels
+) -> None:
+    """Fills in `ways` for the labels that carry load but do not say which way."""
+    size = abs(columns["current"])
+    peaks = np.zeros(len(ways))
+    np.maximum.at(peaks, rows, size)
+    shares = np.bincount(rows % len(ways), size, len(ways))
+    is_loaded = (peaks > _IDLE * size.max()) & (shares > _IDLE * size.sum() / 10)
+    loaded = np.flatnonzero(is_loaded[:-1]).tolist()
+    if len(loaded) < 2 or ways[loaded].all():
+        return
+    shown = by_voltage(rows.astype(float), loaded, size, columns["voltage"])
+    found = np.where(ways[loaded] != 0, ways[loaded], shown)
+    column = readings.columns["direction"]
+    is_two_way = len(set(found) - {0}) == 2
+    if not found.all() and (is_two_way or column.is_given):
+        raise FracellError(
+            f"its current has no sign, and the voltage does not show which of the labels "
+            f"{listed(labels.names)} in {column.name!r} mean discharge. List those with "
+            "--discharge-labels."
+        )
+    if is_two_way:
+        ways[loaded] = found
+        names = [labels.names[code] for code in loaded if ways[code] > 0]
+        readings.notes.append(
+            f"By the voltage, {listed(names)} in {column.name!r} means discharge. "
+            "--discharge-labels overrules."
+        )
+
+
+def _has_one_sign(current: Array) -> bool:
+    low, high = current.min(), current.max()
+    return bool(min(-low, high) <= _IDLE * max(-low, high))
 
 
 def _excerpt(columns: Columns) -> tuple[Array, Array, Array]:
@@ -139,10 +183,9 @@ def _by_drift(time: Array, current: Array, voltage: Array, share: float) -> str 
     return _verdict(correlation) if abs(correlation) > 0.8 else None
 
 
-def _refuse_unsigned(current: Array, voltage: Array) -> None:
+def _refuse_unsigned(current: Array, voltage: Array, readings: Readings, labels: Labels) -> None:
     """With a current of one sign, loads that start from rest must all move the voltage one way."""
-    low, high = current.min(), current.max()
-    if min(-low, high) > 0.01 * max(-low, high):
+    if not _has_one_sign(current):
         return
     size = abs(current)
     starts = np.flatnonzero((size[:-1] < 0.01 * size.max()) & (size[1:] > 0.1 * size.max()))
@@ -152,8 +195,14 @@ def _refuse_unsigned(current: Array, voltage: Array) -> None:
     first, later = (voltage[starts + ahead] - voltage[starts] for ahead in (1, 3))
     ways = [((way * first > 0.01) & (way * later >= way * first)).sum() for way in (1, -1)]
     if min(ways) > 0.1 * len(starts):
+        column = readings.columns.get("direction")
+        remedy = "Name the column that says charge or discharge with --direction-column"
+        if column and (column.is_given or len(labels.names) > 1):
+            remedy = (
+                f"The column {column.name!r} holds {listed(labels.names) or 'no labels'}. List "
+                "the labels that mean discharge with --discharge-labels"
+            )
         raise FracellError(
-            "its current has one sign, yet some loads raise the voltage and others lower it. Name "
-            "the column that says charge or discharge with --direction-column, or if the current "
-            "does flow one way, say which with --positive-current."
+            "its current has one sign, yet some loads raise the voltage and others lower it. "
+            f"{remedy}, or if the current does flow one way, say which with --positive-current."
         )

@@ -27,6 +27,7 @@ UNITS: Mapping[str, Mapping[str, float]] = {
     | _spelled({"hminsms hmins hmmss hhmmss hms dhms dhhmmss hhmmssms hhmmssfff": 1}),
     "current": _prefixed("a", "amp amps ampere amperes"),
     "voltage": _prefixed("v", "volt volts"),
+    "power": _prefixed("w", "watt watts"),
     "charge": _prefixed("ah", "ahr amphr amphour amphours amperehour"),
     "temperature": _spelled({"c oc degc degreec celsius degreecelsius k kelvin": 1})
     | _spelled({"f degf fahrenheit": 5 / 9}),
@@ -53,5 +54,5 @@ def is_unit(text: str) -> bool:
 
 def unit_in(header: str, kind: str) -> str | None:
     """The unit at the end of any header, such as `Shunt 2 [mA]`."""
-    words = [plain(word) for word in re.split(r"[\s_/()\[\]]+", header)]
+    words = [plain(word) for word in re.split(r"[\s_/#()\[\]]+", header)]
     return next((word for word in reversed(words[1:]) if word in UNITS[kind]), None)

@@ -114,7 +114,7 @@ def test_the_voltage_shows_a_reversed_current_unless_the_user_says(read):
         (HEADER + '0,1,4\n1,"1,4\n2,1,4\n3,1,4\n', "line 3 has a quote"),
         (HEADER + "0,1,4\n1,1,4\ntime_s,voltage_v,current_a\n2,4,1\n", "columns change"),
         (HEADER + "0,1x,4\n1,2x,4\n2,1,4\n3,1,4\n", "'1x'"),
-        (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),
+        (b"MATLAB 7.3 MAT-file" + bytes(200), "damaged"),
         (b"MATLAB 5.0 MAT-file" + bytes(range(200)), "damaged"),
         (b"PAR1" + bytes(200), "damaged"),
         (b"NEWARE" + bytes(200), "damaged"),

@@ -138,7 +138,7 @@ class ImportDialog(StudyDialog[ImportJob]):
         if seen:
             columns = [name for name in ReadOptions.model_fields if name.endswith("_column")]
             offered = {column: list(filter(None, dict.fromkeys(seen.header))) for column in columns}
-            offered["sheet"] = seen.sheets
+            offered |= {"sheet": seen.sheets, "record": seen.records}
         if offered == self._offered:
             return
         self._offered, self.form.retired, self.form = offered, True, Form()

@@ -12,8 +12,9 @@ from fracell.errors import FracellError
 from fracell.graph.plan import Plan
 from fracell.jit import Array
 from fracell.library.parts import check_start, counters
+from fracell.logs.gaps import find_gaps
 from fracell.logs.grid import on_grid
-from fracell.logs.holds import find_gaps, integrated_ah
+from fracell.logs.holds import integrated_ah
 from fracell.logs.log import SECONDS_PER_HOUR, Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.screening import screened
