@@ -108,7 +108,7 @@ def far_cells(path):
     try:
         files.assert_right(fracell.read_log(path))
     except fracell.FracellError as error:
-        if "limit" not in str(error) or "damaged" in str(error):
+        if "limit" not in str(error) or "is damaged" in str(error):
             print(f"FAULT far cell: {error}")
 
 

@@ -6,6 +6,7 @@ import gzip
 import lzma
 import struct
 import zipfile
+import zlib
 
 import h5py
 import numpy as np
@@ -16,7 +17,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from fracell.errors import FracellError
 from fracell.logs import containers
-from fracell.logs.containers import archives, open_tables, source
+from fracell.logs.containers import archives, open_tables
 from fracell.logs.options import FileOptions
 from tests.logs import files
 from tests.logs.files import (
@@ -176,6 +177,10 @@ def test_mat_versions_4_and_7_3(read, oned_as):
     assert_right(read(files.mat73(NAMED | {"note": "x", "mass": 3.0}, oned_as)))
 
 
+def test_version_7_3_under_an_older_header(read):
+    assert_right(read(files.mat73(NAMED).replace(b"MATLAB 7.3", b"MATLAB 7.0")))
+
+
 def test_a_big_endian_mat_version_4(read):
     variables = (
         struct.pack(">5i", 1000, len(column), 1, 0, len(name) + 1)
@@ -268,9 +273,22 @@ def test_plain_hdf5_with_units_records_and_links(read, tables, tmp_path):
     assert_right(read(content))
 
 
-def test_too_many_rows_are_refused():
+def test_too_many_rows_are_refused_before_they_are_unpacked(read):
+    def fill(root):
+        zeros = zlib.compress(bytes(10**6))
+        for name in NAMED:
+            column = root.create_dataset(name, 201 * 10**6, "i1", chunks=10**6, compression="gzip")
+            for start in range(0, len(column), 10**6):
+                column.id.write_direct_chunk([start], zeros)
+
     with pytest.raises(FracellError, match="limit of 200,000,000 rows"):
-        source.check_rows(200_000_001)
+        read(files.hdf5(fill))
+
+
+def test_an_encrypted_workbook_says_so(tables):
+    directory = "EncryptedPackage".encode("utf-16-le")
+    with pytest.raises(FracellError, match="it is encrypted"):
+        tables(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(1016) + directory)
 
 
 @pytest.mark.parametrize("far", ["D300000", "XFD60"])

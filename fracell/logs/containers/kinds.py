@@ -12,6 +12,8 @@ from fracell.logs.table import Table, listed
 
 MAX_NESTING = 4
 _START_BYTES = 1024
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_MAT_HEADER_BYTES = 512
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "xl/_rels/workbook.xml.rels"}
 _OTHER_ARCHIVES = {b"7z\xbc\xaf\x27\x1c": "7z", b"Rar!\x1a\x07": "RAR", b"\x28\xb5\x2f\xfd": "zstd"}
 _NAMES_SHOWN = 20
@@ -105,11 +107,12 @@ def named(found: Iterable[Table], search: Search) -> list[Table]:
 def _single(source: Source, start: bytes, search: Search) -> Iterable[Table]:
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return workbook.tables(source, size_of(source), search.options, search.wants)
-    if start.startswith(b"MATLAB 7.3 MAT-file"):
+    # The version in the header's text is not to be trusted: some releases write 7.0 for 7.3.
+    if start.startswith(b"MATLAB") and start.startswith(_HDF5, _MAT_HEADER_BYTES):
         return binary.hdf5_tables(source, "MAT-file")
     if re.match(rb"MATLAB .{0,10}MAT-file", start) or binary.is_matlab_4(start):
         return binary.matlab_tables(source, search.expansion)
-    if start.startswith(b"\x89HDF\r\n\x1a\n"):
+    if start.startswith(_HDF5):
         return binary.hdf5_tables(source, "HDF5 file")
     if start.startswith(b"PAR1"):
         return [binary.parquet(source)]

@@ -14,6 +14,7 @@ import numpy as np
 DEEPEST = 12
 _NARROWEST_MATRIX = 3
 _TOP = "variables"
+_SCALARS = (str, bytes, int, float, complex, np.generic)
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,12 @@ def find_tables(variables: dict[str, Any]) -> Found:
 
 def is_scalar(value: Any) -> bool:
     """An empty array counts, as MATLAB's missing value."""
-    is_empty = isinstance(value, np.ndarray) and not value.size
-    return is_empty or isinstance(value, str | bytes | int | float | complex | np.generic)
+    return isinstance(value, _SCALARS) or (isinstance(value, np.ndarray) and not value.size)
 
 
 def column_of(cells: Sequence[Any]) -> np.ndarray:
     """Of numbers if all cells hold one or nothing, and else of text."""
-    values = [cell if is_scalar(cell) and np.size(cell) else np.nan for cell in cells]
+    values = [cell if isinstance(cell, _SCALARS) else np.nan for cell in cells]
     is_text = any(isinstance(value, str) for value in values)
     return np.array(values, object if is_text else None)
 
