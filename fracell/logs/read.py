@@ -58,6 +58,7 @@ def _read(source: LogSource, options: ReadOptions) -> Log:
         notes[:0] = _description(part)
         try:
             repair.drop_unusable(columns, notes)
+            repair.drop_summaries(columns, notes)
             if part.record_column is None:
                 records.part_unnamed(columns, options, notes)
             repair.repair_time(columns, notes)

@@ -14,6 +14,7 @@ _SHUFFLE_ROWS = 5
 # When more than this share of rows repeat a time, the clock is coarser than the sampling.
 _COARSE_SHARE = 0.2
 _INSTANT_S = 1e-3
+_SUMMARY_ROWS, _FEWEST_SUMMED = 4, 10
 
 
 def drop_unusable(columns: Columns, notes: list[str]) -> None:
@@ -38,6 +39,21 @@ def drop_unusable(columns: Columns, notes: list[str]) -> None:
         raise FracellError("it has fewer than two rows of numbers. Export the log again.")
     if missing := np.count_nonzero(np.isnan(columns["voltage"])):
         notes.append(f"The voltage is missing in {count_rows(missing)}.")
+
+
+def drop_summaries(columns: Columns, notes: list[str]) -> None:
+    """Drop the rows of totals or means that a spreadsheet has under its data."""
+    time, voltage = columns["time" if "time" in columns else "step_time"], columns["voltage"]
+    first = max(len(voltage) - _SUMMARY_ROWS, _FEWEST_SUMMED)
+    totals = np.array([np.sum(time[:first]), np.nansum(voltage[:first])])
+    for row in range(first, len(voltage)):
+        cells = np.array([time[row], voltage[row]])
+        is_mean = time[row] < time[row - 1] and np.allclose(cells, totals / row, 1e-3, 0)
+        if is_mean or (np.isclose(cells, totals, 1e-4, 0) & (totals != 0)).any():
+            notes.append(f"Dropped {count_rows(len(voltage) - row)} of totals or means at the end.")
+            keep_rows(columns, np.arange(row))
+            return
+        totals += np.nan_to_num(cells)
 
 
 def repair_time(columns: Columns, notes: list[str]) -> None:

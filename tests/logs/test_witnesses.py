@@ -136,3 +136,9 @@ def test_codes_that_the_voltage_does_not_explain_are_listed(read):
     assert_allclose(read(text, direction_column="Way", discharge_labels="2").current, CURRENT)
     with pytest.raises(FracellError, match="no row is labelled '7'"):
         read(text, direction_column="Way", discharge_labels="7")
+
+
+@pytest.mark.parametrize("summaries", [(np.sum,), (np.mean,), (np.sum, np.mean, np.max)])
+def test_rows_that_sum_up_the_data_are_dropped(read, summaries):
+    columns = {name: [*cells, *(f(cells) for f in summaries)] for name, cells in CLEAN.items()}
+    assert_right(read(table({"Remark": "x"} | columns)), "totals or means")
