@@ -12,7 +12,7 @@ from fracell.library.cells import open_cell as load_cell
 from fracell.library.diagrams import open_diagram as load
 from fracell.library.schema import schema
 from fracell.logs.log import Log
-from fracell.logs.options import ReadOptions
+from fracell.logs.options import ReadOptions, SpectrumOptions
 from fracell.logs.spectrum import Spectrum, read_spectrum
 from fracell.studies.comparing import compare
 from fracell.studies.demo import demo
@@ -41,6 +41,7 @@ __all__ = [
     "RunStopped",
     "Simulation",
     "Spectrum",
+    "SpectrumOptions",
     "compare",
     "demo",
     "estimate",

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fracell.cli.options import AsJson, Reading, given, reads_logs
+from fracell.cli.options import AsJson, Reading, SpectrumReading, given, reads_logs, reads_spectra
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 
 commands = typer.Typer()
@@ -44,6 +44,7 @@ def ocv(
 
 
 @commands.command()
+@reads_spectra
 def impedance(
     model: Annotated[str, typer.Argument(help="A cell or a model: a file, or a library name.")],
     soc: Annotated[float, typer.Option(help="The SOC at rest, 0 to 1.")] = 0.5,
@@ -60,6 +61,7 @@ def impedance(
         typer.Option(metavar="FILE", help="A plot (.png, .svg), .csv or cell (.json). Repeatable."),
     ] = None,
     as_json: AsJson = False,
+    reading: SpectrumReading = None,
 ) -> None:
     """Find a model's impedance, plot it, or fit it to an EIS spectrum."""
     from fracell.studies.impedance import impedance
@@ -67,7 +69,7 @@ def impedance(
     with progress_bar("Impedance") as progress:
         found = impedance(
             model, soc=soc, temperature=temperature, capacity=capacity, spectrum=spectrum,
-            fit=fit, out=out or [], progress=progress,
+            reading=reading, fit=fit, out=out or [], progress=progress,
         )  # fmt: skip
     if as_json:
         columns = {name: values.tolist() for name, values in found.columns().items()}

@@ -11,11 +11,12 @@ import typer
 from fracell.errors import FracellError
 
 if TYPE_CHECKING:
-    from fracell.logs.options import ReadOptions
+    from fracell.logs.options import FileOptions, ReadOptions, SpectrumOptions
 
-_READERS: dict[str, tuple[Callable[..., None], list[inspect.Parameter]]] = {}
+_READERS: dict[str, tuple[Callable[..., None], list[inspect.Parameter], str]] = {}
 
 Reading: TypeAlias = "ReadOptions | None"
+SpectrumReading: TypeAlias = "SpectrumOptions | None"
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 LogOption = Annotated[
     str | None, typer.Option(metavar="FILE", help="Play this log in place of the diagram's own.")
@@ -39,23 +40,38 @@ def given(**options: Any) -> dict[str, Any]:
 
 def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     """Turn a command's `reading` parameter into flags, once `add_reading_flags` has named it."""
+    return _reads(command, "ReadOptions")
+
+
+def reads_spectra(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, with the flags for an impedance spectrum."""
+    return _reads(command, "SpectrumOptions")
+
+
+def _options_class(name: str) -> "type[FileOptions]":
+    from fracell.logs import options
+
+    found: type[FileOptions] = getattr(options, name)
+    return found
+
+
+def _reads(command: Callable[..., None], kind: str) -> Callable[..., None]:
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
         chosen = {parameter.name: arguments.pop(parameter.name) for parameter in own}
-        command(**chosen, reading=_reading(given(**arguments)))
+        command(**chosen, reading=_reading(_options_class(kind), given(**arguments)))
 
     _declare(with_flags, own)
-    _READERS[command.__name__] = with_flags, own
+    _READERS[command.__name__] = with_flags, own, kind
     return with_flags
 
 
 def add_reading_flags(name: str) -> None:
     """Only the command that runs gets them: loading pydantic would slow `fracell --help`."""
     if name in _READERS:
-        from fracell.logs.options import ReadOptions
-
+        command, own, kind = _READERS[name]
         flags = [
             inspect.Parameter(
                 option,
@@ -63,9 +79,8 @@ def add_reading_flags(name: str) -> None:
                 default=None,
                 annotation=Annotated[field.annotation, typer.Option(help=field.description)],
             )
-            for option, field in ReadOptions.model_fields.items()
+            for option, field in _options_class(kind).model_fields.items()
         ]
-        command, own = _READERS[name]
         _declare(command, own + flags)
 
 
@@ -74,19 +89,15 @@ def _declare(command: Any, parameters: list[inspect.Parameter]) -> None:
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
 
 
-def _reading(values: dict[str, Any]) -> Reading:
+def _reading(kind: "type[FileOptions]", values: dict[str, Any]) -> "FileOptions | None":
     from pydantic import ValidationError
 
-    from fracell.logs.options import ReadOptions
-
     try:
-        return ReadOptions(**values) if values else None
+        return kind(**values) if values else None
     except ValidationError as error:
         first = error.errors()[0]
         message = ": ".join([*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")])
-        for name in (
-            name for name in ReadOptions.model_fields if "_" in name or name in first["loc"]
-        ):
+        for name in (name for name in kind.model_fields if "_" in name or name in first["loc"]):
             message = message.replace(name, f"--{name.replace('_', '-')}", 1)
         raise FracellError(message) from None
 

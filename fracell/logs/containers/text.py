@@ -6,7 +6,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
@@ -17,8 +17,19 @@ import polars as pl
 from fracell.errors import FracellError
 from fracell.logs.cells import decimal_mark
 from fracell.logs.containers.encoding import encoding_of
-from fracell.logs.containers.layout import Layout, Row, find_layout, records
-from fracell.logs.options import ReadOptions
+from fracell.logs.containers.layout import (
+    FEWEST_COLUMNS,
+    Layout,
+    Row,
+    count_values,
+    find_layout,
+    names_in,
+    next_table,
+    records,
+    vocabulary,
+)
+from fracell.logs.containers.sections import has_sections, sections
+from fracell.logs.options import FileOptions
 from fracell.logs.table import Table
 
 _HEAD_BYTES = 2**20
@@ -29,18 +40,27 @@ _BATCH_ROWS = 100_000
 # Novonix writes its whole preamble again when a test is restarted.
 _RUN_START = b"[Summary]"
 _STARTS_WITH_VALUE = re.compile(r'[\s",]*-?\d')
+_MOST_STACKED = 200
+# A cell that is several values, so that the line was split at the wrong mark.
+_JOINED = re.compile(r"[\t;|]|\d,? +[-+−]?[\d.,]+(e[-+]?\d+)?( |$)|,$", re.IGNORECASE)
 _WRAPPED = re.compile(r'"([^"]*(?:""[^"]*)*)"[,;\s]*')
 
 
-def tables(source: Path | bytes, options: ReadOptions) -> Iterator[Table]:
+def tables(source: Path | bytes, options: FileOptions) -> Iterator[Table]:
     with _opened(source) as file:
         is_in_runs = _RUN_START in file.read(len(_RUN_START) + 4)
         runs = file.read().split(_RUN_START) if is_in_runs else []
-    if len(runs) < 2:
-        yield _Text(source, options).table()
+    if len(runs) > 1:
+        for number, run in enumerate(runs, 1):
+            yield _Text(run, options).table(f"run {number}", is_rerun=True)
         return
-    for number, run in enumerate(runs, 1):
-        yield _Text(run, options).table(f"run {number}")
+    text = _Text(source, options)
+    parts = text.parts()
+    if not parts:
+        yield text.table()
+    decoded = options.model_copy(update={"encoding": "utf-8"})
+    for name, part in parts:
+        yield _Text(part.encode(errors="replace"), decoded, text.notes).table(name)
 
 
 def _opened(source: Path | bytes) -> BinaryIO:
@@ -78,6 +98,21 @@ class _Dialect:
         return self.separator != " " and any(re.search(line_of_values, cell) for cell in row)
 
 
+def _parsed(
+    dialect: _Dialect, lines: Iterable[str]
+) -> tuple[list[Row], list[int], FracellError | None]:
+    """The rows up to any fault, and how many lines come before each and after the last."""
+    rows: list[Row] = []
+    ends = [0]
+    try:
+        for row, end in dialect.rows(lines):
+            rows.append(row)
+            ends.append(end)
+    except FracellError as error:
+        return rows, ends, error
+    return rows, ends, None
+
+
 def _unwrapped(line: str) -> str:
     return hit[1].replace('""', '"') if (hit := _WRAPPED.fullmatch(line)) else line
 
@@ -88,34 +123,75 @@ def _spaced(line: str) -> str:
     return re.sub(r"(?<=\d[-/.]\d\d) (?=\d\d?:\d\d)|(?<=[-/.]\d{4}) (?=\d\d?:\d\d)", "T", line)
 
 
+def _other_splits(line: str) -> Iterator[list[str]]:
+    """The ways to part a header that is not written as its rows are."""
+    line = (_unwrapped(line) if line.count('"') > 1 else line).strip().lstrip("#~%\ufeff ")
+    for mark in (r"\t+", ";", ",", r"\s{2,}"):
+        yield [name.strip() for name in re.split(mark, line.rstrip(";,"))]
+    yield _spaced(line).split()
+    # Names of several words, each ended by its unit: "Z real (Ohm) Z imag (Ohm)".
+    yield re.split(r"(?<=[)\]])\s+(?![(\[/])", line)
+    yield re.sub(r"(?i)\bZ (?=re|im|mod|mag|ph)", "Z_", _spaced(line).replace(" / ", "/")).split()
+
+
+def _whole_values(layout: Layout, rows: Sequence[Row]) -> int:
+    """How many cells of the first row of data are one value each."""
+    first = next((row for row in rows[layout.start :][:5] if count_values(row) > 1), ())
+    return count_values([cell for cell in first if not _JOINED.search(cell.strip())])
+
+
 class _Text:
-    def __init__(self, source: Path | bytes, options: ReadOptions) -> None:
+    def __init__(
+        self, source: Path | bytes, options: FileOptions, notes: Sequence[str] = ()
+    ) -> None:
         self._source, self._options = source, options
-        self._notes: list[str] = []
+        self.notes = list(notes)
         with _opened(source) as file:
             head = file.read(_HEAD_BYTES)
             size = file.seek(0, io.SEEK_END)
             file.seek(max(size - _TAIL_BYTES, 0))
             self._tail = file.read()
-        self._encoding = options.encoding or encoding_of(head, self._notes)
+        self._encoding = options.encoding or encoding_of(head, self.notes)
         lines = io.StringIO(head.decode(self._encoding, "replace"), newline="").readlines()
         if size > _HEAD_BYTES and len(lines) > 1:
             lines.pop()
         if not any(line.strip("\0\ufeff \t\r\n") for line in lines):
-            raise FracellError("it is empty. Export the log again.")
-        self._dialect, self._layout, rows, self._skipped = self._likeliest(lines)
+            raise FracellError("it is empty. Export it again.")
+        self._lines, self._is_whole = lines, size <= _HEAD_BYTES
+
+    def parts(self) -> list[tuple[str, str]]:
+        """The name and text of each of its tables, unless it is one plain table."""
+        if self._options.header_line is not None:
+            return []
+        if has_sections("".join(self._lines)):
+            with _opened(self._source) as file:
+                return list(sections(file.read().decode(self._encoding, "replace")))
+        if not (self._is_whole and vocabulary(self._options).is_stacked):
+            return []
+        lines, parts = self._lines, []
+        while len(parts) < _MOST_STACKED:
+            dialect, layout, _, _ = self._likeliest(lines)
+            rows, ends, _ = _parsed(dialect, lines)
+            if (index := next_table(rows, layout, self._options)) is None:
+                break
+            parts.append("".join(lines[: ends[index]]))
+            lines = lines[ends[index] :]
+        parts += ["".join(lines)] * bool(parts)
+        return [(f"table {number}", part) for number, part in enumerate(parts, 1)]
+
+    def table(self, name: str | None = None, *, is_rerun: bool = False) -> Table:
+        self._dialect, self._layout, rows, self._skipped = self._likeliest(self._lines)
+        self._lines = []
         self._sample = rows[self._layout.start :][:_SAMPLE_ROWS]
         self._decimal = decimal_mark(cell for row in self._sample for cell in row)
         if self._decimal is None and self._dialect.separator == ";":
             has_commas = any(re.fullmatch(r"[-\d]+,\d+", c) for row in self._sample for c in row)
             self._decimal = "," if has_commas else None
-        if self._decimal == "," and not options.decimal:
-            self._notes.append("Commas are read as decimal marks. --decimal overrules.")
-
-    def table(self, run: str | None = None) -> Table:
+        if self._decimal == "," and not self._options.decimal:
+            self.notes.append("Commas are read as decimal marks. --decimal overrules.")
         header, sample = self._layout.header, self._sample
         return Table(
-            header, self._columns, lambda: sample, run, self._decimal, bool(run), self._notes
+            header, self._columns, lambda: sample, name, self._decimal, is_rerun, self.notes
         )
 
     def _likeliest(self, lines: list[str]) -> tuple[_Dialect, Layout, list[Row], int]:
@@ -129,33 +205,55 @@ class _Text:
         # Most headers are near the top, and a short look is much quicker.
         for some in (lines[: 3 * _SAMPLE_ROWS], lines):
             for dialect in dialects:
-                rows: list[Row] = []
-                ends = [0]
-                try:
-                    for row, end in dialect.rows(some):
-                        rows.append(row)
-                        ends.append(end)
-                except FracellError as error:
-                    failure = failure or error
+                rows, ends, error = _parsed(dialect, some)
+                failure = failure or error
                 stated = self._options.header_line
                 index = None if stated is None else bisect_left(ends, stated) - 1
                 if some is not lines and (index or 0) >= len(rows):
                     continue
+                replaced = self._realign(dialect, rows, [some[end - 1] for end in ends[1:]])
                 layout = find_layout(rows, self._options, index)
+                if layout.titles:
+                    layout = replace(layout, titles=(*layout.titles, *replaced))
                 found.append((dialect, layout, rows, ends[layout.start]))
-                if layout.is_recognised and (layout.values or len(some) == len(lines)):
+                if layout.is_recognised and _whole_values(layout, rows) > 1:
                     return found[-1]
             if found and all(_STARTS_WITH_VALUE.match(line) for line in some[-_SAMPLE_ROWS:]):
                 break
-        best = max(found, key=lambda each: (bool(each[1].titles), each[1].values))
+
+        def merit(each: tuple[_Dialect, Layout, list[Row], int]) -> tuple[int, ...]:
+            _, layout, rows, _ = each
+            whole = _whole_values(layout, rows)
+            return whole > 1, layout.is_recognised, bool(layout.titles), whole, layout.values
+
+        best = max(found, key=merit)
         if failure and not best[1].values:
             raise failure
         return best
 
+    def _realign(
+        self, dialect: _Dialect, rows: list[Row], lines: list[str]
+    ) -> list[tuple[str, ...]]:
+        """Part a header anew if it has another separator than the data. Returns it as it was."""
+        recognises = vocabulary(self._options).recognises
+        is_data = [count_values(row) >= FEWEST_COLUMNS for row in rows[: 3 * _SAMPLE_ROWS]]
+        for start in (at for at in range(1, len(is_data)) if is_data[at] and not is_data[at - 1]):
+            width = len(names_in(rows[start]))
+            for at in range(start - 1, max(start - 4, -1), -1):
+                names = names_in(rows[at])
+                if is_data[at] or (len(names) == width and recognises(names)):
+                    break
+                if len(names) == 1 or dialect.separator == " ":
+                    for split in _other_splits(lines[at]):
+                        if len(split) == width and not count_values(split) and recognises(split):
+                            rows[at] = split
+                            return [names]
+        return []
+
     def _columns(self, wanted: Sequence[int]) -> list[pl.Series]:
         columns = self._regular_columns(wanted) or self._any_columns(wanted)
         if len(columns[0]) > 2 and self._is_cut_off():
-            self._notes.append(
+            self.notes.append(
                 "The file ends in mid-row, so it may be cut off. That row is dropped."
             )
             return [column[:-1] for column in columns]
@@ -175,8 +273,12 @@ class _Text:
         if len(last) < min(map(len, before)) or re.search(r"\d[.,]$|^-$", last[-1]):
             return True
         is_number = re.fullmatch(r"[-\d.,]*", last[-1])
-        shortest = min(len(row[-1].lstrip("-")) for row in before)
-        return bool(is_number) and len(before) >= 10 and len(last[-1].lstrip("-")) < shortest
+        *earlier, final = (row[-1].lstrip("-") for row in rows)
+        is_short = len(final) < min(map(len, earlier))
+        if len(set(map(len, earlier))) > 1:
+            # With a fixed count of significant digits, a larger number is shorter.
+            is_short &= len(final.lstrip("0.,")) < min(len(cell.lstrip("0.,")) for cell in earlier)
+        return bool(is_number) and len(before) >= 10 and is_short
 
     def _regular_columns(self, wanted: Sequence[int]) -> list[pl.Series] | None:
         """None unless every row has the same cells, and polars finds numbers where they began."""
@@ -227,7 +329,7 @@ class _Text:
         columns = [pl.Series(dtype=pl.String) for _ in wanted]
         with io.TextIOWrapper(_opened(self._source), self._encoding, "replace", "") as lines:
             rows = (row for row, _ in self._dialect.rows(lines))
-            data = records(rows, self._layout, wanted[0], self._options, self._notes)
+            data = records(rows, self._layout, wanted[0], self._options, self.notes)
             while batch := [[row[at] for at in wanted] for row in islice(data, _BATCH_ROWS)]:
                 for column, cells in zip(columns, zip(*batch, strict=True), strict=True):
                     column.append(pl.Series(cells, dtype=pl.String))

@@ -18,6 +18,7 @@ from fracell.jit import Array
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
 from fracell.library.parts import set_start
+from fracell.logs.options import SpectrumOptions
 from fracell.logs.spectrum import Complex, Spectrum, read_spectrum
 from fracell.logs.write import write_table
 from fracell.studies.fitting.trials import plan_model
@@ -123,6 +124,7 @@ def impedance(
     capacity: float | None = None,
     frequency: Sequence[float] | Array | None = None,
     spectrum: Spectrum | PathLike | None = None,
+    reading: SpectrumOptions | None = None,
     fit: bool = False,
     out: PathLike | Sequence[PathLike] = (),
     progress: Callable[[float], None] | None = None,
@@ -130,7 +132,8 @@ def impedance(
     """The small-signal impedance of a model at rest, at a SOC and a temperature in °C.
 
     It is found at `frequency` in Hz (1 mHz to 1 kHz by default), or at the points of a measured
-    `spectrum`. With `fit`, the parameters marked *fit* are first fitted to that spectrum.
+    `spectrum`, whose file is read with the options in `reading`. With `fit`, the parameters marked
+    *fit* are first fitted to that spectrum.
     """
     files: list[Any] = list(out) if isinstance(out, list | tuple) else [out]
     for file in files:
@@ -138,6 +141,10 @@ def impedance(
     inputs = check_outputs(files, model, spectrum)
     if fit and spectrum is None:
         raise FracellError("There is nothing to fit to. Give a spectrum.")
+    if reading not in (None, SpectrumOptions()) and isinstance(spectrum, Spectrum | None):
+        raise FracellError(
+            "Options for reading a spectrum are given, but no file to read. Give it as --spectrum."
+        )
     if not -273.15 < temperature < np.inf:
         raise FracellError(f"The temperature is {temperature:g}. Give it in °C.")
     cell = open_model(model)
@@ -150,7 +157,7 @@ def impedance(
     title = f"{cell.model.title or 'Model'} at SOC {soc:g} and {temperature:g} °C"
     result = Impedance(hertz, np.zeros(0, complex), cell, title, inputs=inputs)
     if spectrum is not None:
-        whole = spectrum if isinstance(spectrum, Spectrum) else read_spectrum(Path(spectrum))
+        whole = spectrum if isinstance(spectrum, Spectrum) else read_spectrum(spectrum, reading)
         kept = whole.capacitive()
         result.frequency, result.measured, result.notes = kept.frequency, kept.z, list(kept.notes)
     if fit:
