@@ -5,8 +5,6 @@ import re
 import struct
 from typing import Any
 
-import polars as pl
-
 from fracell.errors import FracellError
 from fracell.extras import require
 from fracell.logs.containers.decoders import columnar, hdf5, matlab
@@ -31,7 +29,7 @@ _OBJECT_REMEDY = (
 def parquet(source: Source) -> Table:
     header = decode("Parquet file", columnar.parquet_header, source)
 
-    def load(wanted: list[int], rows: int | None) -> list[pl.Series]:
+    def load(wanted: list[int], rows: int | None) -> list[Any]:
         return decode("Parquet file", columnar.parquet_columns, source, wanted, rows)
 
     return table_of({name: at for at, name in enumerate(header)}, load=load)

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fracell.logs.containers.source import Source, check_rows, content_of
 
@@ -25,12 +25,14 @@ def parquet_header(source: Source) -> list[str]:
     return frame.collect_schema().names()
 
 
-def parquet_columns(source: Source, wanted: Sequence[int], rows: int | None) -> list["pl.Series"]:
+def parquet_columns(source: Source, wanted: Sequence[int], rows: int | None) -> list[Any]:
     import polars as pl
 
     order = sorted(set(wanted))
     found = _scan(source).select(pl.nth(order)).slice(0, rows).collect()
-    return [found.to_series(order.index(at)) for at in wanted]
+    columns = [found.to_series(order.index(at)) for at in wanted]
+    # An array passes to the parent several times faster than a series.
+    return [c.to_numpy() if c.dtype.is_float() and not c.null_count() else c for c in columns]
 
 
 def neware(source: Source, suffix: str) -> "pl.DataFrame":
