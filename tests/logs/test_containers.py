@@ -18,7 +18,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 from fracell.errors import FracellError
 from fracell.logs import containers
 from fracell.logs.containers import archives, open_tables
-from fracell.logs.options import FileOptions
+from fracell.logs.options import ReadOptions
 from tests.logs import files
 from tests.logs.files import (
     CSV,
@@ -37,7 +37,7 @@ from tests.logs.files import (
 def tables(tmp_path):
     def tables(content, **options):
         (tmp_path / "file").write_bytes(content)
-        found = open_tables(tmp_path / "file", FileOptions(**options))
+        found = open_tables(tmp_path / "file", ReadOptions(**options))
         return {table.sheet: table for table in found}
 
     return tables
@@ -383,5 +383,5 @@ def test_a_biologic_file_gives_its_impedance(tables):
 
 
 def test_complex_columns_in_memory():
-    (table,) = open_tables({"f": [1, 2], "Z": [1, 2 - 3j]}, FileOptions())
+    (table,) = open_tables({"f": [1, 2], "Z": [1, 2 - 3j]}, ReadOptions())
     assert values(table) == {"f": [1, 2], "Re(Z)": [1, 2], "Im(Z)": [0, -3]}
