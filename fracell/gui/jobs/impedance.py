@@ -1,7 +1,8 @@
 """The dialog that shows the model's Nyquist plot, and fits it to a spectrum."""
 
-from functools import partial
 from typing import Any
+
+from PySide6.QtWidgets import QPushButton
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.graph.diagram import Diagram
@@ -9,6 +10,7 @@ from fracell.graph.items import join
 from fracell.graph.plan import Plan
 from fracell.graph.setting import Setting
 from fracell.gui.exporting import export
+from fracell.gui.jobs.spectrum import SpectrumDialog, spectrum_options
 from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.panels.tables.plot import LegendPlot
 from fracell.gui.shell import Shell
@@ -59,18 +61,50 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
         self.text_row("soc", "SOC", "At rest, from 0 to 1.", number)
         self.text_row("temperature", "Temperature (°C)", "Of the cell.", number)
         self.file_row("spectrum", "Spectrum", "A measured EIS spectrum, if you have one.")
+        self._read_file = ""
+        """The file that `reading` was chosen for."""
+        self.preview_button = QPushButton("Columns, units and sweep…", autoDefault=False)
+        self.preview_button.setToolTip("See how the spectrum is read, and correct it.")
+        self.preview_button.clicked.connect(self._preview)
+        self.form.across(self.preview_button)
+        self.form.note(self._describe_reading)
         about = "Finds the parameters that the model marks Fit."
         self.form.flag("fit", "Fit to the spectrum", about, *self.bound("fit"))
         self.save_button = self.add_button("Save…", self._save)
         self.use_button = self.add_button("Use in the diagram", self._apply)
-        make_job = partial(ImpedanceJob, model.model_copy(deep=True))
-        self.start_button = self.finish_form(
-            "Plot",
-            {},
-            lambda values: make_job(values | {"spectrum": values.get("spectrum") or None}),
-            reads_log=False,
-        )
-        self.follow(make_job(self.values))
+        self._model = model.model_copy(deep=True)
+        self.start_button = self.finish_form("Plot", {}, self._job, reads_log=False)
+        self.follow(self._job(self.values))
+
+    def _job(self, values: dict[str, Any]) -> ImpedanceJob:
+        self.form.refresh()
+        reading = spectrum_options(self._reading())
+        spectrum = values.get("spectrum") or None
+        return ImpedanceJob(self._model, values | {"spectrum": spectrum, "reading": reading})
+
+    def _reading(self) -> dict[str, Any]:
+        """One file's units or sweep must not be applied to the next."""
+        return self.reading if self.values.get("spectrum") == self._read_file else {}
+
+    def _describe_reading(self) -> str:
+        chosen = [f"{name.replace('_', ' ')} {value}" for name, value in self._reading().items()]
+        return f"Read with {', '.join(chosen)}." if chosen else ""
+
+    def _preview(self) -> None:
+        self.preview_button.setFocus()  # Commits what is being typed.
+        if not (file := self.values.get("spectrum")):
+            self.error.setText("Choose the spectrum's file first.")
+            self.error.show()
+            return
+
+        def use(reading: dict[str, Any]) -> None:
+            self.reading, self._read_file = reading, file
+            self.start_button.click()
+
+        dialog = SpectrumDialog(self.shell, file, self._reading(), use)
+        # Above this dialog, which blocks the editor's window and its other children.
+        dialog.setParent(self, dialog.windowFlags())
+        dialog.open()
 
     def show_job(self, busy: bool) -> None:
         super().show_job(busy)

@@ -168,7 +168,8 @@ class _Text:
                 return list(sections(file.read().decode(self._encoding, "replace")))
         if not (self._is_whole and vocabulary(self._options).is_stacked):
             return []
-        lines, parts = self._lines, []
+        lines = self._lines
+        parts: list[str] = []
         while len(parts) < _MOST_STACKED:
             dialect, layout, _, _ = self._likeliest(lines)
             rows, ends, _ = _parsed(dialect, lines)

@@ -1,6 +1,5 @@
 """Which columns hold a spectrum: by the options, their headers, and their values."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +9,7 @@ import polars as pl
 from fracell.errors import FracellError
 from fracell.logs import cells
 from fracell.logs.containers.layout import Vocabulary, vocabulary
+from fracell.logs.headers import columns_seen, position_of
 from fracell.logs.log import Array
 from fracell.logs.options import SpectrumOptions
 from fracell.logs.spectrum import headers
@@ -76,6 +76,12 @@ def is_complete(found: Mapping[str, object]) -> bool:
     return bool(found.get("frequency")) and any(forms)
 
 
+def needed(chosen: Columns) -> Columns:
+    """Without those that only serve as a check."""
+    form = RECTANGULAR if "real" in chosen else POLAR
+    return {quantity: chosen[quantity] for quantity in ("frequency", *form)}
+
+
 def is_bare(table: Table) -> bool:
     return list(table.header) == numbered_header(len(table.header))
 
@@ -93,36 +99,32 @@ def bare_candidates(table: Table, options: SpectrumOptions) -> Ranks:
 
 
 def _positions(header: Sequence[str], wanted: str) -> list[int]:
+    """A log's columns are matched without punctuation, which is all that tells Z' from Z''."""
     for spell in (str.strip, str.casefold, headers.bare_name):
         if spell(wanted) and (
             found := [at for at, name in enumerate(header) if spell(name) == spell(wanted)]
         ):
             return found
-    is_number = re.fullmatch(r"[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(header)
-    return [int(wanted) - 1] if is_number else []
+    position = position_of(header, wanted) if wanted.isdigit() else None
+    return [] if position is None else [position]
 
 
 def refusal(header: Sequence[str], found: Ranks, options: SpectrumOptions, cause: str = "") -> str:
     """Why the columns that were `found` do not do, and which option would help."""
-    given = stated(options)
+    given, seen = stated(options), columns_seen(header, _COLUMNS_SHOWN)
     for quantity, name in given.items():
         if not _positions(header, name):
-            return f"it has no column {name!r} for --{quantity}-column. {seen(header)}"
+            return f"it has no column {name!r} for --{quantity}-column. {seen}"
     form = max((RECTANGULAR, POLAR), key=lambda form: sum(bool(found[name]) for name in form))
     missing = [quantity for quantity in ("frequency", *form) if not found[quantity]]
     words = " or ".join(WORDS.get(quantity, quantity) for quantity in missing)
     cause = cause or f"no column is recognised as {words}."
     flags = " and ".join(f"--{quantity}-column" for quantity in missing if quantity not in given)
     if not flags:
-        return f"{cause} Pick another column. {seen(header)}"
+        return f"{cause} Pick another column. {seen}"
     if set(RECTANGULAR) <= set(missing) and not given.keys() & RECTANGULAR:
         flags += " (or --modulus-column and --phase-column)"
-    return f"{cause} Give {flags}, by header or by number from 1. {seen(header)}"
-
-
-def seen(header: Sequence[str]) -> str:
-    names = [name for name in header if name.strip()]
-    return f"Its columns are {listed(names, _COLUMNS_SHOWN) or 'not named'}."
+    return f"{cause} Give {flags}, by header or by number from 1. {seen}"
 
 
 def converted(
@@ -202,17 +204,17 @@ def pick(
     forms = [form for form in (RECTANGULAR, POLAR) if best.keys() >= set(form)]
     # Re(Z) and Im(Z) are better names than R and X, and so are |Z| and phase.
     forms.sort(key=lambda form: max(min(usable[quantity].values()) for quantity in form) == 2)
-    needed = ("frequency", *forms[0])
-    for quantity in needed:
+    used = ("frequency", *forms[0])
+    for quantity in used:
         if others := [header[at] for at in usable[quantity] if read[at] not in best[quantity]]:
             notes.append(
                 f"{listed(others)} may hold {WORDS.get(quantity, quantity)} too. "
                 f"--{quantity}-column picks another."
             )
-    count = len(best[needed[1]])
-    if count > 1 and len(best[needed[2]]) == count and len(best["frequency"]) in (1, count):
-        return [{q: best[q][at % len(best[q])] for q in needed} for at in range(count)]
-    chosen = {quantity: _the_one(quantity, best[quantity], given) for quantity in needed}
+    count = len(best[used[1]])
+    if count > 1 and len(best[used[2]]) == count and len(best["frequency"]) in (1, count):
+        return [{q: best[q][at % len(best[q])] for q in used} for at in range(count)]
+    chosen = {quantity: _the_one(quantity, best[quantity], given) for quantity in used}
     if forms == [RECTANGULAR, POLAR] and all(len(best[quantity]) == 1 for quantity in POLAR):
         chosen |= {quantity: best[quantity][0] for quantity in POLAR}
     return [chosen]

@@ -88,7 +88,7 @@ _NEVER = re.compile(
     "|y|admittance|permittivity|conductivity|resistivity|capacitance"
 )
 # "E Real" and "Real Time" are not impedances.
-_OTHER = re.compile("[eivucm]|ewe|ece|voltage|potential|current|time|power")
+_OTHER = re.compile("[aeivucm]|ma|mv|ewe|ece|voltage|potential|current|time|power")
 _DERIVED = re.compile("fit|fitted|calc|calculated|sim|simulated|model|set")
 
 

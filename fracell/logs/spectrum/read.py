@@ -14,7 +14,7 @@ from fracell.logs.containers import open_tables
 from fracell.logs.options import SpectrumOptions
 from fracell.logs.read import naming
 from fracell.logs.spectrum import columns, headers, sweeps
-from fracell.logs.spectrum.columns import POLAR, RECTANGULAR, Columns, Ranks
+from fracell.logs.spectrum.columns import Columns, Ranks
 from fracell.logs.spectrum.points import Spectrum
 from fracell.logs.spectrum.values import Converter, check_bare
 from fracell.logs.table import Table, count_rows, listed
@@ -33,6 +33,10 @@ class Sweep:
     labels: tuple[str, ...]
     """What sets it apart from the others in its table."""
     notes: tuple[str, ...]
+
+    @property
+    def needed(self) -> Columns:
+        return columns.needed(self.columns)
 
     def __str__(self) -> str:
         column = self.columns["frequency"]
@@ -125,14 +129,14 @@ def _sweeps_in(table: Table, ranks: Ranks, options: SpectrumOptions) -> Iterator
         read = {at: replace(c, unit=c.unit or _DIGATRON.get(names[at])) for at, c in read.items()}
     sets = columns.pick(table.header, ranks, read, options, notes)
     for chosen in sets:
-        form = RECTANGULAR if "real" in chosen else POLAR
-        needed = {quantity: chosen[quantity] for quantity in ("frequency", *form)}
+        needed = columns.needed(chosen)
         columns.check_garbled(needed, series)
         own = list(notes)
         rows = _usable_rows(needed, own)
         labels = {table.header[at]: _as_labels(series[at].gather(rows)) for at in labelled}
         parts = sweeps.split(chosen["frequency"].values[rows], labels)
-        beside = [str(chosen[form[0]])] if len(sets) > 1 else []
+        first = list(needed.values())[1]
+        beside = [f"{first} (column {first.position + 1})"] if len(sets) > 1 else []
         for part, titles in zip(parts, sweeps.titles(parts, labels), strict=True):
             kept = {quantity: column.rows(rows[part]) for quantity, column in chosen.items()}
             yield Sweep(table, kept, (*beside, *titles), tuple(own))

@@ -80,7 +80,8 @@ def _levels(frequency: Array) -> Rows:
     # In a very fine sweep, each frequency is close to the next.
     if 100 * is_new.sum() < len(distinct):
         return np.unique(frequency, return_inverse=True)[1]
-    return np.cumsum(is_new)[places]
+    levels: Rows = np.cumsum(is_new, dtype=np.intp)[places]
+    return levels
 
 
 def _runs(level: Rows) -> list[Rows]:
