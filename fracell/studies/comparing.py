@@ -28,7 +28,7 @@ from fracell.studies.cases import Case, scores_of
 from fracell.studies.estimating import starting_guess
 from fracell.studies.plausibility import doubts_before
 from fracell.studies.reports import Line, Plot, Report, Section, check_report_name, shown
-from fracell.studies.running import Progress
+from fracell.studies.running import Progress, logs_played
 from fracell.studies.scoring import MEASURES, SETTLED_ERROR, SETTLED_SECONDS
 
 USUAL = ("recommended", "coulomb", "ekf", "ukf", "pf")
@@ -97,7 +97,7 @@ def compare(
             result = results[name] = simulation.run(advanced)
             row["cost_us"] = 1e6 * (time.perf_counter() - started) / len(result.time)
             row |= scores_of(result, gridded(drawing.step))
-            notes += simulation.notes
+            notes += simulation.notes + _unused_options(name, drawing, reading)
         except FracellError as error:
             row["error"] = str(error)
             notes.append(f"{name} failed: {error}")
@@ -148,6 +148,21 @@ def _cases(
     if not cases:
         raise FracellError("There is nothing to compare. Choose at least one estimator.")
     return cases
+
+
+def _unused_options(name: str, drawing: Diagram, reading: ReadOptions | None) -> list[str]:
+    used = reading or ReadOptions()
+    flags = dict.fromkeys(
+        f"--{option.replace('_', '-')} {value}"
+        for _, saved in logs_played(drawing, None, reading)
+        for option, value in saved or ()
+        if value != getattr(used, option)
+    )
+    note = (
+        f"All estimators play the same rows, so the reading options saved in {name} are not used. "
+        f"If the log needs them, give {' '.join(flags)}."
+    )
+    return [note] if flags else []
 
 
 def _name(source: Cell | Diagram | PathLike) -> str:

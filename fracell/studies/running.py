@@ -27,6 +27,9 @@ from fracell.studies.trust import TrustWatch
 
 Progress = Callable[[float], None]
 
+# A reference SOC takes only one of these.
+_ANCHORS = {"full_after_step", "reference_soc0"}
+
 
 class Outcome(Result):
     """A run's signals, and `notes` on what was assumed or repaired."""
@@ -103,16 +106,41 @@ def _identify(
     return outcome
 
 
+def merged_reading(saved: object, given: ReadOptions | None) -> dict[str, Any]:
+    """The reading options that a replay block holds, under those that the user gives now."""
+    kept = dict(saved) if isinstance(saved, dict) else {}
+    changes = given.model_dump(mode="json", exclude_defaults=True) if given else {}
+    if changes.keys() & _ANCHORS:
+        kept = {name: value for name, value in kept.items() if name not in _ANCHORS}
+    return kept | changes
+
+
+def logs_played(
+    drawing: Diagram, log: LogSource | None, reading: ReadOptions | None
+) -> list[tuple[Any, ReadOptions | None]]:
+    """Each distinct log that `run` would read, with its options."""
+    replays = [item for item in Plan(drawing).order if item.kind == Replay.kind]
+    if log is not None and not (replays and isinstance(log, str | os.PathLike)):
+        return [(log, reading)]
+    found: list[tuple[Any, ReadOptions | None]] = []
+    for item in replays:
+        merged = merged_reading(item.node.parameters.get("reading"), reading)
+        try:
+            options = Replay.reading.parse(merged)
+        except ValueError as error:
+            raise FracellError(f"{item.path}.reading: {error}") from None
+        if (pair := (log or item.config.values["file"], options)) not in found:
+            found.append(pair)
+    return found
+
+
 def _start(drawing: Diagram, log: LogSource | None, reading: ReadOptions | None) -> Simulation:
     replays = [node for _, node in drawing.walk() if node.type == Replay.kind]
     if replays or log is None:
         if log is not None and not isinstance(log, str | os.PathLike):
             return Simulation(drawing, log=open_log(log, reading))
         for node in replays if reading else ():
-            assert reading
-            saved = node.parameters.get("reading", {})
-            given = reading.model_dump(mode="json", exclude_defaults=True)
-            node.parameters["reading"] = (saved if isinstance(saved, dict) else {}) | given
+            node.parameters["reading"] = merged_reading(node.parameters.get("reading"), reading)
         return Simulation(drawing, log=log)
     # A bare model takes the log at its input ports.
     gridded = on_grid(open_log(log, reading), drawing.step)

@@ -6,13 +6,13 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracell import __version__
 from fracell.blocks.replay import log_sources, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
@@ -31,13 +31,35 @@ from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.write import check_table_name
 from fracell.studies.cases import START, Case, scores_of
+from fracell.studies.cluster import ClusterError
 from fracell.studies.journal import Journal, journal_path
 from fracell.studies.reports import MISSING, Report, Section
-from fracell.studies.running import Progress, run
-from fracell.studies.workers import Failure, Task, attempt, run_all
+from fracell.studies.running import Progress, logs_played, run
+from fracell.studies.tasks import Failure, Task, attempt
+from fracell.studies.versions import versions
+from fracell.studies.workers import run_all
 
 MAX_CASES = 1_000_000
 _SHOWN_ROWS = 1000
+_LOGS_IN_MEMORY = 8
+
+
+class SweepStopped(FracellError):
+    """The cluster failed. `report` has the cases that were finished."""
+
+    def __init__(self, message: str, report: Report) -> None:
+        super().__init__(message)
+        self.report = report
+
+
+class _Played(NamedTuple):
+    """What a case gives `run` as its log and reading options."""
+
+    source: LogSource | None
+    reading: ReadOptions | None
+    log: Log | None
+    """The log that gives the first guess and the scores."""
+    fingerprint: str
 
 
 def sweep(
@@ -57,9 +79,9 @@ def sweep(
     """Run every combination, and return a row for each. Write them to the table `out` if given.
 
     `grid` maps `block.parameter`, `soc0` or `capacity` to its values. A fault is a text such as
-    `current.offset=0.02`, or `none`. Without logs, the diagram plays its own. A case that fails
-    has its message in `error`. With `out`, the same call again resumes a sweep that was
-    interrupted, and retries the cases that failed.
+    `current.offset=0.02`, or `none`. Without logs, the diagram plays its own. `reading` is laid
+    over the diagram's own options. A case that fails has its message in `error`. With `out`, the
+    same call again resumes a sweep that was interrupted, and retries the cases that failed.
     """
     if out is not None:
         check_table_name(out)
@@ -79,45 +101,76 @@ def sweep(
     notes: list[str] = []
     resumed = 0
 
+    # A grid may choose the log, or how it is read.
+    choosing = [path for path in axes if path.endswith((".file", ".reading"))]
+
+    @lru_cache(_LOGS_IN_MEMORY)
+    def read(number: int, settings: str) -> _Played | Failure:
+        drawn = replace(base, settings=json.loads(settings))
+        task = partial(_read, drawn, sources[number], reading)
+        # Where every case plays the same log of the diagram's, they would all fail with it.
+        played = attempt(task) if choosing or sources[number] is not None else task()
+        if log := getattr(played, "log", None):
+            notes.extend(f"{_label(sources[number], number) or log.name}: {n}" for n in log.notes)
+        return played
+
     def tasks() -> Iterator[tuple[tuple[int, str], Task]]:
         nonlocal resumed
-        for number, source in enumerate(sources, 1):
-            log = None if source is None else attempt(partial(open_log, source, reading))
-            name = _label(source, number)
-            shared = "" if isinstance(log, Failure) else _fingerprint(drawing, log, reading)
-            notes.extend(f"{name}: {note}" for note in getattr(log, "notes", ()))
-            for labels, case in variants:
-                index, key = len(rows), shared + json.dumps(labels, sort_keys=True)
-                rows.append(({"log": name} if name else {}) | labels)
-                if isinstance(log, Failure):
-                    found[index] = {"error": log.message}
-                elif key in journal.done:
-                    found[index], resumed = journal.done[key], resumed + 1
-                else:
-                    yield (index, key), partial(_run_case, case, log, reading)
+        for (number, source), (labels, case) in product(enumerate(sources), variants):
+            index, name = len(rows), _label(source, number)
+            rows.append(({"log": name} if name else {}) | labels)
+            played = read(number, json.dumps({path: labels[path] for path in choosing}))
+            if isinstance(played, Failure):
+                found[index] = {"error": played.message}
+            elif (key := played.fingerprint + json.dumps(labels, sort_keys=True)) in journal.done:
+                found[index], resumed = journal.done[key], resumed + 1
+            else:
+                yield (index, key), partial(_run_case, case, played)
 
-    with closing(run_all(tasks(), workers, scheduler)) as results:
-        for (index, key), values in results:
-            if not isinstance(values, Failure):
-                journal.add(key, values)
-            found[index] = {"error": values.message} if isinstance(values, Failure) else values
-            if progress:
-                progress(len(found) / total)
-    names = dict.fromkeys(n for i in range(total) for n in found[i] if n != "error")
-    for index, row in enumerate(rows):
-        row |= {name: found[index].get(name, math.nan) for name in names if name not in row}
-        row["error"] = found[index].get("error", "")
-    failed = [row["error"] for row in rows if row["error"]]
-    if resumed:
-        notes.append(f"Resumed: {resumed} of {total} cases were done already.")
-    if failed:
-        notes.append(f"{len(failed)} of {total} cases failed. The first: {failed[0]}")
-    report = Report("Sweep", rows, [Section(f"{total:,} cases", table=_table(rows))], notes, inputs)
+    def finished() -> Report:
+        table = _filled([(rows[index], found[index]) for index in sorted(found)])
+        if resumed:
+            notes.append(f"Resumed: {resumed} of {total} cases were done already.")
+        if failed := [row["error"] for row in table if row["error"]]:
+            notes.append(f"{len(failed)} of {total} cases failed. The first: {failed[0]}")
+        section = Section(f"{len(table):,} cases", table=_table(table) if table else [])
+        return Report("Sweep", table, [section], notes, inputs)
+
+    try:
+        with closing(run_all(tasks(), workers, scheduler)) as results:
+            for (index, key), values in results:
+                if not isinstance(values, Failure):
+                    journal.add(key, values)
+                found[index] = {"error": values.message} if isinstance(values, Failure) else values
+                if progress:
+                    progress(len(found) / total)
+    except ClusterError as error:
+        report = finished()
+        kept = (
+            f"They are kept in {journal.path}, and the same command resumes the sweep."
+            if journal.path
+            else "With --out, a sweep can resume."
+        )
+        done = sum(not row["error"] for row in report.rows)
+        tally = f"\n{done} of {total} cases were finished. {kept}" if done else ""
+        raise SweepStopped(f"{error}{tally}", report) from None
+    report = finished()
     if out is not None:
         report.write(out)
-        if not failed:
+        if not any(row["error"] for row in report.rows):
             journal.discard()
     return report
+
+
+def _filled(cases: list[tuple[dict[str, Any], dict[str, Any]]]) -> list[dict[str, Any]]:
+    """A row for each case's labels and values, all with the same columns."""
+    names = dict.fromkeys(name for _, values in cases for name in values if name != "error")
+    return [
+        labels
+        | {name: values.get(name, math.nan) for name in names if name not in labels}
+        | {"error": values.get("error", "")}
+        for labels, values in cases
+    ]
 
 
 def _values(name: str, given: Any, least: int = 1) -> list[Any]:
@@ -166,30 +219,28 @@ def _variants(
 def _label(source: Any, number: int) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    return "" if source is None else f"{number}: {getattr(source, 'name', 'log')}"
+    return "" if source is None else f"{number + 1}: {getattr(source, 'name', 'log')}"
 
 
-def _replays(drawing: Diagram) -> list[Mapping[str, Any]]:
-    return [item.config.values for item in Plan(drawing).order if item.kind == "replay"]
-
-
-def _fingerprint(drawing: Diagram, log: Log | None, reading: ReadOptions | None) -> str:
-    """Of all that a result depends on, so that a changed file is never resumed from."""
-    digest = hashlib.sha256(f"{__version__}{drawing.model_dump_json()}{reading!r}".encode())
-    logs = [log]
-    if log is None:
-        logs = [open_log(values["file"], values["reading"]) for values in _replays(drawing)]
-    for name, values in (pair for each in logs if each for pair in each.arrays().items()):
+def _read(case: Case, source: LogSource | None, reading: ReadOptions | None) -> _Played:
+    """Here and not in each case, so that it is done once and workers need no shared disk."""
+    drawing = case.draw(None)
+    logs = [open_log(*pair) for pair in logs_played(drawing, source, reading)]
+    # Of all that a result depends on, so that a changed file is never resumed from.
+    digest = hashlib.sha256(f"{versions()}{drawing.model_dump_json()}{reading!r}".encode())
+    for name, values in (pair for log in logs for pair in log.arrays().items()):
         digest.update(name.encode() + values.tobytes())
-    return digest.hexdigest()[:24]
+    fingerprint = digest.hexdigest()[:24]
+    if len(logs) == 1:
+        return _Played(logs[0], None, logs[0], fingerprint)
+    # A run takes one log for all its replay blocks, so these read their files themselves.
+    return _Played(source, reading, None if source is None else logs[0], fingerprint)
 
 
-def _run_case(case: Case, log: Log | None, reading: ReadOptions | None) -> dict[str, Any]:
+def _run_case(case: Case, played: _Played) -> dict[str, Any]:
+    log = played.log
     drawing = case.draw(log)
-    if log is None and len(replays := _replays(drawing)) == 1:
-        log = open_log(replays[0]["file"], reading or replays[0]["reading"])
-        drawing = case.draw(log)
-    outcome = run(drawing, log=log, reading=reading if log is None else None)
+    outcome = run(drawing, log=played.source, reading=played.reading)
     scores = scores_of(outcome, on_grid(log, drawing.step)) if log and "soc" in outcome else {}
     last = {f"last.{name}": value for name, value in outcome.last_values().items()}
     last.pop("last.time_s", None)

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from dataclasses import replace
 from functools import partial
 
@@ -6,11 +8,12 @@ import numpy as np
 import pytest
 
 import fracell
-from fracell import Cell, FracellError
+from fracell import Cell, FracellError, ReadOptions
 from fracell.logs.write import write_table
 from fracell.studies import sweeping
 from fracell.studies.grids import parse_grid, parse_seeds
-from fracell.studies.workers import Failure, run_all
+from fracell.studies.tasks import Failure
+from fracell.studies.workers import run_all
 from tests.cells import cell, drive, rms, simulate
 
 LOGS = [simulate(cell(), drive(300, seed), noise=0.001) for seed in range(2)]
@@ -45,6 +48,56 @@ def test_a_diagram_plays_its_own_log_and_a_wrapped_cell_keeps_its_path():
     grid = {"cell.branch2.resistance": np.array([0.01, 0.2])}
     rows = fracell.sweep(fracell.load("recommended"), grid=grid, workers=1).rows
     assert rows[0]["rmse"] == pytest.approx(rows[0]["last.score.rmse"]) != rows[1]["rmse"]
+
+
+@pytest.fixture
+def picky(tmp_path):
+    """A diagram whose log is right only with the options that the diagram holds."""
+    for name, log in zip(("own.csv", "other.csv"), LOGS, strict=True):
+        columns = {"time_s": log.time, "current_a": -1000 * log.current, "voltage_v": log.voltage}
+        write_table(tmp_path / name, columns)
+    diagram = fracell.load("rint")
+    diagram.set("log.file", str(tmp_path / "own.csv"))
+    saved = {"positive_current": "charge", "current_unit": "mA", "start": 20, "stop": 200}
+    diagram.set("log.reading", saved | {"reference_capacity": 2, "full_after_step": 1})
+    return diagram
+
+
+@pytest.mark.parametrize("name", [None, "other.csv"])
+@pytest.mark.parametrize("replays", [1, 2])
+def test_reading_flags_are_laid_over_a_diagrams_own_as_in_run(picky, tmp_path, name, replays):
+    log = name and tmp_path / name
+    if replays == 2:
+        picky.add("replay", "second", **picky.node("log").parameters)
+        picky.set("second.reading", picky.node("log").parameters["reading"] | {"start": 5})
+    reading = ReadOptions(stop=100, reference_capacity=2, reference_soc0=0.8)
+    [row] = fracell.sweep(picky, [log] if log else [], reading=reading, workers=1).rows
+    drawn = LOGS[bool(name)].current[20:100].sum() / 3600
+    assert row["last.soc"] == fracell.run(picky, log=log, reading=reading)["soc"][-1]
+    assert row["last.soc"] == pytest.approx(0.9 - drawn / 5, abs=1e-4)
+
+
+def test_a_grid_can_choose_the_log(picky, tmp_path):
+    picky.set("log.reading", {"positive_current": "charge", "current_unit": "mA"})
+    files = [str(tmp_path / name) for name in ("own.csv", "other.csv", "none.csv")]
+    rows = fracell.sweep(picky, grid={"log.file": files}, workers=1).rows
+    alone = [fracell.run(picky, log=file)["soc"][-1] for file in files[:2]]
+    assert [row["last.soc"] for row in rows[:2]] == alone and "none.csv" in rows[2]["error"]
+
+
+def test_compare_says_that_a_diagrams_own_options_are_not_used(picky):
+    picky.set("log.reading", {"stop": 200})
+    notes = fracell.compare(LOGS[0], estimators=[picky]).notes
+    assert any("give --stop 200" in note for note in notes)
+
+
+def test_no_process_imports_from_the_working_folder(tmp_path):
+    (folder := tmp_path / "work").mkdir()
+    for module in ("signal", "random"):
+        (folder / f"{module}.py").write_text("open('imported', 'w').close()")
+    line = ["-m", "fracell", "sweep", "rint", "--stop", "5", "--workers", "2"]
+    subprocess.run([sys.executable, *line], cwd=folder, capture_output=True, check=True)
+    assert not (folder / "imported").exists()
 
 
 def test_processes_give_the_same_table(expected, tmp_path):

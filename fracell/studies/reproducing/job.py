@@ -25,7 +25,8 @@ from fracell.studies.reproducing.datasets import (
 from fracell.studies.reproducing.experiments import EXPERIMENTS, SOURCES, Experiment
 from fracell.studies.reproducing.trials import Fit, Method, try_methods
 from fracell.studies.running import Progress
-from fracell.studies.workers import Failure, run_all
+from fracell.studies.tasks import Failure
+from fracell.studies.workers import run_all
 
 SEEDS = 3
 
