@@ -24,7 +24,8 @@ def main() -> None:
         from fracell.cli.options import add_reading_flags
 
         add_reading_flags("".join(sys.argv[1:2]))
-        app(prog_name="fracell")
+        # Typer would expand every argument as a pattern on Windows, --out included.
+        app(prog_name="fracell", windows_expand_args=False)
     except FracellError as error:
         sys.exit(f"Error: {error}")
     except MemoryError:

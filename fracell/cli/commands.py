@@ -18,6 +18,7 @@ from fracell.cli.options import (
     given,
     reads_logs,
 )
+from fracell.cli.patterns import expand_one
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 from fracell.errors import FracellError
 
@@ -64,7 +65,7 @@ def edit(
 
     if not display_available():
         raise FracellError("There is no display for the editor. `fracell run` works without one.")
-    raise typer.Exit(open_editor(diagram, log=log, cell=cell))
+    raise typer.Exit(open_editor(diagram, log=log and expand_one(log), cell=cell))
 
 
 @app.command()
@@ -102,6 +103,7 @@ def run(
     """Run a diagram headless."""
     from fracell.studies.running import run
 
+    log = log and expand_one(log)
     with progress_bar("Running") as progress:
         outcome = run(
             diagram, log=log, cell=cell, set=assignments(set_ or []), reading=reading,
@@ -120,7 +122,7 @@ def inspect(
     """Say what was read from a log, and what was assumed."""
     from fracell.studies.inspecting import inspect
 
-    summary = inspect(log, reading=reading)
+    summary = inspect(expand_one(log), reading=reading)
     if as_json:
         print_json(summary)
         return
@@ -148,6 +150,7 @@ def estimate(
     """Estimate the state of charge along a log."""
     from fracell.studies.estimating import estimate
 
+    log = expand_one(log)
     with progress_bar("Estimating") as progress:
         outcome = estimate(
             log, cell=cell, soc0=soc0, capacity=capacity, reading=reading, out=out, keep=False,

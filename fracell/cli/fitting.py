@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from fracell.cli.options import AsJson, Reading, Temperature, given, reads_logs
+from fracell.cli.patterns import expand, expand_one
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 
 commands = typer.Typer()
@@ -14,7 +15,7 @@ commands = typer.Typer()
 @commands.command()
 @reads_logs
 def fit(
-    logs: Annotated[list[str], typer.Argument(help="One or more logs of the same cell.")],
+    logs: Annotated[list[str], typer.Argument(help="Logs of the same cell: files or patterns.")],
     out: Annotated[str, typer.Option(metavar="CELL.json", help="The cell file to write.")],
     capacity: Annotated[
         float | None, typer.Option(metavar="AH", help="The cell's, in Ah. Default: from the logs.")
@@ -60,6 +61,7 @@ def fit(
     from fracell.studies.fitting.marked import WEIGHTED
     from fracell.studies.fitting.report import describe
 
+    logs = expand(logs)
     stages: list[str] = []
     chosen = given(model=model, method=method, population=population, generations=generations)
     chosen |= given(capacity=capacity)
@@ -101,7 +103,12 @@ def sensitivity(
 
     with progress_bar("Running"):
         found = sensitivity(
-            log, cell=cell, soc0=soc0, temperature=temperature, seed=seed, reading=reading
+            expand_one(log),
+            cell=cell,
+            soc0=soc0,
+            temperature=temperature,
+            seed=seed,
+            reading=reading,
         )
     if as_json:
         print_json(asdict(found) | {"ranges": [spread._asdict() for spread in found.ranges]})

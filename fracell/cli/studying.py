@@ -1,6 +1,5 @@
 """The commands that make many runs: compare, sweep and reproduce."""
 
-import glob
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +15,7 @@ from fracell.cli.options import (
     given,
     reads_logs,
 )
+from fracell.cli.patterns import expand, expand_one
 from fracell.cli.terminal import print_json, progress_bar, say
 from fracell.errors import FracellError
 
@@ -60,8 +60,8 @@ def compare(
     names = [each for name in names for each in (ESTIMATORS if name == "all" else [name])]
     with progress_bar("Comparing") as progress:
         report = compare(
-            log, cell=cell or [], soc0=soc0, capacity=capacity, reading=reading, out=out,
-            temperature=temperature, progress=progress, **given(estimators=names or None),
+            expand_one(log), cell=cell or [], soc0=soc0, capacity=capacity, reading=reading,
+            out=out, temperature=temperature, progress=progress, **given(estimators=names or None),
         )  # fmt: skip
     _print(report, out, as_json)
 
@@ -98,10 +98,9 @@ def sweep(
 ) -> None:
     """Run a diagram over many logs, parameter values, seeds and sensor faults."""
     from fracell.studies.grids import parse_grid, parse_seeds
-    from fracell.studies.sweeping import sweep
+    from fracell.studies.sweeping import SweepStopped, sweep
 
-    # Windows shells leave patterns to the program.
-    files = [f for log in logs or [] for f in ([] if Path(log).exists() else _found(log)) or [log]]
+    files = expand(logs or [])
     try:
         with progress_bar("Sweeping") as progress:
             report = sweep(
@@ -109,6 +108,10 @@ def sweep(
                 faults=fault or [], reading=reading, workers=workers, scheduler=scheduler, out=out,
                 progress=progress,
             )  # fmt: skip
+    except SweepStopped as stop:
+        if stop.report.rows and not out:
+            _print(stop.report, None, as_json)
+        raise
     except KeyboardInterrupt:
         say(["interrupted. The same command resumes the sweep."] * bool(out))
         raise
@@ -137,10 +140,6 @@ def reproduce(
             data, only=only or [], workers=workers, out=out, progress=progress, **given(seeds=seeds)
         )
     _print(report, out, as_json)
-
-
-def _found(pattern: str) -> list[str]:
-    return sorted(glob.glob(pattern))  # noqa: PTH207
 
 
 def _print(report: "Report", out: str | None, as_json: bool, *, tables: bool = True) -> None:

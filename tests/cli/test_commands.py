@@ -7,23 +7,8 @@ import numpy as np
 import pytest
 
 import fracell
-from fracell.cli import main
 from fracell.logs.write import write_table
 from tests.cells import cell, drive, rms, simulate
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    """Runs `fracell ...` in this process. Returns the exit code or message, stdout and stderr."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        monkeypatch.setattr(sys, "argv", ["fracell", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return call
 
 
 def write_log(name, log):

@@ -12,7 +12,7 @@ from fracell.logs.write import table_writer, write_table
 
 
 def cells(path, delimiter=","):
-    with path.open(encoding="utf-8", newline="") as file:
+    with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.reader(file, delimiter=delimiter))
 
 
@@ -79,3 +79,16 @@ def test_text_cells_stay_text(tmp_path):
         write_table(tmp_path / name, {"log": np.array(["=1+1", "b"]), "x": np.array([-1.0, 2])})
     assert cells(tmp_path / "out.csv")[1] == ["'=1+1", "-1.0"]
     assert pl.read_parquet(tmp_path / "out.parquet").row(0) == ("=1+1", -1.0)
+
+
+def test_a_csv_has_a_byte_order_mark_only_where_excel_needs_one(tmp_path):
+    file = tmp_path / "table.csv"
+    write_table(file, {"time_s": np.arange(2)})
+    assert file.read_bytes() == b"time_s\n0\n1\n"
+    write_table(file, {"time_s": np.arange(2), "α": np.arange(2)})
+    assert file.read_bytes() == "time_s,α\n0,0\n1,1\n".encode("utf-8-sig")
+    assert pl.read_csv(file).columns == ["time_s", "α"]
+    with table_writer(file) as append:
+        for text in ("R", "Ω", "α"):
+            append({"name": np.array([text])})
+    assert file.read_bytes() == "name\nR\nΩ\nα\n".encode("utf-8-sig")
