@@ -8,11 +8,12 @@ from typing import NamedTuple
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-import fracell.library  # noqa: F401  (makes the block types known)
+from fracell.files import PathLike, same_file
 from fracell.graph import storage
 from fracell.graph.diagram import Diagram, Wire
 from fracell.graph.items import Item, join
 from fracell.graph.plan import Plan
+from fracell.library.guard import check_outputs
 
 Selectable = str | Wire | int
 """A block's name, a wire or a note's index, in the subsystem being viewed."""
@@ -69,6 +70,7 @@ class Document(QObject):
         self.plan = Plan(self.diagram)
         self.file: Path | None = None
         """Where Save writes. None until the diagram has a file of its own."""
+        self._inputs: set[str] = set()
         self.scope = ""
         """The path of the subsystem being viewed; empty for the top."""
         self.selection: frozenset[Selectable] = frozenset()
@@ -109,11 +111,25 @@ class Document(QObject):
         self._finish(diagram)
         self.diagram, self.plan, self.file = diagram, Plan(diagram), file
         self.scope, self.selection = "", frozenset()
+        self._inputs.clear()
+        self._protect_logs()
         self.history.clear()
         for signal in (self.loaded, self.changed, self.scope_changed, self.selection_changed):
             signal.emit()
 
+    def protect(self, *files: PathLike) -> None:
+        """These were read for this diagram, so nothing is saved or exported over them."""
+        self._inputs.update(str(Path(file).absolute()) for file in files)
+
+    def check_output(self, file: PathLike) -> None:
+        """Raise unless a result or an export can be written there without loss."""
+        check_outputs([file], self.file, sorted(self._inputs))
+
     def save(self, file: Path) -> None:
+        if self.file and same_file(file, self.file):
+            check_outputs([file], self.diagram)
+        else:
+            self.check_output(file)
         storage.save(self.diagram, file)
         self.file = file
         self.history.setClean()
@@ -156,6 +172,11 @@ class Document(QObject):
         self.view(scope)
         self.select([name] if name else [])
 
+    def _protect_logs(self) -> None:
+        """They stay protected when replaced, since a scope or Undo may still hold them."""
+        named = storage.file_parameters(self.diagram)
+        self.protect(*(str(node.parameters[name]) for node, name in named))
+
     def _finish(self, diagram: Diagram) -> None:
         for finish in self.finishers:
             finish(diagram)
@@ -164,6 +185,7 @@ class Document(QObject):
         if self._planned.diagram is not snapshot.diagram:
             self._planned = Plan(snapshot.diagram)
         self.diagram, self.plan = snapshot.diagram, self._planned
+        self._protect_logs()
         scope = snapshot.scope
         while scope and scope not in self.plan.items:
             scope = scope.rpartition(".")[0]

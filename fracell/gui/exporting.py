@@ -29,5 +29,6 @@ def export(shell: Shell, kinds: dict[str, str], write: Callable[[Path], None]) -
             # The dialog asked about replacing another name than this one.
             if file.exists():
                 raise FracellError(f"{file} exists. To replace it, choose it by its full name.")
+        shell.document.check_output(file)
         write(file)
         shell.say(f"Wrote {file}.")

@@ -114,6 +114,8 @@ def open_editor(
         window.cells.load(cell)
     if isinstance(log, Log):
         window.replay.player.log = log
+        if log.source:
+            window.document.protect(log.source)
     elif log is not None:
         window.cells.use_log(log)
     # Arguments are not unsaved work.

@@ -37,6 +37,8 @@ class CellsPart(QObject):
         cell = source if isinstance(source, Cell) else open_cell(source)
         with self._document.edit("Load a cell") as draft:
             apply_cell(draft.root, cell)
+        if not isinstance(source, Cell):
+            self._document.protect(source)
         self._document.view("")
         self._shell.say(
             f"The diagram now uses the cell {cell.name}".strip() + ". Undo takes it back."

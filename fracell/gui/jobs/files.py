@@ -65,6 +65,8 @@ class FilesPart(QObject):
         if is_file and isinstance(load_file(str(source)), Diagram):
             file = Path(str(source)).absolute()
         self._document.load(diagram, file)
+        if is_file and not file:
+            self._document.protect(str(source))
         if is_file:
             add_recent(Path(str(source)).absolute())
 

@@ -113,6 +113,7 @@ class FitView(StudyDialog[FitJob]):
             name = f"{Path(cell.name).stem.replace(':', '-')}-cell"
             if file := ask_save_path(self.shell, "Save the cell", name):
                 with self.shell.reporting():
+                    self.shell.document.check_output(file)
                     save(cell, file)
                     self.shell.say(f"Saved {file}")
 

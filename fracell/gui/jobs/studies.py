@@ -84,6 +84,10 @@ class SweepDialog(ReportDialog):
         super().__init__(shell, "Sweep this diagram", about)
         self._diagram = shell.document.diagram.model_copy(deep=True)
         self.values |= {"logs": _own_log(self), "grid": "", "faults": "", "seeds": ""}
+        # The form holds these now, so an option that is cleared there must not come back.
+        for _, node in self._diagram.walk():
+            if node.type == "replay" and node.parameters.get("reading") == self.reading:
+                del node.parameters["reading"]
         self.file_row("logs", "Logs", "Empty: the diagram's own.", several=True)
         for key, hint in (
             ("grid", "Values, a line each, such as filter.noise=0.005,0.01 or soc0=0.5:0.9:5"),
@@ -108,6 +112,8 @@ class SweepDialog(ReportDialog):
         options |= {"grid": parse_grid(grid), "faults": [fault.strip() for fault in faults]}
         options |= {"seeds": parse_seeds(options["seeds"]), "logs": split_files(options["logs"])}
         options["out"] = options.get("out") or None
+        if options["out"]:
+            self.shell.document.check_output(options["out"])
         return ReportJob(partial(sweep, self._diagram, **options))
 
 

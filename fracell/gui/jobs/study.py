@@ -85,6 +85,7 @@ class StudyDialog(QDialog, Generic[Kind]):
         self.job: Kind | None = None
         self.values: dict[str, Any] = {}
         self.reading: dict[str, Any] = {}
+        self._file_keys: list[str] = []
         self.setWindowTitle(title)
         self.resize(self.screen().availableSize().boundedTo(QSize(880, 640)))
         self.form = Form()
@@ -143,6 +144,7 @@ class StudyDialog(QDialog, Generic[Kind]):
                 self.values[key] = f" {_BETWEEN_FILES} ".join(files)
                 self.form.refresh()
 
+        self._file_keys.append(key)
         about += f" Put {_BETWEEN_FILES} between several files." * several
         self.text_row(key, title, about, str.strip, tool_button("…", "Browse", browse))
 
@@ -166,6 +168,8 @@ class StudyDialog(QDialog, Generic[Kind]):
             if refused := [key for key, error in form.errors.items() if error.text()]:
                 form.focus(refused[0])
                 return
+            for key in self._file_keys:
+                self.shell.document.protect(*split_files(self.values.get(key) or ""))
             try:
                 reading = {"reading": Replay.reading.parse(self.reading)} if reads_log else {}
                 job = make_job(self.values | reading)
