@@ -104,6 +104,11 @@ EXPORTS = {
     "polar, no unit, radians": ("f,Zmod,phase", "{f},{mod},{rad}"),
     "polar, a full turn": ("f,Zmod,phase", "{f},{mod},{turn}"),
     "unit row": ("Freq,Zreal,Zimag\nkHz,mOhm,mOhm", "{khz},{mre},{mim}"),
+    "two unit rows": ("Freq,Zreal,Zimag\nHz,mOhm,mOhm\n[EIS],[EIS],[ch1]", "{f},{mre},{mim}"),
+    "a row of totals": (
+        "n,f,Zre,Zim", "{k},{f},{re},{im}", Z, HERTZ,
+        f"Total,{HERTZ.sum()},{Z.real.sum()},{Z.imag.sum()}\n",
+    ),
     "one unit for both": ("ω,Z′ (mΩ),Z″", "{w},{mre},{mim}"),
     "the modulus has the unit": ("f,Zre,Zim,|Z| (Ohm),phase", "{f},{mre},{mim},{mod},{deg}"),
     "units in cells": ("f,Zre,Zim", "{khz} kHz,{mre} mΩ,{im}Ω"),
@@ -111,6 +116,7 @@ EXPORTS = {
     "a lost Ω": ("f (Hz),Z' (m?),Z'' (m?)", "{f},{mre},{mim}"),
     "blanks in names": ("Frequency (Hz) Z Real (mOhm) Z Imag (mOhm)", "{f} {mre} {mim}"),
     "savetxt": ("# freq (Hz), Z real, Z imag", "{f:.18e} {re:.18e} {im:.18e}"),
+    "blanks over commas": ("# Freq Zreal Zimag\n# Hz mOhm mOhm", "{f},{mre},{mim}"),
     "zeros first": ("f,Zre,Zim,Zmod,Zphz", "{f},0,0,{mod},{deg}"),
     "both signs": ("f,Re(Z),-Im(Z),Im(Z)", "{f},{re},{neg},{im}"),
     "beside a fit": ("f,Zre fit,Zim fit,Zre,Zim", "{f},{re2},{im2},{re},{im}"),
@@ -216,7 +222,9 @@ def test_a_cell_that_is_inductive_throughout_keeps_its_sign(read):
         ("f,Z,phase (deg)", "{f},{mod},{rad}", "look like rad", {"phase_unit": "rad"}),
         ("f,Z' (Ω·cm²),Z'' (Ω·cm²)", "{f},{re},{im}", "area", {"impedance_unit": "ohm"}),
         ("f,Zre/Ω,Zim,Z/Ω,φ", "{f},{mre},{mim},{mod},{deg}", "times", {"impedance_unit": "mohm"}),
+        ("Cell seven at rest", "{f} {re} {im}", "no column names", {"header_line": 0}),
         ("", "{f},{mod},{deg}", "no header", {"modulus_column": 2}),
+        ("", "{im},{re},{f}", "no header", {"frequency_column": 3, "real_column": 2}),
         ("", "{re},{neg},{f}", "no header", {"frequency_column": 3}),
         (
             "Sample 7 of 9\nwho,what,when,where\nn,p,q,u",
@@ -267,6 +275,7 @@ SWEEPS = {
     "starts again": export(*PLAIN, 2 * Z) + export("", PLAIN[1]),
     "turns back": export(*PLAIN, 2 * Z) + export("", PLAIN[1], Z[::-1], HERTZ[::-1]),
     "other frequencies": export(*PLAIN, Z[:9], 1.3 * HERTZ[4:13]) + export("", PLAIN[1]),
+    "no header": export("", PLAIN[1], 3 * Z) + export("", PLAIN[1]),
     "header again": export(*PLAIN, 2 * Z) + export(*PLAIN),
     "other columns": export(*PLAIN, 2 * Z) + export("f,|Z|/mΩ,phase/deg", "{f},{mmod},{deg}"),
     "other units": export("f,Zre,Zim\nHz,Ω,Ω", "{f},{re2},{im2}")

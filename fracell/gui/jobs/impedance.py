@@ -108,6 +108,8 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
 
     def show_job(self, busy: bool) -> None:
         super().show_job(busy)
+        if self.error.text().startswith("Cannot read"):
+            self.error.setText(f"{self.error.text()}\nPress “{self.preview_button.text()}”")
         found = self.job.found if self.job and not busy else None
         self.save_button.setEnabled(found is not None)
         self.use_button.setEnabled(bool(found and found.fitted))

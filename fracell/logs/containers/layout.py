@@ -128,9 +128,10 @@ def _layout_at(rows: Sequence[Row], index: int, words: Vocabulary) -> Layout:
     header = [name.lstrip("~# ") for name in titles[0]]
     is_complete = words.recognises(header)
     below = [at for at in range(start, min(start + 5, len(rows))) if names_in(rows[at])]
-    units = names_in(rows[below[0]]) if below else ()
-    # A header of bare units, such as Amps and Volts, is no unit row of the title above it.
-    if _is_unit_row(units, words) and (is_complete or len(units) <= len(header)):
+    while below and _is_unit_row(units := names_in(rows[below[0]]), words):
+        # A header of bare units, such as Amps and Volts, is no unit row of the title above it.
+        if not is_complete and (len(units) > len(header) or len(titles) > 1):
+            break
         titles.append(units)
         start = below.pop(0) + 1
         for at, unit in enumerate(units[: len(header)]):
@@ -166,7 +167,9 @@ def next_table(rows: Sequence[Row], layout: Layout, options: FileOptions) -> int
 
 def _is_unit_row(cells: Sequence[str], words: Vocabulary) -> bool:
     units = sum(words.is_unit(cell) or cell.startswith(("[", "(")) for cell in cells)
-    return units > 2 * count_values(cells) and 3 * units >= sum(len(cell) > 1 for cell in cells)
+    return units >= max(2 * count_values(cells), 1) and 3 * units >= sum(
+        len(cell) > 1 for cell in cells
+    )
 
 
 def records(
@@ -194,7 +197,7 @@ def records(
                 raise FracellError(
                     f"its columns change part way, to {', '.join(names[:8])}. Split it there."
                 )
-            in_other_table |= is_title
+            in_other_table |= is_title and not _is_unit_row(names, words)
             if in_other_table or not count_values(row) or names[0].startswith("#"):
                 skipped += 1
                 continue

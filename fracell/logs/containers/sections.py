@@ -6,7 +6,7 @@ from collections.abc import Iterator
 _FIELD = r'(?m)^"?(\w+)"?[\t,;| ]+"?'
 _GAMRY_TABLE = re.compile(_FIELD + r'TABLE\b.*\n(?=[\s",;|]*Pt\b)')
 _GAMRY_FIELD = re.compile(_FIELD + r"(TABLE|TOGGLE|LABEL|I?QUANT|POTEN|SELECTOR|NOTES|TWOPARAM)\b")
-_VERSASTUDIO_TABLE = re.compile(r'(?m)^("?)Definition=(?=Segment #)')
+_VERSASTUDIO_TABLE = re.compile(r'(?m)^("?)Definition=(?=Segment\s?#)')
 _VERSASTUDIO_TAG = re.compile(r'(?m)^"?</?\w+>')
 # The list of columns ends in a 0 that stands over no column.
 _VERSASTUDIO_SPARE = re.compile(r'[\t,;|][ "]*0"?[\t,;| ]*(?=\n)')

@@ -40,7 +40,7 @@ _BATCH_ROWS = 100_000
 # Novonix writes its whole preamble again when a test is restarted.
 _RUN_START = b"[Summary]"
 _STARTS_WITH_VALUE = re.compile(r'[\s",]*-?\d')
-_MOST_STACKED = 200
+_MOST_STACKED = 100
 # A cell that is several values, so that the line was split at the wrong mark.
 _JOINED = re.compile(r"[\t;|]|\d,? +[-+−]?[\d.,]+(e[-+]?\d+)?( |$)|,$", re.IGNORECASE)
 _WRAPPED = re.compile(r'"([^"]*(?:""[^"]*)*)"[,;\s]*')
@@ -125,7 +125,7 @@ def _spaced(line: str) -> str:
 
 def _other_splits(line: str) -> Iterator[list[str]]:
     """The ways to part a header that is not written as its rows are."""
-    line = (_unwrapped(line) if line.count('"') > 1 else line).strip().lstrip("#~%\ufeff ")
+    line = _unwrapped(line.replace("\0", "").strip()).strip().lstrip('#~%"\ufeff ')
     for mark in (r"\t+", ";", ",", r"\s{2,}"):
         yield [name.strip() for name in re.split(mark, line.rstrip(";,"))]
     yield _spaced(line).split()
@@ -170,13 +170,17 @@ class _Text:
             return []
         lines = self._lines
         parts: list[str] = []
-        while len(parts) < _MOST_STACKED:
+        while True:
             dialect, layout, _, _ = self._likeliest(lines)
             rows, ends, _ = _parsed(dialect, lines)
             if (index := next_table(rows, layout, self._options)) is None:
                 break
             parts.append("".join(lines[: ends[index]]))
             lines = lines[ends[index] :]
+            if len(parts) >= _MOST_STACKED:
+                raise FracellError(
+                    f"it is over the limit of {_MOST_STACKED} tables that differ. Split it."
+                )
         parts += ["".join(lines)] * bool(parts)
         return [(f"table {number}", part) for number, part in enumerate(parts, 1)]
 
@@ -235,7 +239,7 @@ class _Text:
     def _realign(
         self, dialect: _Dialect, rows: list[Row], lines: list[str]
     ) -> list[tuple[str, ...]]:
-        """Part a header anew if it has another separator than the data. Returns it as it was."""
+        """Part a header and its units anew if the data has another separator. Returns the old."""
         recognises = vocabulary(self._options).recognises
         is_data = [count_values(row) >= FEWEST_COLUMNS for row in rows[: 3 * _SAMPLE_ROWS]]
         for start in (at for at in range(1, len(is_data)) if is_data[at] and not is_data[at - 1]):
@@ -247,8 +251,12 @@ class _Text:
                 if len(names) == 1 or dialect.separator == " ":
                     for split in _other_splits(lines[at]):
                         if len(split) == width and not count_values(split) and recognises(split):
-                            rows[at] = split
-                            return [names]
+                            replaced, rows[at] = [names, names_in(rows[at + 1])], split
+                            units = [s for s in _other_splits(lines[at + 1]) if len(s) == width]
+                            if at + 1 == start or not units:
+                                return [names]
+                            rows[at + 1] = units[0]
+                            return replaced
         return []
 
     def _columns(self, wanted: Sequence[int]) -> list[pl.Series]:

@@ -68,7 +68,7 @@ _NAMES = {
     "|频率|周波数|частота",
     "real": "z?(re|real)|(re|real)z|zr|zp|realteil|实部",
     "imaginary": "z?(im|img|imag|imaginary)|(im|img|imag)z|zi|zj|zpp|imagin(ä|ae)rteil|虚部",
-    "modulus": "z?(mod|modulus|mag|magnitude|abs)|(mod|mag|abs)z|betrag|模值",
+    "modulus": "z?(mod|modulus|mag|magnitude|abs|absolute)|(mod|mag|abs)z|betrag|模值",
     "phase": "z?(phase|phz|phi|theta|arg|angle)|(phase|arg)z|zph|phasenwinkel|θ|φ|相位角?|фаза",
 }
 # These name a quantity only when they stand alone.
@@ -93,7 +93,7 @@ _DERIVED = re.compile("fit|fitted|calc|calculated|sim|simulated|model|set")
 
 
 def _tidy(header: str) -> str:
-    text = header[:200]
+    text = re.sub(r"\x1b\[[\d;]*m", "", header[:200])  # A terminal's colours end in m.
     for wrong, right in (("Î©", "Ω"), ("â„¦", "Ω"), ("âˆ’", "-"), ("Â", "")):
         text = text.replace(wrong, right)
     text = unicodedata.normalize("NFKC", text.translate(_SIGNS)).strip()

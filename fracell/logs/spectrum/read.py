@@ -59,8 +59,6 @@ def read_spectrum(file: PathLike, options: SpectrumOptions | None = None) -> Spe
             notes.insert(0, f"This is sweep {options.sweep} of {len(found)}: {sweep}.")
         elif sweep.table.sheet:
             notes.insert(0, f"It comes from {listed([sweep.table.sheet])}.")
-        if columns.is_bare(sweep.table) and not columns.stated(options) and "real" in sweep.columns:
-            check_bare(sweep.columns)
         converter = Converter(sweep.columns, options, notes)
         z = converter.impedance()
         source = str(path.absolute())
@@ -106,7 +104,10 @@ def find_sweeps(tables: Iterable[Table], options: SpectrumOptions) -> list[Sweep
     if failures:
         raise failures[0][1]
     table, ranks = closest(ranked)
-    raise FracellError(columns.refusal(table.header, ranks, options))
+    cause = columns.refusal(table.header, ranks, options)
+    if not (any(ranks.values()) or columns.is_bare(table) or options.header_line is not None):
+        cause += " If those are no column names, set --header-line: 0 for none."
+    raise FracellError(cause)
 
 
 def closest(ranked: Sequence[tuple[Table, Ranks]]) -> tuple[Table, Ranks]:
@@ -122,6 +123,8 @@ def _sweeps_in(table: Table, ranks: Ranks, options: SpectrumOptions) -> Iterator
         raise FracellError(f"{table.header[twice]!r} is given for two quantities. Pick another.")
     wanted = [*measured, *labelled]
     series = dict(zip(wanted, table.columns(wanted), strict=True))
+    if not len(series[wanted[0]]):
+        raise FracellError("it has a header with no rows of numbers under it. Export it again.")
     notes = list(table.notes)
     read = columns.converted(table, series, ranks, options)
     names = {at: headers.bare_name(column.name).removesuffix("eis") for at, column in read.items()}
@@ -133,6 +136,8 @@ def _sweeps_in(table: Table, ranks: Ranks, options: SpectrumOptions) -> Iterator
         columns.check_garbled(needed, series)
         own = list(notes)
         rows = _usable_rows(needed, own)
+        if columns.is_bare(table) and not columns.stated(options) and "real" in needed:
+            check_bare(needed)
         labels = {table.header[at]: _as_labels(series[at].gather(rows)) for at in labelled}
         parts = sweeps.split(chosen["frequency"].values[rows], labels)
         first = list(needed.values())[1]
@@ -156,6 +161,10 @@ def _usable_rows(needed: Columns, notes: list[str]) -> NDArray[np.intp]:
         raise FracellError(f"it is over the limit of {MAX_POINTS:,} points. Split it.")
     if dropped := int(np.isfinite(values).any(axis=0).sum()) - len(rows):
         notes.append(f"Left out {count_rows(dropped)} with no frequency or no impedance.")
+    points, last = values[:, rows[:-1]].T, values[:, rows[-1]]
+    if len(points) > 2 and any(np.allclose(last, f(points, 0), 1e-3, 0) for f in (np.sum, np.mean)):
+        notes.append("Left out the last row, which is the sum or the mean of the others.")
+        rows = rows[:-1]
     is_new = np.r_[True, np.diff(values[:, rows]).any(axis=0)]
     # If every row comes twice, it may be two sweeps, which their labels tell apart.
     if is_new.mean() > 0.5 and not is_new.all():

@@ -9,6 +9,7 @@ from fracell.logs.spectrum import headers
 from fracell.logs.spectrum.columns import POLAR, RECTANGULAR, WORDS, Column, Columns
 from fracell.logs.spectrum.headers import DEGREE, HERTZ, KINDS, OHM, RADIAN, Unit
 from fracell.logs.spectrum.points import Complex
+from fracell.logs.spectrum.sweeps import split
 
 # A correlation from which Bode's relation counts as a witness.
 _CLEAR = 0.8
@@ -179,10 +180,15 @@ def _is_same_angle(phase: Array, z: Complex) -> bool:
 
 def check_bare(columns: Columns) -> None:
     """Three columns without a header may as well be in another order, in polar form, or a log."""
-    frequency, real, imaginary = (columns[q].values for q in ("frequency", *RECTANGULAR))
+    values = np.array([columns[quantity].values for quantity in ("frequency", *RECTANGULAR)])
+    frequency, real, imaginary = values[:, np.isfinite(values).all(axis=0) & (values[0] != 0)]
+    # Another sweep, of another size, would hide how the first one behaves.
+    first = split(np.abs(frequency), {})[0]
+    is_negative = frequency.min() < 0 or np.median(real) <= 0
+    frequency, real, imaginary = frequency[first], real[first], imaginary[first]
     slope = _bode(frequency, np.hypot(real, imaginary), np.arctan2(imaginary, real))
     is_odd = len(frequency) >= _FEWEST_TO_JUDGE and not (slope and 0.2 < abs(slope) < 5)
-    if np.median(real) <= 0 or is_odd:
+    if is_negative or is_odd:
         raise FracellError(
             "it has no header, and its three columns do not look like a frequency, a real part "
             "and an imaginary part. Name them by number: --frequency-column, and --real-column "
