@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from fracell.cli.options import AsJson, Reading, SpectrumReading, given, reads_logs, reads_spectra
+from fracell.cli.patterns import expand_one
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 
 commands = typer.Typer()
@@ -34,7 +35,7 @@ def ocv(
     from fracell.studies.ocv import ocv
 
     report: dict[str, Any] = ocv(
-        log, capacity=capacity, soc0=soc0, cell=cell, model=model, method=method,
+        expand_one(log), capacity=capacity, soc0=soc0, cell=cell, model=model, method=method,
         reading=reading, out=out, **given(rest=rest),
     ).fit  # fmt: skip
     if as_json:

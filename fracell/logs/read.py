@@ -42,6 +42,8 @@ def naming(source: LogSource) -> Iterator[str]:
             yield Path(title).name if is_file else "log"
     except FracellError as error:
         raise FracellError(f"Cannot read {title}: {error}") from error
+    except MemoryError:
+        raise FracellError(f"Cannot read {title}: memory ran out. Split the log.") from None
     except OSError as error:
         raise FracellError(
             f"Cannot read {title}: {error.strerror or error}. "

@@ -30,7 +30,8 @@ def test_a_measured_ocv_is_applied_and_undone(qtbot, window, user, tmp_path):
     assert dialog.error.text() == ""
     dialog.use_button.click()
     curve = window.document.diagram.node("cell.ocv").parameters["curve"]
-    assert curve["value"] == pytest.approx([3, 4]) and "fit" not in curve
+    assert curve["value"] == pytest.approx(3 + np.array(curve["soc"])) and "fit" not in curve
+    assert curve["soc"] == pytest.approx([0, 1], abs=0.01)
     window.document.history.undo()
     assert window.document.diagram == before
 

@@ -142,3 +142,9 @@ def test_codes_that_the_voltage_does_not_explain_are_listed(read):
 def test_rows_that_sum_up_the_data_are_dropped(read, summaries):
     columns = {name: [*cells, *(f(cells) for f in summaries)] for name, cells in CLEAN.items()}
     assert_right(read(table({"Remark": "x"} | columns)), "totals or means")
+
+
+def test_a_last_number_that_may_be_cut_short_is_noted(read):
+    text = "time_s,current_a,voltage_v\n0,1,4.0\n1,1,3.97\n2,1,3.9"
+    assert "cut short" in " ".join(read(text).notes)
+    assert "cut short" not in " ".join(read(text + "6").notes)

@@ -287,7 +287,11 @@ class _Text:
         if len(set(map(len, earlier))) > 1:
             # With a fixed count of significant digits, a larger number is shorter.
             is_short &= len(final.lstrip("0.,")) < min(len(cell.lstrip("0.,")) for cell in earlier)
-        return bool(is_number) and len(before) >= 10 and is_short
+        if is_number and len(before) >= 10 and is_short:
+            return True
+        if is_number and len(final) < len(earlier[-1]):
+            self.notes.append("The last line has no end, so its last number may be cut short.")
+        return False
 
     def _regular_columns(self, wanted: Sequence[int]) -> list[pl.Series] | None:
         """None unless every row has the same cells, and polars finds numbers where they began."""
