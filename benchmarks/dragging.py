@@ -13,7 +13,7 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QGraphicsScene, QGraphicsView
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.gui import theme
 from fracell.gui.window import EditorWindow
 

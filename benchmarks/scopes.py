@@ -11,8 +11,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QEventLoop, QObject, QSize
 from PySide6.QtWidgets import QApplication
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.result import Result
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.result import Result
 from fracell.gui import theme
 from fracell.gui.window import EditorWindow
 

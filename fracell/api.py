@@ -2,12 +2,12 @@
 
 from fracell.blocks.replay import open_log as read_log
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import validate
-from fracell.graph.problems import InvalidDiagram
-from fracell.graph.result import Result, RunStopped
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell, save
+from fracell.graph.contract.problems import InvalidDiagram
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell, save
+from fracell.graph.engine.result import Result, RunStopped
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import validate
 from fracell.library.cells import open_cell as load_cell
 from fracell.library.diagrams import open_diagram as load
 from fracell.library.schema import schema

@@ -1,9 +1,9 @@
 """Short ways to draw and run small diagrams."""
 
 import fracell.library  # noqa: F401
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
-from fracell.graph.simulation import Simulation
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 
 
 def draw(blocks, wires="", **settings):

@@ -7,10 +7,10 @@ import numpy as np
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.blocks.response import Complex, Response
-from fracell.graph.block import Block
-from fracell.graph.parameters import Choice, Parameter, State
-from fracell.graph.ports import Input, Output
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import Choice, Parameter, State
+from fracell.graph.contract.ports import Input, Output
+from fracell.graph.engine.program import Context
 from fracell.jit import Matrix, Vector, inline
 from fracell.models.curves import clamp
 

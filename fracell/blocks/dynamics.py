@@ -3,9 +3,9 @@
 import math
 
 from fracell.blocks.response import Complex, Response
-from fracell.graph.block import Block
-from fracell.graph.parameters import Integer, Number, Parameter, State
-from fracell.graph.ports import Input, Output
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import Integer, Number, Parameter, State
+from fracell.graph.contract.ports import Input, Output
 
 
 class Delay(Block, kind="delay", category="Dynamics"):

@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Parameter, Text
-from fracell.graph.ports import Input, Inputs, Output, Port
-from fracell.graph.program import Context
+from fracell.graph.contract import expression
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.expression import Step, binary, unary
+from fracell.graph.contract.parameters import Parameter, Text
+from fracell.graph.contract.ports import Input, Inputs, Output, Port
+from fracell.graph.engine.program import Context
 from fracell.jit import Indices, Matrix, Vector, inline
-from fracell.models import expression
 from fracell.models.curves import clamp
-from fracell.models.expression import Step, binary, unary
 
 MAX_PORTS = 64
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.block import Block, Config, Run
-from fracell.graph.parameters import Fields, File, Number, Numbers
-from fracell.graph.ports import Output
-from fracell.graph.program import Context
-from fracell.graph.storage import SAMPLE_PREFIX
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config, Run
+from fracell.graph.contract.parameters import Fields, File, Number, Numbers
+from fracell.graph.contract.ports import Output
+from fracell.graph.document.storage import SAMPLE_PREFIX
+from fracell.graph.engine.program import Context
 from fracell.jit import Vector
 from fracell.logs.grid import on_grid
 from fracell.logs.log import Log

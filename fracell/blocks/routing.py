@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from fracell.blocks.maths import MAX_PORTS, numbered
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Integer, Parameter
-from fracell.graph.ports import Input, Inputs, Output, Outputs, Port
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Integer, Parameter
+from fracell.graph.contract.ports import Input, Inputs, Output, Outputs, Port
 
 
 class Switch(Block, kind="switch", category="Routing"):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fracell.blocks.sources import Seeded
-from fracell.graph.block import Block
-from fracell.graph.parameters import Parameter
-from fracell.graph.ports import Input, Output
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import Parameter
+from fracell.graph.contract.ports import Input, Output
 from fracell.models.noise import normal
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from fracell.blocks.maths import MAX_PORTS
-from fracell.graph.block import Block, Config
-from fracell.graph.diagram import check_name
-from fracell.graph.parameters import Flag, Text
-from fracell.graph.ports import Input, Inputs, Output, Port
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Flag, Text
+from fracell.graph.contract.ports import Input, Inputs, Output, Port
+from fracell.graph.document.diagram import check_name
+from fracell.graph.engine.program import Context
 from fracell.jit import Matrix
 from fracell.models.metrics import MAPE_FLOOR, TOTALS, accumulate, summarise
 

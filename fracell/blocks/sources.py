@@ -2,10 +2,10 @@
 
 import math
 
-from fracell.graph.block import Block
-from fracell.graph.parameters import Integer, Parameter
-from fracell.graph.ports import Output
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import Integer, Parameter
+from fracell.graph.contract.ports import Output
+from fracell.graph.engine.program import Context
 from fracell.jit import inline
 from fracell.models.noise import normal
 

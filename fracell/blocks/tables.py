@@ -6,10 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Choice, Coefficients, Grid, Numbers, Table
-from fracell.graph.ports import Input, Output
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Choice, Coefficients, Grid, Numbers, Table
+from fracell.graph.contract.ports import Input, Output
+from fracell.graph.engine.program import Context
 from fracell.jit import Indices, Vector, inline
 from fracell.models.curves import Form, formula_voltage, interpolate, locate, span
 

@@ -9,10 +9,10 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from fracell.files import PathLike, same_file
-from fracell.graph import storage
-from fracell.graph.diagram import Diagram, Wire
-from fracell.graph.items import Item, join
-from fracell.graph.plan import Plan
+from fracell.graph.document import storage
+from fracell.graph.document.diagram import Diagram, Wire
+from fracell.graph.planning.items import Item, join
+from fracell.graph.planning.plan import Plan
 from fracell.library.guard import check_outputs
 
 Selectable = str | Wire | int

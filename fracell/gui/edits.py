@@ -5,9 +5,9 @@ from itertools import count
 from typing import Any
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram, Node, Note, Wire, check_name, to_json
-from fracell.graph.items import join
-from fracell.graph.plan import Plan
+from fracell.graph.document.diagram import Diagram, Node, Note, Wire, check_name, to_json
+from fracell.graph.planning.items import join
+from fracell.graph.planning.plan import Plan
 from fracell.gui.document import Document, Draft, level_of
 
 Point = tuple[float, float]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fracell.graph.diagram import Diagram, Note
+from fracell.graph.document.diagram import Diagram, Note
 from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.parts import CELL
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram, Wire
-from fracell.graph.items import Item
-from fracell.graph.parameters import Parameter
-from fracell.graph.plan import Plan
-from fracell.graph.setting import Estimate, Setting
+from fracell.graph.contract.parameters import Parameter
+from fracell.graph.contract.setting import Estimate, Setting
+from fracell.graph.document.diagram import Diagram, Wire
+from fracell.graph.planning.items import Item
+from fracell.graph.planning.plan import Plan
 
 _FORMS = ("capacitance", "time_constant")
 

@@ -21,7 +21,7 @@ import fracell.blocks.sensors
 import fracell.blocks.sinks
 import fracell.blocks.sources
 import fracell.blocks.tables  # noqa: F401
-from fracell.graph.block import BLOCK_TYPES, Block
+from fracell.graph.contract.block import BLOCK_TYPES, Block
 
 _CATEGORIES = (
     "Sources", "Battery", "Fractional", "Filters", "Identifiers", "Maths", "Dynamics", "Routing",

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.problems import suggest
-from fracell.graph.storage import Cell, load_cell
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.storage import Cell, load_cell
 
 FOLDER = Path(__file__).with_name("fitted")
 

@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from fracell.graph.documents import validate
-from fracell.graph.plan import Plan
-from fracell.graph.setting import Strict
-from fracell.graph.storage import Cell
+from fracell.graph.contract.setting import Strict
+from fracell.graph.document.documents import validate
+from fracell.graph.document.storage import Cell
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 
 KEY = "coverage"

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.diagram import Diagram
-from fracell.graph.problems import suggest
-from fracell.graph.storage import Cell, load_diagram, load_file
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell, load_diagram, load_file
 from fracell.library.bench import replay_with_cell
 from fracell.library.cells import SAMPLE_DRIVE_SOC, cell_names, open_cell, sample_cell
 from fracell.library.estimators import ESTIMATORS

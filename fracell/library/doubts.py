@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
-from fracell.graph.setting import Setting
-from fracell.graph.storage import Cell
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell
+from fracell.graph.planning.plan import Plan
 from fracell.library.probing import Probe
 
 OFFSET_C_RATE = 0.008

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram, Wire
-from fracell.graph.plan import Plan
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell
+from fracell.graph.document.diagram import Diagram, Wire
+from fracell.graph.document.storage import Cell
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 
 ENERGY, TO_SOC = "energy", "soc_from_soe"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.bench import add_readout, replay_with_cell
 from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.energy import on_energy

@@ -3,8 +3,8 @@
 import math
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram, Wire
-from fracell.graph.problems import suggest
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.diagram import Diagram, Wire
 from fracell.library.parts import levels
 
 NO_FAULT = "none"

@@ -9,8 +9,8 @@ from pathlib import Path
 from fracell.blocks.replay import SAMPLES, log_path
 from fracell.errors import FracellError
 from fracell.files import PathLike, check_writable, same_file
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import SAMPLE_PREFIX, Cell, file_parameters, load_file
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import SAMPLE_PREFIX, Cell, file_parameters, load_file
 from fracell.library.cells import FOLDER
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from fracell.blocks.identifiers.offline import METHODS
-from fracell.graph.diagram import Diagram, Note
+from fracell.graph.document.diagram import Diagram, Note
 from fracell.library.cells import SAMPLE_CAPACITY, SAMPLE_FIT_SOC
 from fracell.library.models import MODELS
 from fracell.library.parts import CELL, set_start

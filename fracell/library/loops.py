@@ -5,7 +5,7 @@ from typing import Any
 
 from fracell.blocks.identifiers.ffrls import CORRECTED_SOC, CORRECTION
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.diagram import Diagram, Note
+from fracell.graph.document.diagram import Diagram, Note
 from fracell.library.bench import add_readout, place, replay_with_cell
 from fracell.library.carry import expose
 from fracell.library.parts import CELL

@@ -6,7 +6,7 @@ from typing import Any
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.blocks.tables import GENERIC_OCV
-from fracell.graph.diagram import Diagram, Note
+from fracell.graph.document.diagram import Diagram, Note
 
 # From a coin cell's tens of ohms down to a large pouch cell's fraction of a milliohm.
 RESISTANCE_BOUNDS = (1e-6, 1e3)

@@ -3,10 +3,10 @@
 import math
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.items import join
-from fracell.graph.plan import Plan
-from fracell.graph.storage import Cell
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell
+from fracell.graph.planning.items import join
+from fracell.graph.planning.plan import Plan
 from fracell.library.carry import carry_over, detached
 from fracell.library.doubts import fit_temperature, has_doubts, size_doubts, state_capacity
 from fracell.library.energy import counts_energy, on_energy, start_at, starting_soc

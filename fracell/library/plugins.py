@@ -4,7 +4,7 @@ import warnings
 from functools import cache
 from importlib.metadata import entry_points
 
-from fracell.graph.block import BLOCK_TYPES
+from fracell.graph.contract.block import BLOCK_TYPES
 
 GROUP = "fracell.blocks"
 

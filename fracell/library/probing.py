@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
-from fracell.graph.setting import Setting
-from fracell.graph.simulation import Simulation
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.logs.screening import Limits
 

@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Choice, Fields, Numeric, Setup, State
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Choice, Fields, Numeric, Setup, State
 from fracell.library.catalogue import catalogue
 
 _INTRODUCTION = """\

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from fracell.graph.block import Block
-from fracell.graph.diagram import Diagram
-from fracell.graph.documents import FORMAT_VERSION
-from fracell.graph.parameters import (
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import (
     Choice,
     Fields,
     Flag,
@@ -16,7 +14,9 @@ from fracell.graph.parameters import (
     Setup,
     Text,
 )
-from fracell.graph.storage import CELL_FORMAT, DIAGRAM_FORMAT, Cell
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.documents import FORMAT_VERSION
+from fracell.graph.document.storage import CELL_FORMAT, DIAGRAM_FORMAT, Cell
 from fracell.library.catalogue import catalogue
 from fracell.logs.options import ReadOptions
 

@@ -5,8 +5,8 @@ from urllib.parse import quote, unquote
 
 from fracell.errors import FracellError
 from fracell.files import home_folder
-from fracell.graph.diagram import Diagram, check_name
-from fracell.graph.storage import load_diagram, save
+from fracell.graph.document.diagram import Diagram, check_name
+from fracell.graph.document.storage import load_diagram, save
 
 # Keeps a subsystem called `aux` or `con` from being a device on Windows.
 _PREFIX = "block-"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.result import Result
-from fracell.graph.storage import Cell
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell
+from fracell.graph.engine.result import Result
 from fracell.library.diagrams import open_diagram
 from fracell.library.faults import NO_FAULT, add_fault
 from fracell.library.parts import apply_cell, model_path, set_start

@@ -12,11 +12,11 @@ import numpy as np
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.diagram import Diagram
-from fracell.graph.problems import suggest
-from fracell.graph.result import Result
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell
+from fracell.graph.engine.result import Result
+from fracell.graph.engine.simulation import Simulation
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.estimators import ESTIMATORS

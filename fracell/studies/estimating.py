@@ -7,11 +7,11 @@ from fracell.blocks.fractional import Fractional
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.block import BLOCK_TYPES
-from fracell.graph.diagram import Diagram
-from fracell.graph.problems import suggest
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell
+from fracell.graph.contract.block import BLOCK_TYPES
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell
+from fracell.graph.engine.simulation import Simulation
 from fracell.library.cells import open_cell
 from fracell.library.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from fracell.library.guard import check_outputs

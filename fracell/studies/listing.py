@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from fracell.errors import FracellError
-from fracell.graph.problems import suggest
+from fracell.graph.contract.problems import suggest
 from fracell.library.catalogue import catalogue
 from fracell.library.cells import cell_names, open_cell
 from fracell.library.diagrams import GALLERY

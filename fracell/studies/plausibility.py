@@ -6,8 +6,8 @@ import numpy as np
 
 from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.plan import Plan
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
+from fracell.graph.planning.plan import Plan
 from fracell.library.coverage import coverage_of
 from fracell.library.parts import capacity_of
 from fracell.library.probing import Probe, Response

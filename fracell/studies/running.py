@@ -9,11 +9,11 @@ from typing import Any
 from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
-from fracell.graph.result import Result, RunStopped, concatenate
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell, save
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell, save
+from fracell.graph.engine.result import Result, RunStopped, concatenate
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.guard import check_outputs

@@ -8,7 +8,7 @@ import numpy as np
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
 from fracell.library.cells import open_cell
 from fracell.library.parts import check_start, first_guess
 from fracell.logs.grid import on_grid

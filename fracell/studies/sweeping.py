@@ -16,10 +16,10 @@ import numpy as np
 from fracell.blocks.replay import log_sources, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.diagram import Diagram, to_json
-from fracell.graph.plan import Plan
-from fracell.graph.problems import suggest
-from fracell.graph.storage import Cell
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.diagram import Diagram, to_json
+from fracell.graph.document.storage import Cell
+from fracell.graph.planning.plan import Plan
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.estimators import ESTIMATORS

@@ -1,6 +1,6 @@
 """Turning a run's `status` column into notes that say when and why it cannot be trusted."""
 
-from fracell.graph.result import Result
+from fracell.graph.engine.result import Result
 from fracell.library.recommended.verdict import WIDE_BAND, Status
 
 _CAUSES = {

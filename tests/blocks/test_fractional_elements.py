@@ -7,7 +7,7 @@ from pymittagleffler import mittag_leffler
 from scipy.signal import fftconvolve
 from scipy.special import binom, erfcx
 
-from fracell.graph.simulation import Simulation
+from fracell.graph.engine.simulation import Simulation
 from tests.drawing import bench, respond
 
 MEMORIES = ["constant_cost", "short", "full"]

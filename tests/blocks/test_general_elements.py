@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.signal import lsim
 
 from fracell.errors import FracellError
-from fracell.graph.simulation import Simulation
+from fracell.graph.engine.simulation import Simulation
 from fracell.logs.log import Log
 from tests.drawing import bench, draw, respond
 

@@ -12,7 +12,7 @@ import fracell
 from fracell import FracellError
 from fracell.blocks.replay import log_path
 from fracell.cli.commands import app
-from fracell.graph.simulation import Simulation
+from fracell.graph.engine.simulation import Simulation
 
 LOG = "time_s,current_a,voltage_v\n0,1,4\n1,1,3.9\n2,1,3.9\n"
 # Each way to write, with a name that it accepts and the files that it reads.

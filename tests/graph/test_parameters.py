@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fracell.graph.plan import Plan
-from fracell.graph.simulation import Simulation
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from tests.drawing import bench, cell, respond
 
 CURRENT = np.full(200, 25.0)

@@ -4,11 +4,11 @@ from numpy.testing import assert_allclose
 
 import fracell
 from fracell.errors import FracellError
-from fracell.graph.block import BLOCK_TYPES, Block
-from fracell.graph.parameters import Integer, State, Text
-from fracell.graph.ports import Input, Output
-from fracell.graph.result import RunStopped
-from fracell.graph.simulation import Simulation
+from fracell.graph.contract.block import BLOCK_TYPES, Block
+from fracell.graph.contract.parameters import Integer, State, Text
+from fracell.graph.contract.ports import Input, Output
+from fracell.graph.engine.result import RunStopped
+from fracell.graph.engine.simulation import Simulation
 from fracell.jit import helper
 from fracell.logs.log import Log
 from tests import cells

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from fracell.graph.plan import Plan
-from fracell.graph.simulation import Simulation
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from tests.drawing import bench, cell, draw, respond
 
 U = np.random.default_rng(0).normal(size=120)

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.result import RunStopped, concatenate
-from fracell.graph.simulation import Simulation
-from fracell.graph.tuning import NeedsRestart
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.result import RunStopped, concatenate
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.engine.tuning import NeedsRestart
 from tests.drawing import bench, cell, draw, respond
 
 CURRENT = np.random.default_rng(0).normal(1, 2, 300)

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from fracell.errors import FracellError
-from fracell.graph import documents
-from fracell.graph.diagram import Note
-from fracell.graph.plan import Plan
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell, load_cell, load_diagram, load_file, save
+from fracell.graph.document import documents
+from fracell.graph.document.diagram import Note
+from fracell.graph.document.storage import Cell, load_cell, load_diagram, load_file, save
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from tests.drawing import bench, cell, draw
 
 HEAD = '{"format": "fracell-diagram", "format_version": 1'

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from fracell.graph.block import BLOCK_TYPES
-from fracell.graph.diagram import Diagram, Node, Wire
-from fracell.graph.plan import Plan, validate
-from fracell.graph.problems import InvalidDiagram
-from fracell.graph.result import RunStopped
-from fracell.graph.simulation import Simulation
+from fracell.graph.contract.block import BLOCK_TYPES
+from fracell.graph.contract.problems import InvalidDiagram
+from fracell.graph.document.diagram import Diagram, Node, Wire
+from fracell.graph.engine.result import RunStopped
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan, validate
 from tests.drawing import bench, cell, draw
 
 C = {"c": "constant"}

@@ -9,8 +9,8 @@ from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication, QMenu
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import dump, save
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import dump, save
 from fracell.gui import edits, mime, theme
 from fracell.gui.canvas import clipboard, grouping
 from fracell.gui.canvas.export import export_diagram

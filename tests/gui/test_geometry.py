@@ -8,7 +8,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetricsF, QImage, QPainter
 
-from fracell.graph.diagram import Diagram, Note
+from fracell.graph.document.diagram import Diagram, Note
 from fracell.gui import theme
 from fracell.gui.canvas import items
 from fracell.gui.canvas.routing import Router, Terminal, corners

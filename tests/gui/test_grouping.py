@@ -3,7 +3,7 @@ import pytest
 
 import fracell
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.gui.canvas import grouping
 
 

@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import save
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import save
 from fracell.gui import launch
 from fracell.gui.jobs import files
 from fracell.gui.jobs.viewer import ReportViewer

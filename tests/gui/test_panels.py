@@ -3,9 +3,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QInputDialog, QLabel, QMessageBox
 
 from fracell.errors import FracellError
-from fracell.graph.block import BLOCK_TYPES
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import load_cell
+from fracell.graph.contract.block import BLOCK_TYPES
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import load_cell
 from fracell.gui.jobs import fitting
 from fracell.gui.widgets import typeset
 from fracell.library import user as library

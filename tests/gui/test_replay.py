@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import load_diagram
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import load_diagram
+from fracell.graph.engine.simulation import Simulation
 from fracell.gui.replay.docks import PROBE
 from fracell.jit import kernels
 

@@ -7,8 +7,8 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QColor, QImage, QWheelEvent
 from PySide6.QtWidgets import QApplication, QFileDialog
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.result import Result, Trace
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.result import Result, Trace
 from fracell.gui import theme
 from fracell.gui.replay.recording import Recording
 from fracell.gui.replay.scope import GHOST, Scope

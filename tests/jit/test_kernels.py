@@ -7,10 +7,10 @@ import numba
 import numpy as np
 import pytest
 
-from fracell.graph.block import Run
-from fracell.graph.machine import Machine, commit
-from fracell.graph.plan import Plan
-from fracell.graph.program import Program
+from fracell.graph.contract.config import Run
+from fracell.graph.engine.machine import Machine, commit
+from fracell.graph.engine.program import Program
+from fracell.graph.planning.plan import Plan
 from fracell.jit import (
     CALLBACK,
     Frame,

@@ -3,8 +3,8 @@ import pytest
 
 import fracell
 from fracell.errors import FracellError
-from fracell.graph.plan import Plan
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
+from fracell.graph.planning.plan import Plan
 from fracell.library.carry import carry_over, detached, expose
 from fracell.library.loops import LOOPS
 from tests.cells import cell, drive, rms, simulate

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import save
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import save
 from fracell.library.reference import block_reference
 
 ROOT = Path(__file__).parents[2]
@@ -19,7 +19,7 @@ FIT = """
 import sys
 import numpy as np
 import fracell
-from fracell.graph.block import BLOCK_TYPES
+from fracell.graph.contract.block import BLOCK_TYPES
 
 assert "half_made" not in BLOCK_TYPES
 model = fracell.load(sys.argv[1])

@@ -5,7 +5,7 @@ import pytest
 
 import fracell
 from fracell import Cell, Log
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
 from tests.cells import cell, drive, rms, simulate
 
 

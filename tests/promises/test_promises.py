@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fracell
-from fracell.graph.storage import load_file
+from fracell.graph.document.storage import load_file
 from fracell.library.cells import FOLDER
 from fracell.library.diagrams import DIAGRAMS
 from tests.promises.surface import surface

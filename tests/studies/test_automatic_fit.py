@@ -7,7 +7,7 @@ import pytest
 
 import fracell
 from fracell import FracellError, Log, Simulation
-from fracell.graph.plan import Plan
+from fracell.graph.planning.plan import Plan
 from fracell.studies.fitting.automatic.circuit import Circuit
 from fracell.studies.fitting.automatic.priors import Structure
 from fracell.studies.fitting.rows import Rows

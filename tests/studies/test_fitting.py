@@ -3,7 +3,7 @@ import pytest
 
 import fracell
 from fracell import FracellError, Log
-from fracell.graph.plan import Plan
+from fracell.graph.planning.plan import Plan
 from fracell.library.models import fitted
 from tests.cells import cell, drive, rms, simulate, track
 

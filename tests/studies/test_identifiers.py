@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 import fracell
 from fracell import FracellError
 from fracell.blocks.identifiers.offline import METHODS
-from fracell.graph.plan import Plan
+from fracell.graph.planning.plan import Plan
 from fracell.library.identifying import IDENTIFIERS
 from fracell.library.models import fitted
 from fracell.studies.fitting.certainty import standard_errors

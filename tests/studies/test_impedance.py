@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 
 from fracell.cli.characterising import commands
 from fracell.errors import FracellError
-from fracell.graph.plan import Plan
-from fracell.graph.storage import load_cell
+from fracell.graph.document.storage import load_cell
+from fracell.graph.planning.plan import Plan
 from fracell.library.energy import on_energy
 from fracell.library.models import circuit
 from fracell.logs.spectrum import Spectrum, read_spectrum

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from fracell.cli.characterising import commands
 from fracell.errors import FracellError
-from fracell.graph.plan import Plan
-from fracell.graph.storage import load_cell
+from fracell.graph.document.storage import load_cell
+from fracell.graph.planning.plan import Plan
 from fracell.logs.log import Log
 from fracell.studies.ocv import measure_ocv, ocv
 

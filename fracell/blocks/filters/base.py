@@ -8,14 +8,15 @@ import numpy as np
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
-from fracell.graph.block import Block, Config
-from fracell.graph.boundary import Outport
-from fracell.graph.machine import Machine
-from fracell.graph.parameters import Integer, Number, Numbers, Parameter, State, Text
-from fracell.graph.plan import Plan
-from fracell.graph.ports import Input, Inputs, ModelInput, Output, Outputs, Port
-from fracell.graph.problems import suggest
-from fracell.graph.program import Context, Program
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.boundary import Outport
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Integer, Number, Numbers, Parameter, State, Text
+from fracell.graph.contract.ports import Input, Inputs, ModelInput, Output, Outputs, Port
+from fracell.graph.contract.problems import suggest
+from fracell.graph.engine.machine import Machine
+from fracell.graph.engine.program import Context, Program
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array, Frame, Indices, Matrix, inline
 
 MAX_STATES = 200

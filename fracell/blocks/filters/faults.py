@@ -6,11 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from fracell.blocks.filters.base import soc_index
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Number, Text, names_in
-from fracell.graph.ports import Input, Inputs, ModelInput, Output, Outputs, Port
-from fracell.graph.problems import suggest
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Number, Text, names_in
+from fracell.graph.contract.ports import Input, Inputs, ModelInput, Output, Outputs, Port
+from fracell.graph.contract.problems import suggest
+from fracell.graph.engine.program import Context
 from fracell.jit import Indices, Matrix, Vector
 
 MAX_SUSPECTS = 6

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fracell.blocks.filters.base import Plant, model_variance
-from fracell.graph.machine import commit, run_table
+from fracell.graph.engine.machine import commit, run_table
 from fracell.jit import Array, Cube, Frame, Indices, Matrix, Vector, helper, inline
 from fracell.models.curves import clamp
 from fracell.models.factors import cholesky, downdate, solve_transposed, triangulate

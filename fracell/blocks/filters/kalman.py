@@ -16,10 +16,11 @@ from fracell.blocks.filters.gaussians import (
     moments,
     predict,
 )
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Flag, Integer, Number, Text
-from fracell.graph.ports import Outputs, Port
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Flag, Integer, Number, Text
+from fracell.graph.contract.ports import Outputs, Port
+from fracell.graph.engine.program import Context
 from fracell.jit import Matrix, helper, inline
 from fracell.models.curves import clamp
 from fracell.models.fractional import next_weight

@@ -7,10 +7,10 @@ import numpy as np
 from fracell.blocks.filters.base import Filter, accept, covariance_from, feed
 from fracell.blocks.filters.gaussians import root_of
 from fracell.blocks.sources import Seeded
-from fracell.graph.machine import Machine, commit, run_table
-from fracell.graph.parameters import Integer, Number
-from fracell.graph.ports import Output
-from fracell.graph.program import Context
+from fracell.graph.contract.parameters import Integer, Number
+from fracell.graph.contract.ports import Output
+from fracell.graph.engine.machine import Machine, commit, run_table
+from fracell.graph.engine.program import Context
 from fracell.jit import Matrix, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.particles import (

@@ -9,11 +9,11 @@ from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.filters.base import feed, model_variance, soc_index
 from fracell.blocks.filters.gaussians import evaluate, moments, predict
 from fracell.blocks.filters.kalman import Ukf, measurement_update
-from fracell.graph.block import Config
-from fracell.graph.parameters import Numbers, Text, names_in
-from fracell.graph.ports import Input
-from fracell.graph.problems import suggest
-from fracell.graph.program import Context
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Numbers, Text, names_in
+from fracell.graph.contract.ports import Input
+from fracell.graph.contract.problems import suggest
+from fracell.graph.engine.program import Context
 from fracell.jit import Indices, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.factors import cholesky

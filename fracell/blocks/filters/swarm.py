@@ -6,8 +6,8 @@ import numpy as np
 
 from fracell.blocks.filters.gaussians import NOISE, evaluate, predict
 from fracell.blocks.filters.unscented_particle import UnscentedParticles
-from fracell.graph.parameters import Integer, Number
-from fracell.graph.program import Context
+from fracell.graph.contract.parameters import Integer, Number
+from fracell.graph.engine.program import Context
 from fracell.jit import Cube, Matrix, helper
 from fracell.models.curves import clamp
 from fracell.models.factors import distance_squared

@@ -20,9 +20,9 @@ from fracell.blocks.filters.gaussians import (
 )
 from fracell.blocks.filters.kalman import GaussianFilter, SigmaPoints
 from fracell.blocks.filters.particle import ParticleFilter, particle_count
-from fracell.graph.machine import run_table
-from fracell.graph.parameters import Number
-from fracell.graph.program import Context
+from fracell.graph.contract.parameters import Number
+from fracell.graph.engine.machine import run_table
+from fracell.graph.engine.program import Context
 from fracell.jit import Matrix, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.factors import cholesky

@@ -15,13 +15,14 @@ from fracell.blocks.identifiers.online import (
     start_problems,
     state_port,
 )
-from fracell.graph.block import Block, Config
-from fracell.graph.items import Item, join
-from fracell.graph.machine import run_table
-from fracell.graph.parameters import Integer, Number
-from fracell.graph.plan import Plan
-from fracell.graph.ports import Inputs, Output, Outputs, Port
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Integer, Number
+from fracell.graph.contract.ports import Inputs, Output, Outputs, Port
+from fracell.graph.engine.machine import run_table
+from fracell.graph.engine.program import Context
+from fracell.graph.planning.items import Item, join
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Matrix, Vector, helper
 from fracell.models.curves import Form, clamp, formula_voltage
 from fracell.models.fractional import (

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.block import Block
-from fracell.graph.parameters import Flag, Integer
-from fracell.graph.ports import Input, ModelInput
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import Flag, Integer
+from fracell.graph.contract.ports import Input, ModelInput
 
 POPULATION, GENERATIONS = 24, 20
 POPULATIONS, MOST_GENERATIONS = (4, 2000), 100_000

@@ -7,13 +7,13 @@ import numpy as np
 
 from fracell.blocks.filters.base import ModelUser, Plant, model_inputs
 from fracell.errors import FracellError
-from fracell.graph.block import Config
-from fracell.graph.boundary import Inport
-from fracell.graph.items import Item
-from fracell.graph.parameters import Number
-from fracell.graph.plan import Plan
-from fracell.graph.ports import Input, Port
-from fracell.graph.program import Context
+from fracell.graph.contract.boundary import Inport
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Number
+from fracell.graph.contract.ports import Input, Port
+from fracell.graph.engine.program import Context
+from fracell.graph.planning.items import Item
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Indices
 
 

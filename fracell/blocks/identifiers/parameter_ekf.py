@@ -19,12 +19,12 @@ from fracell.blocks.identifiers.online import (
     start_problems,
     state_port,
 )
-from fracell.graph.block import Config
-from fracell.graph.machine import commit, run_table
-from fracell.graph.parameters import Number, Numbers, Text
-from fracell.graph.ports import Input, Inputs, Output, Outputs, Port
-from fracell.graph.problems import suggest
-from fracell.graph.program import Context
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Number, Numbers, Text
+from fracell.graph.contract.ports import Input, Inputs, Output, Outputs, Port
+from fracell.graph.contract.problems import suggest
+from fracell.graph.engine.machine import commit, run_table
+from fracell.graph.engine.program import Context
 from fracell.jit import Array, Indices, Matrix, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.rls import Regression, absorb

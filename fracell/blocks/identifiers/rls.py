@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Number, Numbers
-from fracell.graph.ports import Input, Output
-from fracell.graph.program import Context
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Number, Numbers
+from fracell.graph.contract.ports import Input, Output
+from fracell.graph.engine.program import Context
 from fracell.models.rls import Regression, absorb, fitted_value, forget
 
 MAX_UNKNOWNS = 200

@@ -2,9 +2,9 @@
 
 import math
 
-from fracell.graph.block import Block
-from fracell.graph.parameters import Parameter, State
-from fracell.graph.ports import Input, Output
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import Parameter, State
+from fracell.graph.contract.ports import Input, Output
 
 
 class ChangeTrigger(Block, kind="change_trigger", category="Identifiers"):

@@ -8,8 +8,8 @@ from PySide6.QtCore import QMimeData
 from PySide6.QtWidgets import QApplication
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import dump
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import dump
 from fracell.gui import edits, mime
 from fracell.gui.canvas.faces import snap
 from fracell.gui.document import Document, Draft

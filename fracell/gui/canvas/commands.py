@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, QPointF, Qt
 from PySide6.QtGui import QCursor, QKeySequence
 from PySide6.QtWidgets import QMenu
 
-from fracell.graph.diagram import Wire
+from fracell.graph.document.diagram import Wire
 from fracell.gui import edits
 from fracell.gui.canvas import clipboard, grouping, placing
 from fracell.gui.canvas.export import export_diagram

@@ -10,10 +10,10 @@ from weakref import WeakKeyDictionary
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetricsF
 
-from fracell.graph.items import Item
-from fracell.graph.parameters import File, Setup
-from fracell.graph.ports import Port
-from fracell.graph.setting import Setting
+from fracell.graph.contract.parameters import File, Setup
+from fracell.graph.contract.ports import Port
+from fracell.graph.contract.setting import Setting
+from fracell.graph.planning.items import Item
 from fracell.gui import theme
 from fracell.gui.canvas.glyphs import GLYPH_HEIGHT, GLYPHS
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import SUBSYSTEM, Diagram, Node, Wire
-from fracell.graph.items import End, join
-from fracell.graph.plan import Plan
-from fracell.graph.ports import MODEL_PORT, TRIGGER_PORT
+from fracell.graph.contract.ports import MODEL_PORT, TRIGGER_PORT
+from fracell.graph.document.diagram import SUBSYSTEM, Diagram, Node, Wire
+from fracell.graph.planning.items import End, join
+from fracell.graph.planning.plan import Plan
 from fracell.gui.canvas.clipboard import corner, excerpt, insert
 from fracell.gui.canvas.faces import face_of
 from fracell.gui.document import Document, Draft

@@ -8,8 +8,8 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, QPen
 from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsRectItem
 
-from fracell.graph.diagram import Wire
-from fracell.graph.ports import Port
+from fracell.graph.contract.ports import Port
+from fracell.graph.document.diagram import Wire
 from fracell.gui import theme
 from fracell.gui.canvas.faces import GRID, HEADER, LINE, PADDING, PITCH, Face, port_label
 from fracell.gui.canvas.glyphs import GLYPHS

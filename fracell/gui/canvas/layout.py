@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.items import join
-from fracell.graph.plan import Plan
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.items import join
+from fracell.graph.planning.plan import Plan
 from fracell.gui.canvas.faces import GRID, Face, face_of, snap
 from fracell.gui.canvas.notes import sheet_of
 from fracell.gui.edits import Movable, Point

@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QToolBar, QToolTip, QVBoxLayout, QWidget
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.diagram import Node
-from fracell.graph.items import join
+from fracell.graph.document.diagram import Node
+from fracell.graph.planning.items import join
 from fracell.gui import edits
 from fracell.gui.canvas import clipboard
 from fracell.gui.canvas.commands import Commands

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 
-from fracell.graph.plan import Plan
+from fracell.graph.planning.plan import Plan
 from fracell.gui.canvas.faces import GRID, snap
 from fracell.gui.canvas.layout import faces_in
 from fracell.gui.canvas.notes import sheet_of

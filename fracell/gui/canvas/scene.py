@@ -7,9 +7,9 @@ from typing import NamedTuple
 from PySide6.QtCore import QPointF, QRectF, Signal
 from PySide6.QtWidgets import QGraphicsScene
 
-from fracell.graph.diagram import Wire
-from fracell.graph.items import join
-from fracell.graph.problems import Problem
+from fracell.graph.contract.problems import Problem
+from fracell.graph.document.diagram import Wire
+from fracell.graph.planning.items import join
 from fracell.gui.canvas.items import BlockItem, Card, NoteItem, WireItem
 from fracell.gui.canvas.layout import faces_in
 from fracell.gui.canvas.routing import Cell, Router, Terminal, elbow

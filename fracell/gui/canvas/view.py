@@ -22,7 +22,7 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QApplication, QGraphicsView
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Wire
+from fracell.graph.document.diagram import Wire
 from fracell.gui import edits, mime, theme
 from fracell.gui.canvas.faces import GRID, HEADER
 from fracell.gui.canvas.moving import MoveDrag

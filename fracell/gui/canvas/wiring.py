@@ -3,7 +3,7 @@
 from PySide6.QtCore import QPointF
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Wire
+from fracell.graph.document.diagram import Wire
 from fracell.gui import edits
 from fracell.gui.canvas.items import WireItem, to_cell
 from fracell.gui.canvas.routing import Terminal, elbow

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QVBoxLayou
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.storage import SAMPLE_PREFIX, Cell
+from fracell.graph.document.storage import SAMPLE_PREFIX, Cell
 from fracell.gui.jobs.files import JSON_FILES
 from fracell.gui.jobs.fitting import FitDialog
 from fracell.gui.jobs.importing import ImportDialog

@@ -7,8 +7,8 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import load_file
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import load_file
 from fracell.gui.jobs.gallery import Gallery
 from fracell.gui.preferences import add_recent, recent_files
 from fracell.gui.shell import Shell

@@ -5,10 +5,10 @@ from typing import Any
 from PySide6.QtWidgets import QPushButton
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.diagram import Diagram
-from fracell.graph.items import join
-from fracell.graph.plan import Plan
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.items import join
+from fracell.graph.planning.plan import Plan
 from fracell.gui.exporting import export
 from fracell.gui.jobs.spectrum import SpectrumDialog, spectrum_options
 from fracell.gui.jobs.study import Job, StudyDialog

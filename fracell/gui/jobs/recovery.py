@@ -15,7 +15,7 @@ from PySide6.QtWidgets import QMessageBox
 
 from fracell.errors import FracellError
 from fracell.files import home_folder, write_text
-from fracell.graph import storage
+from fracell.graph.document import storage
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import message_box
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.parameters import Fields
+from fracell.graph.contract.parameters import Fields
 from fracell.gui.jobs.importing import ImportDialog, ImportJob
 from fracell.gui.panels.form import Form
 from fracell.gui.panels.rows import add_model_rows

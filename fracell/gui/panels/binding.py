@@ -6,8 +6,8 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QToolButton
 
-from fracell.graph.items import Item
-from fracell.graph.parameters import Setup
+from fracell.graph.contract.parameters import Setup
+from fracell.graph.planning.items import Item
 from fracell.gui import edits
 from fracell.gui.document import Document
 from fracell.gui.panels.form import Form, tool_button

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fracell.graph.diagram import SUBSYSTEM, Diagram, Node
+from fracell.graph.document.diagram import SUBSYSTEM, Diagram, Node
 from fracell.library.catalogue import catalogue
 from fracell.library.models import MODELS
 from fracell.library.user import user_library

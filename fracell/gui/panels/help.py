@@ -4,10 +4,11 @@ import html
 from collections.abc import Iterable
 from typing import Any
 
-from fracell.graph.block import BLOCK_TYPES, Block, Config
-from fracell.graph.parameters import Setup
-from fracell.graph.plan import Plan
-from fracell.graph.ports import Port
+from fracell.graph.contract.block import BLOCK_TYPES, Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Setup
+from fracell.graph.contract.ports import Port
+from fracell.graph.planning.plan import Plan
 from fracell.gui.panels.choices import Entry
 from fracell.gui.panels.form import to_text
 from fracell.gui.widgets import tooltip, typeset

@@ -8,10 +8,10 @@ from typing import Any
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QScrollArea, QVBoxLayout, QWidget
 
-from fracell.graph.block import Block
-from fracell.graph.items import Item
-from fracell.graph.parameters import Fields, State
-from fracell.graph.setting import Setting
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.parameters import Fields, State
+from fracell.graph.contract.setting import Setting
+from fracell.graph.planning.items import Item
 from fracell.gui import edits, theme
 from fracell.gui.document import Document
 from fracell.gui.panels.binding import Binding

@@ -6,7 +6,7 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QInputDialog, QMessageBox
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.gui.panels.choices import USER_PREFIX
 from fracell.gui.panels.palette import Palette
 from fracell.gui.shell import Shell

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QToolButton, QWidget
 
-from fracell.graph.parameters import Numeric
-from fracell.graph.setting import Setting
+from fracell.graph.contract.parameters import Numeric
+from fracell.graph.contract.setting import Setting
 from fracell.gui import theme
 from fracell.gui.panels.binding import Binding
 from fracell.gui.panels.form import Form, numbers, tool_button

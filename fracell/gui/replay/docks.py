@@ -7,7 +7,7 @@ from PySide6.QtCore import QObject, Qt, QTimer
 from PySide6.QtWidgets import QDockWidget
 
 from fracell.errors import FracellError
-from fracell.graph.result import Trace
+from fracell.graph.engine.result import Trace
 from fracell.gui.exporting import PICTURES, TABLES, export
 from fracell.gui.replay.export import export_data, export_plot
 from fracell.gui.replay.player import Player

@@ -9,7 +9,7 @@ from PySide6.QtSvg import QSvgGenerator
 
 from fracell.errors import FracellError
 from fracell.files import replacing
-from fracell.graph.result import Result, Trace
+from fracell.graph.engine.result import Result, Trace
 from fracell.gui import theme
 from fracell.gui.replay.recording import Recording
 from fracell.gui.replay.scope import Scope

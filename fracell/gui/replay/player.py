@@ -6,8 +6,8 @@ from typing import Any
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.plan import Plan
 from fracell.gui.document import Document
 from fracell.gui.replay.probing import Recall, check_probe
 from fracell.gui.replay.recording import Recording

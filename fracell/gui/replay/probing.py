@@ -5,9 +5,9 @@ import threading
 import numpy as np
 
 from fracell.errors import FracellError, describe
-from fracell.graph.plan import Plan
-from fracell.graph.result import Result, concatenate
-from fracell.graph.simulation import Simulation
+from fracell.graph.engine.result import Result, concatenate
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from fracell.gui.replay.worker import Change, Worker
 
 _CHUNK = 2**13

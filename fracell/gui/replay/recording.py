@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracell.graph.result import Result, Trace
+from fracell.graph.engine.result import Result, Trace
 from fracell.gui.replay.thinning import with_room
 from fracell.jit import Array
 

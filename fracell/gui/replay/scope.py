@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QAction, QColor, QPalette, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QMenu, QToolButton, QVBoxLayout, QWidget
 
-from fracell.graph.result import Trace
+from fracell.graph.engine.result import Trace
 from fracell.gui import theme
 from fracell.gui.replay.legend import Entry, Legend
 from fracell.gui.replay.plot import Band, Line, Plot

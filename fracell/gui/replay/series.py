@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from fracell.graph.result import Trace
+from fracell.graph.engine.result import Trace
 from fracell.gui.replay.recording import Recording
 from fracell.gui.replay.thinning import Corners, Pyramid
 from fracell.jit import Array, Indices

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fracell.errors import FracellError, describe
-from fracell.graph.diagram import Diagram
-from fracell.graph.result import RunStopped
-from fracell.graph.simulation import Simulation
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.result import RunStopped
+from fracell.graph.engine.simulation import Simulation
 from fracell.jit import on_compile
 
 WATCHABLE = 0.0

@@ -1,6 +1,6 @@
 """The default estimator's top level."""
 
-from fracell.graph.diagram import Diagram, Note
+from fracell.graph.document.diagram import Diagram, Note
 from fracell.library.bench import add_readout, place, replay_with_cell
 from fracell.library.cells import SAMPLE_SOC_GUESS, sample_cell
 from fracell.library.models import AUTOMATIC

@@ -6,9 +6,9 @@ import numpy as np
 
 from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.diagram import Diagram
-from fracell.graph.setting import Setting
-from fracell.graph.storage import Cell
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell
 from fracell.jit import Array
 from fracell.library.coverage import KEY, Coverage, coverage_of
 from fracell.library.probing import Probe, Response

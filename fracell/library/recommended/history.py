@@ -1,6 +1,6 @@
 """How the load so far differs from what the fit saw at this SOC."""
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.coverage import DIRECTION_RATE, SUSTAINED_SECONDS
 from fracell.library.recommended.constants import Constants
 from fracell.library.recommended.sheet import PORT, Sheet

@@ -1,6 +1,6 @@
 """The model that the filter runs: any cell, with a state for each way in which it may be wrong."""
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.recommended.constants import RENEWAL_SECONDS, Constants
 from fracell.library.recommended.sheet import PORT, Sheet
 

@@ -1,6 +1,6 @@
 """Holding the filter against the voltage, and telling it what to learn."""
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.recommended.constants import DISAGREEMENT, REOPENING, Constants
 from fracell.library.recommended.sheet import PORT, Sheet
 

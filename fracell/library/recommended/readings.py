@@ -1,6 +1,6 @@
 """Checking each reading, sample by sample."""
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.recommended.constants import GAP_C_RATE, LOST_SECONDS
 from fracell.library.recommended.sheet import Sheet
 from fracell.logs.screening import POSSIBLE_DEGREES

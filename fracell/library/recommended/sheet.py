@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fracell.graph.diagram import Diagram, Note
-from fracell.models.expression import parse
+from fracell.graph.contract.expression import parse
+from fracell.graph.document.diagram import Diagram, Note
 
 
 class Sheet:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.coverage import USUAL_ERROR_SHARE, USUAL_ERROR_VOLTS
 from fracell.library.recommended.constants import WARMING, Constants
 from fracell.library.recommended.model import SIZES

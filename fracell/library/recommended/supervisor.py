@@ -1,6 +1,6 @@
 """All that sizes the filter's errors beforehand, and judges its estimate afterwards."""
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.recommended.constants import Constants
 from fracell.library.recommended.history import history
 from fracell.library.recommended.monitor import biases, monitor

@@ -2,7 +2,7 @@
 
 from enum import IntFlag
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.library.recommended.constants import DISAGREEMENT, Constants
 from fracell.library.recommended.sheet import Sheet
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
 from fracell.library.coverage import coverage_of
 from fracell.library.probing import Probe
 from fracell.library.recommended.constants import CONSTANTS

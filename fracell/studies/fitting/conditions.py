@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
 from fracell.jit import Array
 from fracell.library.models import CHOSEN_TITLE
 from fracell.studies.fitting.misfit import local_means

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram
+from fracell.graph.document.diagram import Diagram
 from fracell.jit import Array
 from fracell.studies.fitting.trials import Record
 

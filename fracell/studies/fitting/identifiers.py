@@ -5,10 +5,10 @@ from functools import partial
 
 from fracell.blocks.identifiers.offline import OfflineIdentifier
 from fracell.errors import FracellError
-from fracell.graph.items import Item
-from fracell.graph.plan import Plan
-from fracell.graph.result import Result
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
+from fracell.graph.engine.result import Result
+from fracell.graph.planning.items import Item
+from fracell.graph.planning.plan import Plan
 from fracell.library.parts import first_guess
 from fracell.logs.log import Log
 from fracell.studies.fitting.job import fit

@@ -9,8 +9,8 @@ import numpy as np
 from fracell.blocks.identifiers import offline
 from fracell.errors import FracellError
 from fracell.files import PathLike, write_each
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import Cell, save
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell, save
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
 from fracell.library.models import AUTOMATIC, MODELS, TABLED_MODEL

@@ -6,8 +6,8 @@ import numpy as np
 
 from fracell.blocks.identifiers import offline
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.problems import suggest
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.diagram import Diagram
 from fracell.jit import Array
 from fracell.studies.fitting import polish as least_squares
 from fracell.studies.fitting.branches import sort_branches

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
 from fracell.jit import Array
 
 _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 1])

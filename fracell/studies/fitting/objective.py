@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fracell.graph.plan import Plan
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array, Indices
 from fracell.models.swarm import Cost
 from fracell.studies.fitting.trials import Record, Trial

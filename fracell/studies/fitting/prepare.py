@@ -6,9 +6,9 @@ import numpy as np
 
 from fracell.blocks.tables import GENERIC_OCV
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.models import GENERIC_POINTS, RESISTANCE_BOUNDS
 from fracell.logs.response import apparent_resistance

@@ -9,7 +9,7 @@ import numpy as np
 
 from fracell.blocks.replay import log_sources, open_log
 from fracell.errors import FracellError
-from fracell.graph.plan import Plan
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.parts import check_start, counters
 from fracell.logs.gaps import find_gaps

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.plan import Plan
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
+from fracell.graph.planning.plan import Plan
 from fracell.library.coverage import KEY
 from fracell.library.models import CHOSEN_TITLE
 from fracell.library.parts import capacity_of, first_guess

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.studies.fitting.rows import Rows
 from fracell.studies.fitting.trials import Record, Trial

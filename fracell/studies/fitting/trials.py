@@ -7,12 +7,12 @@ import numpy as np
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
-from fracell.graph.block import Run
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
-from fracell.graph.problems import suggest
-from fracell.graph.program import Program
-from fracell.graph.runner import Runner
+from fracell.graph.contract.config import Run
+from fracell.graph.contract.problems import suggest
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.program import Program
+from fracell.graph.engine.runner import Runner
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.parts import counters
 from fracell.logs.log import Log

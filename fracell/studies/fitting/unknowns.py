@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.parameters import Table
-from fracell.graph.plan import Knob, Plan
+from fracell.graph.contract.parameters import Table
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.plan import Knob, Plan
 from fracell.jit import Array
 
 # The least rise of an OCV table, in V per unit SOC. Above 0, so that the curve has an inverse.

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array, Indices
 from fracell.library.models import MODELS, RESISTANCE_BOUNDS
 from fracell.logs.spectrum import Spectrum

@@ -11,9 +11,9 @@ import numpy as np
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
 from fracell.files import PathLike, replacing, write_each
-from fracell.graph.diagram import Diagram
-from fracell.graph.plan import Plan
-from fracell.graph.storage import Cell, save
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell, save
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs

@@ -7,10 +7,10 @@ import numpy as np
 
 from fracell.blocks.battery import ThermalMass
 from fracell.errors import FracellError
-from fracell.graph.block import Run
-from fracell.graph.items import Item, join
-from fracell.graph.plan import Plan
-from fracell.graph.program import Program
+from fracell.graph.contract.config import Run
+from fracell.graph.engine.program import Program
+from fracell.graph.planning.items import Item, join
+from fracell.graph.planning.plan import Plan
 from fracell.jit import CALLBACK, Array
 from fracell.logs.spectrum import Complex
 

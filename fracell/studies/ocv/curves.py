@@ -6,7 +6,7 @@ import numpy as np
 
 from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.errors import FracellError
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
 from fracell.jit import Array
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log, filled

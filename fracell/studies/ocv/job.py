@@ -3,8 +3,8 @@
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.diagram import Diagram
-from fracell.graph.storage import Cell, save
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.storage import Cell, save
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
 from fracell.library.models import TABLED_MODEL

@@ -9,7 +9,7 @@ from typing import Any
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.problems import suggest
+from fracell.graph.contract.problems import suggest
 from fracell.library.guard import check_outputs
 from fracell.studies.reports import Report, check_report_name
 from fracell.studies.reproducing import findings

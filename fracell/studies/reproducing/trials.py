@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracell.graph.plan import Plan
-from fracell.graph.simulation import Simulation
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.energy import ENERGY, on_energy
 from fracell.library.parts import CELL, set_start

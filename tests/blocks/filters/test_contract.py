@@ -7,7 +7,7 @@ import pytest
 
 import fracell
 from fracell.blocks.filters.base import Filter
-from fracell.graph.block import BLOCK_TYPES
+from fracell.graph.contract.block import BLOCK_TYPES
 from tests.cells import cell, drive, rms, simulate, track, with_filter
 
 FILTERS = {

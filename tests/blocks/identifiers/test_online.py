@@ -5,7 +5,7 @@ import pytest
 
 import fracell
 from fracell import Diagram, Log, Simulation
-from fracell.graph.storage import Cell
+from fracell.graph.document.storage import Cell
 from fracell.library.carry import expose
 from fracell.library.loops import LOOPS
 from fracell.studies.estimating import estimator_diagram

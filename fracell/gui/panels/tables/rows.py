@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QPushButton, QWidget
 
 from fracell.blocks.tables import Lookup, OcvCurve
 from fracell.errors import FracellError
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
 from fracell.gui.panels.binding import Binding
 from fracell.gui.panels.form import Form
 from fracell.gui.panels.tables.editor import Subject, TableEditor

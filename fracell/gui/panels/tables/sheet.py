@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
 from fracell.gui.widgets import number
 from fracell.jit import Array
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram, Wire
-from fracell.graph.plan import Plan
+from fracell.graph.document.diagram import Diagram, Wire
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.studies.fitting.automatic.circuit import Circuit
 from fracell.studies.fitting.automatic.drawing import draw

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.diagram import Diagram
-from fracell.graph.setting import Setting
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
 from fracell.jit import Array
 from fracell.library.models import CHOSEN_TITLE, draw_circuit, fitted
 from fracell.studies.fitting.automatic.circuit import CLOSING_SOC, Circuit

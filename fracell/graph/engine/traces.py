@@ -1,11 +1,11 @@
 """Deciding which signals a run records, and what they are called."""
 
 from fracell.errors import FracellError
-from fracell.graph.boundary import Outport
-from fracell.graph.items import End, join
-from fracell.graph.problems import suggest
-from fracell.graph.program import Program
-from fracell.graph.result import Trace
+from fracell.graph.contract.boundary import Outport
+from fracell.graph.contract.problems import suggest
+from fracell.graph.engine.program import Program
+from fracell.graph.engine.result import Trace
+from fracell.graph.planning.items import End, join
 
 
 def sink_traces(program: Program) -> dict[Trace, range]:

@@ -1,8 +1,8 @@
 """Giving every state, output and parameter of a plan its rows in one buffer."""
 
-from fracell.graph.items import End, Item, join
-from fracell.graph.parameters import Numeric, State
-from fracell.graph.plan import Plan
+from fracell.graph.contract.parameters import Numeric, State
+from fracell.graph.planning.items import End, Item, join
+from fracell.graph.planning.plan import Plan
 
 
 class MemoryMap:

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from fracell.graph.block import Block, Config
-from fracell.graph.parameters import Integer, Number, Parameter, Text
-from fracell.graph.ports import Input, Outputs, Port
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.parameters import Integer, Number, Parameter, Text
+from fracell.graph.contract.ports import Input, Outputs, Port
 
 
 def _inport_output(config: Config) -> list[Port]:

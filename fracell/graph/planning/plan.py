@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from fracell.graph.checks import block_problems, reference_problems, timing_problems
-from fracell.graph.diagram import Diagram
-from fracell.graph.flatten import Flattener, boundary_ports
-from fracell.graph.items import End, Item, join
-from fracell.graph.parameters import Numeric, State
-from fracell.graph.ports import Port
-from fracell.graph.problems import InvalidDiagram, Problem
-from fracell.graph.setting import Setting
+from fracell.graph.contract.parameters import Numeric, State
+from fracell.graph.contract.ports import Port
+from fracell.graph.contract.problems import InvalidDiagram, Problem
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.checks import block_problems, reference_problems, timing_problems
+from fracell.graph.planning.flatten import Flattener, boundary_ports
+from fracell.graph.planning.items import End, Item, join
 
 MAX_WIDTH = 10_000
 
@@ -54,7 +54,10 @@ class Plan:
         self._find_widths()
         for item in self._blocks:
             self.problems += block_problems(item, as_model)
-        self.problems += [*reference_problems(self._blocks), *timing_problems(self)]
+        self.problems += [
+            *reference_problems(self._blocks),
+            *timing_problems(diagram, self.items.values(), self.width),
+        ]
         self.problems = list(dict.fromkeys(self.problems))
 
     def require_valid(self) -> None:

@@ -2,49 +2,17 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from fracell.graph.parameters import Setup, State
-from fracell.graph.ports import Declaration, Port
+from fracell.graph.contract.config import Config, Run
+from fracell.graph.contract.parameters import Setup, State
+from fracell.graph.contract.ports import Declaration, Port
 from fracell.jit import Frame, Indices, Matrix
-
-if TYPE_CHECKING:
-    from fracell.graph.plan import Plan
-    from fracell.graph.program import Context
 
 PHASES = ("output", "advance", "remember")
 
 BLOCK_TYPES: dict[str, type["Block"]] = {}
 """Every block type that has been defined, by its name in files."""
-
-
-@dataclass
-class Config:
-    """What is known of one block before a run."""
-
-    values: dict[str, Any]
-    """Its parsed options, and a `Setting` for each numeric parameter."""
-    model: "Plan | None" = None
-    """The subsystem on its `model` port."""
-    widths: dict[str, int] = field(default_factory=dict)
-    """The width of the signal at each input."""
-
-
-@dataclass
-class Run:
-    """What all blocks of one run share."""
-
-    step: float
-    seed: int = 0
-    log: Any = None
-    """Takes the place of the file in every replay block."""
-    live: bool = False
-    samples: int | None = None
-    shared: dict[Any, Any] = field(default_factory=dict)
-    """For work that several blocks would repeat, such as reading a log."""
-    notes: list[str] = field(default_factory=list)
-    """What the user should know about this run."""
 
 
 class Block(Frame):
@@ -152,8 +120,11 @@ class Block(Frame):
         """For a source that ends: how many base steps it lasts."""
         return None
 
-    def setup(self, context: "Context") -> None:
-        """Make the block's work arrays. Runs in Python, once, with all declarations bound."""
+    def setup(self, context: Any) -> None:
+        """Make the block's work arrays. Runs in Python, once, with all declarations bound.
+
+        `context` is the engine's `Context`.
+        """
 
 
 _RESERVED = {

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field, JsonValue
 
 from fracell.errors import FracellError
-from fracell.graph.setting import Setting, Strict
+from fracell.graph.contract.setting import Setting, Strict
 
 SUBSYSTEM = "subsystem"
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.problems import suggest
+from fracell.graph.contract.problems import suggest
 from fracell.jit import Array
 
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, overload
+from typing import Any, Generic, Literal, Self, TypeVar, overload
 
+from fracell.graph.contract.config import Config
 from fracell.jit import Array, Indices
 from fracell.jit.frames import INDICES, MATRIX, VECTOR, Slot
-
-if TYPE_CHECKING:
-    from fracell.graph.block import Config
 
 Bound = TypeVar("Bound")
 
@@ -52,10 +50,10 @@ class Declaration(Generic[Bound]):
     def __get__(self, block: object, owner: type) -> Any:
         return self
 
-    def inputs(self, config: "Config") -> Iterable[Port]:
+    def inputs(self, config: Config) -> Iterable[Port]:
         return ()
 
-    def outputs(self, config: "Config") -> Iterable[Port]:
+    def outputs(self, config: Config) -> Iterable[Port]:
         return ()
 
 
@@ -74,14 +72,14 @@ class _Signal(Declaration[Array]):
 class Input(_Signal):
     """A signal input. Takes `default` and `direct`, as in `Port`."""
 
-    def inputs(self, config: "Config") -> Iterable[Port]:
+    def inputs(self, config: Config) -> Iterable[Port]:
         return [self.port]
 
 
 class Output(_Signal):
     """A signal output. Takes `missing` and `role`, as in `Port`."""
 
-    def outputs(self, config: "Config") -> Iterable[Port]:
+    def outputs(self, config: Config) -> Iterable[Port]:
         return [self.port]
 
 
@@ -90,23 +88,23 @@ class _Group(Declaration[Indices]):
 
     slot = INDICES
 
-    def __init__(self, ports: Callable[["Config"], Iterable[Port]], *, broadcast: bool = False):
+    def __init__(self, ports: Callable[[Config], Iterable[Port]], *, broadcast: bool = False):
         self._make = ports
         self.broadcast = broadcast
 
-    def _ports(self, config: "Config") -> list[Port]:
+    def _ports(self, config: Config) -> list[Port]:
         return [replace(port, field=self.name) for port in self._make(config)]
 
 
 class Inputs(_Group):
     """With `broadcast`, all have one width, and a scalar's row is repeated to fill it."""
 
-    def inputs(self, config: "Config") -> Iterable[Port]:
+    def inputs(self, config: Config) -> Iterable[Port]:
         return self._ports(config)
 
 
 class Outputs(_Group):
-    def outputs(self, config: "Config") -> Iterable[Port]:
+    def outputs(self, config: Config) -> Iterable[Port]:
         return self._ports(config)
 
 
@@ -116,5 +114,5 @@ class ModelInput(Declaration[None]):
     def __init__(self, help: str = "The subsystem to work on.") -> None:
         self.help = help
 
-    def inputs(self, config: "Config") -> Iterable[Port]:
+    def inputs(self, config: Config) -> Iterable[Port]:
         return [Port(MODEL_PORT, "", self.help, "model", direct=False, field=self.name)]

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.block import BLOCK_TYPES
-from fracell.graph.diagram import Diagram, to_json
-from fracell.graph.machine import SAMPLE
-from fracell.graph.parameters import Numeric, StartParameter
-from fracell.graph.problems import suggest
-from fracell.graph.program import Program
-from fracell.graph.setting import Setting
+from fracell.graph.contract.block import BLOCK_TYPES
+from fracell.graph.contract.parameters import Numeric, StartParameter
+from fracell.graph.contract.problems import suggest
+from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram, to_json
+from fracell.graph.engine.machine import SAMPLE
+from fracell.graph.engine.program import Program
 from fracell.jit import Array
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fracell.models.expression import parse
+from fracell.graph.contract.expression import parse
 from tests.drawing import respond
 
 VALUES = dict(zip("abc", np.random.default_rng(0).uniform(0.2, 3, (3, 8)), strict=True))

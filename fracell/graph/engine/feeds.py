@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracell.errors import FracellError
-from fracell.graph.items import join
-from fracell.graph.problems import suggest
-from fracell.graph.program import Program
+from fracell.graph.contract.problems import suggest
+from fracell.graph.engine.program import Program
+from fracell.graph.planning.items import join
 from fracell.jit import Array
 
 

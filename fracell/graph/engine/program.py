@@ -10,14 +10,15 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from fracell.errors import FracellError
-from fracell.graph.block import PHASES, Block, Config, Run
-from fracell.graph.boundary import Inport
-from fracell.graph.items import End, Item, join
-from fracell.graph.machine import HALT, Hold, Machine, Reorder
-from fracell.graph.memory import MemoryMap
-from fracell.graph.parameters import Grid, Numeric, Option, State, Table
-from fracell.graph.plan import Plan
-from fracell.graph.ports import Inputs, ModelInput, Outputs
+from fracell.graph.contract.block import PHASES, Block
+from fracell.graph.contract.boundary import Inport
+from fracell.graph.contract.config import Config, Run
+from fracell.graph.contract.parameters import Grid, Numeric, Option, State, Table
+from fracell.graph.contract.ports import Inputs, ModelInput, Outputs
+from fracell.graph.engine.machine import HALT, Hold, Machine, Reorder
+from fracell.graph.engine.memory import MemoryMap
+from fracell.graph.planning.items import End, Item, join
+from fracell.graph.planning.plan import Plan
 from fracell.jit import CALLBACK, Array, Frame, compiled, pack
 from fracell.jit.frames import MATRIX, Handler, for_lanes, layout_of
 

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
-from fracell.graph.boundary import Inport, Outport
-from fracell.graph.diagram import Diagram, Node
-from fracell.graph.items import End, Item, join, make_item
-from fracell.graph.parameters import Parameter
-from fracell.graph.ports import MODEL_PORT, TRIGGER_PORT, ModelInput, Port
-from fracell.graph.problems import Problem, suggest
-
-if TYPE_CHECKING:
-    from fracell.graph.plan import Plan
+from fracell.graph.contract.boundary import Inport, Outport
+from fracell.graph.contract.parameters import Parameter
+from fracell.graph.contract.ports import MODEL_PORT, TRIGGER_PORT, ModelInput, Port
+from fracell.graph.contract.problems import Problem, suggest
+from fracell.graph.document.diagram import Diagram, Node
+from fracell.graph.planning.items import End, Item, join, make_item
 
 MAX_BLOCKS = 20_000
 MAX_NESTING = 30
@@ -25,10 +22,10 @@ _MODEL = Port(MODEL_PORT, help="This drawing, for filters and identifiers.", kin
 class Flattener:
     """Fills `items` and `problems`. It never raises, so that an editor can use it on any draft."""
 
-    def __init__(self, diagram: Diagram, plan_model: Callable[[Diagram], "Plan"]) -> None:
+    def __init__(self, diagram: Diagram, plan_model: Callable[[Diagram], Any]) -> None:
         self.items: dict[str, Item] = {}
         self.problems: list[Problem] = []
-        self.models: dict[str, Plan] = {}
+        self.models: dict[str, Any] = {}
         self._plan_model = plan_model
         self._children: dict[str, list[Item]] = {}
         self._wires: list[tuple[End, End]] = []
@@ -116,7 +113,7 @@ class Flattener:
         """A boundary port carries a model if one is wired to it."""
         return replace(port, kind="model") if self._is_model(self.resolve(end)) else port
 
-    def _model_for(self, item: Item) -> "Plan | None":
+    def _model_for(self, item: Item) -> Any:
         source = self.resolve(self._feeds.get((item.path, MODEL_PORT)))
         if not source or not self._is_model(source):
             return None

@@ -9,11 +9,11 @@ from pydantic import Field, JsonValue
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.block import BLOCK_TYPES
-from fracell.graph.diagram import Diagram, Node
-from fracell.graph.documents import read_document, validate, write_document
-from fracell.graph.parameters import File
-from fracell.graph.setting import Setting, Strict
+from fracell.graph.contract.block import BLOCK_TYPES
+from fracell.graph.contract.parameters import File
+from fracell.graph.contract.setting import Setting, Strict
+from fracell.graph.document.diagram import Diagram, Node
+from fracell.graph.document.documents import read_document, validate, write_document
 
 DIAGRAM_FORMAT = "fracell-diagram"
 CELL_FORMAT = "fracell-cell"

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracell.errors import FracellError
-from fracell.graph.block import Run
-from fracell.graph.diagram import Diagram
-from fracell.graph.feeds import Feeds, as_series
-from fracell.graph.machine import SAMPLE
-from fracell.graph.plan import Plan
-from fracell.graph.program import Program
-from fracell.graph.result import Result, RunStopped, Trace, concatenate
-from fracell.graph.runner import Runner
-from fracell.graph.traces import probe_trace, sink_traces
-from fracell.graph.tuning import retune
+from fracell.graph.contract.config import Run
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.feeds import Feeds, as_series
+from fracell.graph.engine.machine import SAMPLE
+from fracell.graph.engine.program import Program
+from fracell.graph.engine.result import Result, RunStopped, Trace, concatenate
+from fracell.graph.engine.runner import Runner
+from fracell.graph.engine.traces import probe_trace, sink_traces
+from fracell.graph.engine.tuning import retune
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 
 MAX_SAMPLES = 10**10

@@ -4,18 +4,16 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from fracell.graph.ports import Bound, Declaration, Port
-from fracell.graph.setting import Setting
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.ports import Bound, Declaration, Port
+from fracell.graph.contract.setting import Setting
 from fracell.jit import Array, Frame, Indices, Matrix, Vector
 from fracell.jit.frames import INTEGER, MATRIX, REAL, VECTOR, frame_slot
-
-if TYPE_CHECKING:
-    from fracell.graph.block import Config
 
 Form = TypeVar("Form", bound=BaseModel)
 
@@ -91,7 +89,7 @@ class Numeric(Setup[Bound]):
         self.check_range(setting.fit or (), "the fit bound ")
         return setting
 
-    def inputs(self, config: "Config") -> Iterable[Port]:
+    def inputs(self, config: Config) -> Iterable[Port]:
         setting = config.values[self.name]
         if setting.port and self.applies(config.values):
             width = len(setting.values)
@@ -165,7 +163,7 @@ class State(Declaration[Array]):
         bounds: tuple[float, float] = (-math.inf, math.inf),
         output: bool = True,
         role: Any = "",
-        width: Callable[["Config"], int] | None = None,
+        width: Callable[[Config], int] | None = None,
         prefix: str = "",
     ) -> None:
         """`output` also makes it an output port. Filters keep it within `bounds`."""
@@ -185,7 +183,7 @@ class State(Declaration[Array]):
             ),
         }  # fmt: skip
 
-    def outputs(self, config: "Config") -> Iterable[Port]:
+    def outputs(self, config: Config) -> Iterable[Port]:
         if self.output:
             yield Port(self.name, self.unit, self.help, role=self.role, field=self.name)
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from fracell.graph.block import BLOCK_TYPES, Block, Config
-from fracell.graph.diagram import SUBSYSTEM, Node
-from fracell.graph.ports import Port
-from fracell.graph.problems import Problem, suggest
+from fracell.graph.contract.block import BLOCK_TYPES, Block
+from fracell.graph.contract.config import Config
+from fracell.graph.contract.ports import Port
+from fracell.graph.contract.problems import Problem, suggest
+from fracell.graph.document.diagram import SUBSYSTEM, Node
 
 End = tuple[str, str]
 """A block's path and one of its ports."""

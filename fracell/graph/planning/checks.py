@@ -1,16 +1,13 @@
 """The problems that only show once a diagram is flattened and its widths are known."""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator
 
-from fracell.graph.boundary import Inport, Outport
-from fracell.graph.items import End, Item, join
-from fracell.graph.ports import TRIGGER_PORT, Inputs
-from fracell.graph.problems import Problem
-
-if TYPE_CHECKING:
-    from fracell.graph.plan import Plan
+from fracell.graph.contract.boundary import Inport, Outport
+from fracell.graph.contract.ports import TRIGGER_PORT, Inputs
+from fracell.graph.contract.problems import Problem
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.items import End, Item, join
 
 MAX_EVERY = 10**9
 
@@ -34,19 +31,21 @@ def block_problems(item: Item, as_model: bool) -> list[Problem]:
     return [Problem(item.path, port, message) for port, message in found]
 
 
-def timing_problems(plan: "Plan") -> Iterator[Problem]:
+def timing_problems(
+    diagram: Diagram, items: Iterable[Item], width: Callable[[End | None], int]
+) -> Iterator[Problem]:
     """Files are checked as they load, but Python code can assign anything."""
-    step, duration = plan.diagram.step, plan.diagram.duration
+    step, duration = diagram.step, diagram.duration
     if not 0 < step < math.inf:
         yield Problem("", "", f"the step is {step}. Set it above 0 s.")
     if duration is not None and not 0 <= duration < math.inf:
         message = f"the duration is {duration}. Set it to 0 s or more, or leave it empty."
         yield Problem("", "", message)
-    for item in plan.items.values():
+    for item in items:
         if item.node.every < 1 or item.every > MAX_EVERY:
             message = f"runs at every {item.every} samples. Use 1 to {MAX_EVERY:,}."
             yield Problem(item.path, "", message)
-        if item.is_subsystem and item.node.triggered and plan.width(item.trigger) > 1:
+        if item.is_subsystem and item.node.triggered and width(item.trigger) > 1:
             message = "takes a signal of width 1. Use a demux."
             yield Problem(item.path, TRIGGER_PORT, message)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.machine import SAMPLE, Loop, is_fault
-from fracell.graph.program import Program
+from fracell.graph.engine.machine import SAMPLE, Loop, is_fault
+from fracell.graph.engine.program import Program
 from fracell.jit import CALLBACK
 
 

@@ -1,0 +1,1 @@
+"""What a block declares. The document, planning and the engine all stand on it."""

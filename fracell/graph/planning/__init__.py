@@ -1,0 +1,1 @@
+"""From a diagram to a checked, flat and ordered plan."""
