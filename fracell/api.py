@@ -3,8 +3,8 @@
 from fracell.blocks.replay import open_log as read_log
 from fracell.errors import FracellError
 from fracell.graph.contract.problems import InvalidDiagram
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell, save
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import save
 from fracell.graph.engine.result import Result, RunStopped
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import validate

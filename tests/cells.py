@@ -4,6 +4,8 @@ import numpy as np
 
 import fracell
 from fracell import Diagram, Log, Simulation
+from fracell.graph.document.diagram import Override
+from fracell.graph.planning.levels import Level
 from fracell.library.models import MODELS
 
 LINEAR_OCV = {"value": [2.6, 4.6], "soc": [-0.5, 1.5]}
@@ -69,3 +71,14 @@ def track(model, log, kind="ukf", guess=None, **options):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def with_overrides(model, overrides):
+    """The model as a filter sees it, in a subsystem with these overrides."""
+    diagram = fracell.Diagram()
+    diagram.add(model, "cell")
+    diagram.node("cell").overrides = {key: Override(**given) for key, given in overrides.items()}
+    return Level(diagram).child("cell").diagram
+
+
+LOOPS = ["ffrls-afoupf", "mts-fo-mi-ukf", "sts-fo-mi-ukf"]

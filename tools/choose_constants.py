@@ -13,11 +13,15 @@ import numpy as np
 from measured_cases import load
 
 import fracell
-from fracell.library.parts import apply_cell, set_start
-from fracell.library.recommended.constants import CONSTANTS
-from fracell.library.recommended.drawing import recommended
+from fracell.library.parts import apply_cell, set_all
+from fracell.library.starts import capacity_of, set_start
 
-CENTRE = {"quick": 2.0, "polarisation_share": 0.2, "capacity_share": 0.15, "ocv_shift": 0.008}
+CENTRE = {
+    "quick_misfits": 2.0,
+    "polarisation_share": 0.2,
+    "capacity_share": 0.15,
+    "ocv_shift": 0.008,
+}
 FACTOR = 1.5
 
 
@@ -29,11 +33,12 @@ def fit(name):
 def score(job):
     """For each run on one fit: RMSE in %, shares inside 2σ and beyond both 4σ and 3%, and band."""
     name, cell, constants = job
-    drawing, found = recommended(replace(CONSTANTS, **constants)), {}
+    drawing, found = fracell.load("recommended"), {}
     apply_cell(drawing, cell)
+    set_all(drawing, constants)
     for index, run in enumerate(load()[1]):
         if run.fit == name:
-            set_start(drawing, soc0=run.guess, capacity=run.capacity)
+            set_start(drawing, soc0=run.guess, capacity=run.capacity or capacity_of(cell.model))
             result = fracell.Simulation(drawing, log=replace(run.log, soc=None)).run()
             rows = (run.log.time >= run.skipped_s) & (run.log.soc >= 0)
             soc, std = (

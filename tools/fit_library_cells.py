@@ -1,11 +1,16 @@
-"""Write the library's cell files. The public cells need their data's folder in FRACELL_DATA."""
+"""Write the library's cell files, and put the simulated ones into its diagrams.
+
+The public cells need their data's folder in FRACELL_DATA.
+"""
 
 import os
 from pathlib import Path
 
 import fracell
+from fracell.library import gallery
 from fracell.library.cells import FOLDER, SAMPLE_CAPACITY, SAMPLE_FIT_SOC
 from fracell.library.models import AUTOMATIC, MODELS
+from fracell.library.parts import apply_cell, find_cell
 from fracell.studies.reproducing import datasets
 
 PUBLIC = {
@@ -17,6 +22,11 @@ PUBLIC = {
 
 def save(cell, file, name, credit):
     cell.name, cell.credit = name, credit
+    for diagram_name, draw in gallery.DIAGRAMS.items():
+        diagram = draw()
+        if diagram.node(find_cell(diagram)).cell.name == name:
+            apply_cell(diagram, cell)
+            fracell.save(diagram, gallery.FOLDER / f"{diagram_name}.json")
     fracell.save(cell, FOLDER / f"{file}.json")
     print(file, cell.fit["rmse_v"], "V")
 

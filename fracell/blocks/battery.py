@@ -2,12 +2,14 @@
 
 import math
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.blocks.response import Complex, Response
 from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config
 from fracell.graph.contract.parameters import Choice, Parameter, State
 from fracell.graph.contract.ports import Input, Output
 from fracell.graph.engine.program import Context
@@ -39,6 +41,7 @@ class Resistor(Element, kind="resistor"):
     """voltage = R·current"""
 
     symbol = "R·i"
+    cell_roles = ("series",)
     voltage = Output("V", "The drop across it.")
     resistance = Parameter(0.05, "Ω", "R.", low=0, shown=True)
 
@@ -74,11 +77,24 @@ class ButlerVolmer(Element, kind="butler_volmer", title="Butler–Volmer drop"):
 class Branch(Element):
     """A resistor in parallel with a storing element."""
 
+    cell_roles: ClassVar[tuple[str, ...]] = ("branch",)
     resistance = Parameter(0.02, "Ω", "R.", above=0, shown=True)
     given = Choice(Given.CAPACITANCE, "Which of C and τ is set. The other follows from R.")
     capacitance = Parameter(1000.0, "F", "C.", above=0, when={"given": "capacitance"}, shown=True)
     time_constant = Parameter(20.0, "s", "τ.", above=0, when={"given": "time_constant"}, shown=True)
     voltage = State("V", "The drop across it.", std=0.005, drift=1e-4)
+
+    @classmethod
+    def role_rank(cls, config: Config) -> float:
+        """The logarithm of τ."""
+        logs = {
+            name: float(np.log(np.median(value.values)))
+            for name, value in config.values.items()
+            if name in ("resistance", "capacitance", "time_constant", "order")
+        }
+        if config.values["given"] == "time_constant":
+            return logs["time_constant"]
+        return (logs["resistance"] + logs["capacitance"]) / math.exp(logs.get("order", 0.0))
 
 
 class RC(Branch, kind="rc", title="RC branch"):
@@ -123,6 +139,7 @@ class CoulombCounter(Element, kind="coulomb_counter"):
     """d(soc)/dt = −(η·i + self_discharge)/(3600·capacity), with η = 1 on discharge"""
 
     symbol = "−∫i dt / Q"
+    cell_roles = ("counter",)
     capacity = Parameter(2.0, "Ah", "The charge between SOC 1 and 0.", above=0, shown=True)
     efficiency = Parameter(
         1.0, "", "η: the share of charging current that is stored.", above=0, high=1
@@ -184,6 +201,7 @@ class Hysteresis(Element, kind="hysteresis"):
     """
 
     symbol = "±M"
+    cell_roles = ("hysteresis",)
     magnitude = Parameter(
         0.01, "V", "Half the gap between charge and discharge.", low=0, shown=True
     )
@@ -218,6 +236,7 @@ class ThermalMass(Block, kind="thermal_mass", category="Battery"):
     """heat_capacity·dT/dt = heat − (T − ambient)/thermal_resistance"""
 
     symbol = "C·dT/dt"
+    cell_roles = ("thermal",)
     heat = Input("W", "The heat made inside.")
     ambient = Input("°C", "The surroundings.", default=ROOM_TEMPERATURE)
     heat_capacity = Parameter(45.0, "J/K", "Mass times specific heat.", above=0, shown=True)

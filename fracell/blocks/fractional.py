@@ -168,6 +168,7 @@ class CpeBranch(Fractional, Branch, kind="r_cpe", title="R‖CPE branch"):
     """
 
     symbol = "R ∥ CPE"
+    cell_roles = ("branch", "fractional")
     remembered = "voltage"
     capacitance = Parameter(
         1000.0, "F·s^(α−1)", "C.", above=0, when={"given": "capacitance"}, shown=True

@@ -9,7 +9,7 @@ from fracell.graph.contract import expression
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config
 from fracell.graph.contract.expression import Step, binary, unary
-from fracell.graph.contract.parameters import Parameter, Text
+from fracell.graph.contract.parameters import Formula, Parameter, Text
 from fracell.graph.contract.ports import Input, Inputs, Output, Port
 from fracell.graph.engine.program import Context
 from fracell.jit import Indices, Matrix, Vector, inline
@@ -120,13 +120,13 @@ class Expression(Block, kind="expression", category="Maths"):
     """y = the formula; each name in it is an input
 
     It is parsed, never run as code. A comparison gives 1 or 0, and where(c, a, b) gives a
-    where c is not 0.
+    where c is not 0. A name that is left unwired reads the variable of that name.
     """
 
     symbol = "f(u)"
     variables = Inputs(lambda c: map(Port, expression.parse(c.values["formula"]).variables))
     y = Output()
-    formula = Text("a * b", f"May hold {expression.SYNTAX}.", expression.parse, shown=True)
+    formula = Formula("a * b", f"May hold {expression.SYNTAX}.", expression.parse, shown=True)
     steps: Indices
     arguments: Vector
     stack: Matrix

@@ -100,7 +100,7 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
 
     def setup(self, context: Context) -> None:
         program = context.program
-        held = program.hold_tables and program.plan.is_hidden(context.item)
+        held = program.hold_tables and context.item.is_hidden
         self.stride = context.group if held else 1
 
     def output(self) -> None:
@@ -149,6 +149,7 @@ class Ocv(OcvCurve, kind="ocv", title="OCV map"):
     """
 
     symbol = "OCV(SOC)"
+    cell_roles = ("ocv",)
     soc = Input("", "State of charge.")
     temperature = Input("°C", "Cell temperature.", default=ROOM_TEMPERATURE)
     voltage = Output("V", "Open-circuit voltage.")

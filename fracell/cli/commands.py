@@ -49,7 +49,7 @@ def start(
         if not display_available():
             demo()
             return
-        from fracell.library.estimators import DEFAULT_ESTIMATOR
+        from fracell.library.gallery import DEFAULT_ESTIMATOR
 
         raise typer.Exit(open_editor(DEFAULT_ESTIMATOR, play=True))
 

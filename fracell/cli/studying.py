@@ -51,7 +51,7 @@ def compare(
     reading: Reading = None,
 ) -> None:
     """Score several estimators on one log, side by side."""
-    from fracell.library.estimators import ESTIMATORS
+    from fracell.library.gallery import ESTIMATORS
     from fracell.studies.comparing import compare
 
     names = [

@@ -12,8 +12,7 @@ from fracell.errors import FracellError
 from fracell.files import PathLike
 
 if TYPE_CHECKING:
-    from fracell.graph.document.diagram import Diagram
-    from fracell.graph.document.storage import Cell
+    from fracell.graph.document.diagram import Cell, Diagram
     from fracell.logs.log import Log
 
 # Debian's package for each library whose name does not give it away.

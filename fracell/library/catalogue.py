@@ -20,7 +20,8 @@ import fracell.blocks.routing
 import fracell.blocks.sensors
 import fracell.blocks.sinks
 import fracell.blocks.sources
-import fracell.blocks.tables  # noqa: F401
+import fracell.blocks.tables
+import fracell.graph.contract.virtual  # noqa: F401
 from fracell.graph.contract.block import BLOCK_TYPES, Block
 
 _CATEGORIES = (

@@ -5,7 +5,8 @@ from pathlib import Path
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.contract.problems import suggest
-from fracell.graph.document.storage import Cell, load_cell
+from fracell.graph.document.diagram import Cell
+from fracell.graph.document.storage import load_cell
 
 FOLDER = Path(__file__).with_name("fitted")
 

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from fracell.graph.contract.setting import Strict
+from fracell.graph.document.diagram import Cell
 from fracell.graph.document.documents import validate
-from fracell.graph.document.storage import Cell
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 

@@ -1,57 +1,38 @@
-"""The library's diagrams, by name."""
+"""Opening a diagram or a model, by library name or from a file."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.contract.problems import suggest
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell, load_diagram, load_file
-from fracell.library.bench import replay_with_cell
-from fracell.library.cells import SAMPLE_DRIVE_SOC, cell_names, open_cell, sample_cell
-from fracell.library.estimators import ESTIMATORS
-from fracell.library.identifying import IDENTIFIERS
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import load_diagram, load_file
+from fracell.library.cells import cell_names, open_cell
+from fracell.library.gallery import DIAGRAMS
+from fracell.library.links import follow_links
 from fracell.library.models import MODELS
-from fracell.library.parts import CELL, model_in, set_start
-
-
-def _simulation(model: str) -> Diagram:
-    cell = sample_cell(model).model
-    diagram = replay_with_cell(f"{cell.title} model", cell.description, model)
-    set_start(diagram, soc0=SAMPLE_DRIVE_SOC)
-    diagram.add("scope", "Voltage", inputs="model, measured")
-    diagram.add("error_metrics", "error")
-    diagram.add("display", "score", inputs="rmse")
-    diagram.add("recorder", "result", inputs="voltage_v, soc")
-    diagram.connect("log.current", f"{CELL}.current")
-    diagram.connect("log.temperature", f"{CELL}.temperature")
-    diagram.connect(f"{CELL}.voltage", "Voltage.model", "error.estimate", "result.voltage_v")
-    diagram.connect("log.voltage", "Voltage.measured", "error.reference")
-    diagram.connect(f"{CELL}.soc", "result.soc")
-    diagram.connect("error.rmse", "score.rmse")
-    return diagram
-
-
-GALLERY: dict[str, dict[str, Callable[[], Diagram]]] = {
-    "Estimators": ESTIMATORS,
-    "Identifiers": IDENTIFIERS,
-    "Models": {name: partial(_simulation, name) for name in MODELS},
-}
-DIAGRAMS = {name: draw for group in GALLERY.values() for name, draw in group.items()}
+from fracell.library.parts import model_in
 
 
 def open_diagram(source: Diagram | PathLike) -> Diagram:
-    """A copy of a diagram, a library diagram by name, or what a diagram or cell file holds."""
+    """A copy of a diagram, a library diagram by name, or what a diagram or cell file holds.
+
+    In a file, linked subsystems follow their sources.
+    """
+    return open_with_notes(source)[0]
+
+
+def open_with_notes(source: Diagram | PathLike) -> tuple[Diagram, list[str]]:
+    """As `open_diagram`, with what its links did."""
     if isinstance(source, Diagram):
-        return source.model_copy(deep=True)
+        return source.model_copy(deep=True), []
     if isinstance(source, str) and source in DIAGRAMS:
-        return DIAGRAMS[source]()
+        return DIAGRAMS[source](), []
     if not Path(source).suffix and not Path(source).exists():
         hint = suggest(str(source), DIAGRAMS)
         raise FracellError(f"'{source}' is neither a file nor a library diagram. {hint}")
-    return load_diagram(source)
+    diagram = load_diagram(source)
+    return diagram, follow_links(diagram)
 
 
 def open_model(source: Cell | Diagram | PathLike) -> Cell:
@@ -62,7 +43,9 @@ def open_model(source: Cell | Diagram | PathLike) -> Cell:
         if source in cell_names():
             source = open_cell(source)
         elif Path(source).is_file():
-            source = load_file(source)
+            found = load_file(source)
+            source = found if isinstance(found, Cell) else source
     if isinstance(source, Cell):
         return source.model_copy(deep=True)
-    return Cell(model=model_in(open_diagram(source)))
+    diagram = open_diagram(source)
+    return Cell(model=model_in(diagram))

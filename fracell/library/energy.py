@@ -3,8 +3,7 @@
 import numpy as np
 
 from fracell.errors import FracellError
-from fracell.graph.document.diagram import Diagram, Wire
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell, Diagram, Wire
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
@@ -16,7 +15,7 @@ _SOCS = np.round(np.linspace(-0.25, 1.1, 55), 3)
 
 
 def counts_energy(model: Diagram) -> bool:
-    return ENERGY in model.blocks and TO_SOC in model.blocks
+    return not model.counters() and any(node.type == "energy_counter" for _, node in model.walk())
 
 
 def on_energy(cell: Cell) -> Diagram:
@@ -40,32 +39,21 @@ def on_energy(cell: Cell) -> Diagram:
         for wire in model.wires
     ]
     model.remove(counter)
-    model.add(
-        "energy_counter", ENERGY, energy=round(values["capacity"].values[0] * (full - empty), 9)
-    )
-    model.add(
-        "lookup", TO_SOC, points=np.round((energies - empty) / (full - empty), 6), values=_SOCS
-    )
+    soe = np.round((energies - empty) / (full - empty), 6).tolist()
+    model.variables |= {
+        "soc0": {"value": float(values["initial"].values[0]), "help": "SOC at the first sample."},
+        "capacity": {"value": float(values["capacity"].values[0]), "unit": "Ah"},
+        "mean_voltage": {"value": round(float(full - empty), 9), "unit": "V"},
+        "soe": {"value": soe, "soc": _SOCS.tolist(), "help": "The energy left at each SOC."},
+    }
+    model.add("energy_counter", ENERGY, energy="capacity * mean_voltage", initial="at(soe, soc0)")
+    model.add("lookup", TO_SOC, points=soe, values=_SOCS)
     model.set(f"{ENERGY}.drift", _ENERGY_DRIFT)
     model.add("outport", "soe")
     model.connect(sources[f"{counter}.current"], f"{ENERGY}.current")
     model.connect(sources["voltage.u"], f"{ENERGY}.voltage")
     model.connect(f"{ENERGY}.soe", f"{TO_SOC}.u", "soe.u")
-    start_at(model, values["initial"].values[0])
     return model
-
-
-def start_at(model: Diagram, soc: float) -> None:
-    table = Plan(model).items[TO_SOC].config.values
-    model.set(
-        f"{ENERGY}.initial", round(np.interp(soc, table["values"].values, table["points"]), 6)
-    )
-
-
-def starting_soc(model: Diagram) -> float:
-    items = Plan(model).items
-    table, soe = items[TO_SOC].config.values, items[ENERGY].config.values["initial"].value
-    return round(float(np.interp(soe, table["points"], table["values"].values)), 4)
 
 
 def _working_voltages(cell: Cell, counter: str) -> Array:

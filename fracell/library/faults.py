@@ -5,7 +5,6 @@ import math
 from fracell.errors import FracellError
 from fracell.graph.contract.problems import suggest
 from fracell.graph.document.diagram import Diagram, Wire
-from fracell.library.parts import levels
 
 NO_FAULT = "none"
 _SIGNALS = ("current", "voltage", "temperature")
@@ -35,7 +34,7 @@ def add_fault(diagram: Diagram, text: str) -> None:
     """A sensor-error block goes after each replay block's output that the text names."""
     replays = [
         (level, name)
-        for level in levels(diagram).values()
+        for level in diagram.levels().values()
         for name, node in level.blocks.items()
         if node.type == "replay"
     ]

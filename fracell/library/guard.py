@@ -9,8 +9,8 @@ from pathlib import Path
 from fracell.blocks.replay import SAMPLES, log_path
 from fracell.errors import FracellError
 from fracell.files import PathLike, check_writable, same_file
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import SAMPLE_PREFIX, Cell, file_parameters, load_file
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import SAMPLE_PREFIX, file_links, file_parameters, load_file
 from fracell.library.cells import FOLDER
 
 
@@ -40,7 +40,7 @@ def check_outputs(outputs: Iterable[PathLike | None], *inputs: object) -> list[s
 
 def _bundled() -> list[PathLike]:
     """What `sample:` names, library cells and library diagrams read."""
-    return [*(log_path(SAMPLE_PREFIX + name) for name in SAMPLES), *FOLDER.glob("*.json")]
+    return [*(log_path(SAMPLE_PREFIX + name) for name in SAMPLES), *FOLDER.parent.glob("*/*.json")]
 
 
 def _files(given: object) -> Iterator[str]:
@@ -55,6 +55,7 @@ def _files(given: object) -> Iterator[str]:
         for node, name in file_parameters(given):
             if os.path.isfile(file := str(node.parameters[name])):  # noqa: PTH113
                 yield str(Path(file).absolute())
+        yield from (link.source for link in file_links(given) if Path(link.source).is_file())
     elif isinstance(given, list | tuple):
         if given and not isinstance(given[0], float):  # Else it is a column of a log.
             yield from (file for item in given for file in _files(item))

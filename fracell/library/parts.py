@@ -1,151 +1,146 @@
-"""Finding and replacing the parts of a diagram that belong to one particular cell."""
+"""Finding a diagram's cell, taking it out, and putting another in its place."""
 
-import math
+from collections.abc import Mapping
+from typing import Any
 
 from fracell.errors import FracellError
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import CELL, Cell, Diagram, Node, expression_in
+from fracell.graph.document.references import spelled
+from fracell.graph.document.starts import STARTS
 from fracell.graph.planning.items import join
+from fracell.graph.planning.levels import AS_DRAWN, WITH_VALUES, Level
 from fracell.graph.planning.plan import Plan
-from fracell.library.carry import carry_over, detached
-from fracell.library.doubts import fit_temperature, has_doubts, size_doubts, state_capacity
-from fracell.library.energy import counts_energy, on_energy, start_at, starting_soc
-from fracell.library.recommended import facts
-
-CELL = "cell"
-_COUNTER = "coulomb_counter"
+from fracell.graph.planning.standalone import Standalone
+from fracell.library.energy import counts_energy, on_energy
+from fracell.library.starts import first_guess, has_start, is_model, set_start
+from fracell.library.ties import detached, lifted
 
 
 def find_cell(diagram: Diagram) -> str:
-    """The path of the cell model: the subsystem named `cell`, or the only one that could be it."""
-    subsystems = {path: node.diagram for path, node in diagram.walk() if node.diagram is not None}
-    named = [path for path in subsystems if path.rpartition(".")[2] == CELL]
-    counting = [path for path, inner in subsystems.items() if counters(inner)]
-    found = named or list(Plan(diagram).models) or [p for p in counting if "." not in p]
+    """The path of the subsystem that is marked as the cell, or of the only one that could be it."""
+    nodes = {path: node for path, node in diagram.walk() if node.diagram is not None}
+    found = [path for path, node in nodes.items() if node.cell is not None]
+    # Programs that draw a diagram say which subsystem they mean by this name.
+    found = found or [path for path in nodes if path.rpartition(".")[2] == CELL]
+    if len(found) != 1:
+        plan = Plan(diagram)
+        counting = [path for path in nodes if "." not in path and diagram.level(path).counters()]
+        found = found or list(plan.models) or counting
+        idle = {path for path, item in plan.items.items() if item.is_off} | set(plan.skipped)
+        found = [path for path in found if path not in idle] or found
     if len(found) != 1:
         raise FracellError(
             f"The diagram has {len(found) or 'no'} subsystems that could be its cell model. "
-            f"Put the model in one subsystem, and name it '{CELL}'."
+            f"Put the model in one subsystem, and mark it as the cell or name it '{CELL}'."
         )
     return found[0]
 
 
+def set_all(diagram: Diagram, settings: Mapping[str, Any]) -> None:
+    """As `--set` does: variables and parameters by path, and `soc0` and `capacity` anywhere."""
+    for path, value in settings.items():
+        is_plain = path not in diagram.variables or isinstance(value, int | float)
+        if path in STARTS and is_plain and has_start(diagram, path):
+            set_start(diagram, **{path: value})
+        else:
+            diagram.set(model_path(diagram, path), value)
+
+
 def model_path(diagram: Diagram, path: str) -> str:
-    """`cell.r0.resistance` reaches the cell even where the diagram wraps it in another model."""
+    """`cell.r0.resistance` reaches the cell, wherever that is and whatever it is called."""
     first, dot, rest = path.partition(".")
-    return find_cell(diagram) + dot + rest if first == CELL and CELL not in diagram.blocks else path
+    is_alias = dot and first == CELL and CELL not in diagram.blocks
+    return find_cell(diagram) + dot + rest if is_alias else path
 
 
 def model_in(diagram: Diagram) -> Diagram:
     """The diagram itself if it has its own output ports, or else its cell model."""
-    kinds = {node.type for node in diagram.blocks.values()}
-    if "outport" in kinds and "replay" not in kinds:
-        return diagram
-    inner = diagram.node(find_cell(diagram)).diagram
-    assert inner is not None
-    return detached(inner).model_copy(update={"step": diagram.step})
+    return cell_in(diagram).model
 
 
 def cell_in(diagram: Diagram) -> Cell:
-    """Its model, with what the diagram knows of its fit."""
-    cell = Cell(model=model_in(diagram))
-    for level in filter(has_doubts, levels(diagram).values()):
-        cell.temperature = fit_temperature(level)
-    for level in filter(facts.is_recommended, levels(diagram).values()):
-        facts.recall(level, cell)
+    """Its model as a diagram of its own, with what is known of its fit."""
+    if is_model(diagram):
+        return Cell(model=diagram)
+    path = find_cell(diagram)
+    try:
+        cell = Level(diagram).at(path, WITH_VALUES).cell.model_copy(deep=True)
+    except ValueError as error:
+        raise FracellError(f"{path} cannot be taken out of its diagram: {error}.") from None
+    cell.model = detached(cell.model).model_copy(update={"step": diagram.step})
     return cell
 
 
-def counters(diagram: Diagram) -> list[str]:
-    return [path for path, node in diagram.walk() if node.type == _COUNTER]
+def apply_cell(diagram: Diagram, cell: Cell, path: str | None = None) -> None:
+    """Put a cell in the place of the diagram's, or of the subsystem at `path`.
 
-
-def capacity_of(model: Diagram) -> float | None:
-    """In Ah, if it has a coulomb counter."""
-    items = Plan(model).items
-    sizes = (items[path].config.values["capacity"].values.mean() for path in counters(model))
-    return next(map(float, sizes), None)
-
-
-def apply_cell(diagram: Diagram, cell: Cell) -> None:
-    """Put a cell's model in the place of the diagram's.
-
-    The first guess of SOC stays, and so does whatever ties the model to its estimator.
+    The first guess of SOC and the subsystem's overrides stay. Ports and marks that were drawn
+    into the old cell become overrides.
     """
-    node = diagram.node(find_cell(diagram))
-    assert node.diagram is not None
-    old, ports = node.diagram, _ports(diagram)
-    new = on_energy(cell) if counts_energy(old) else cell.model.model_copy(deep=True)
-    carry_over(old, new)
-    set_start(new, soc0=first_guess(old))
-    node.diagram, diagram.step = new, cell.model.step
-    _suit_surroundings(diagram, cell)
+    path = path or find_cell(diagram)
+    node, old = diagram.node(path), Level(diagram).at(path, AS_DRAWN)
+    ports, guess = _ports(diagram), first_guess(_alone(old))
+    new = on_energy(cell) if counts_energy(old.diagram) else cell.model.model_copy(deep=True)
+    node.overrides = lifted(old, new) | node.overrides
+    set_start(new, soc0=guess)
+    _hand_back_variables(diagram, old, new)
+    node.diagram, node.cell, node.parameters = new, cell.record().model_copy(deep=True), {}
+    node.link, diagram.step = None, cell.model.step
+    _follow(diagram, path, node)
     # A model need not take a temperature, or have an order to identify.
     gone = ports - _ports(diagram)
-    for path, level in levels(diagram).items():
+    for scope, level in diagram.levels().items():
         level.wires = [
             wire
             for wire in level.wires
-            if not gone & {join(path, wire.source), join(path, wire.target)}
+            if not gone & {join(scope, wire.source), join(scope, wire.target)}
         ]
 
 
-def _suit_surroundings(diagram: Diagram, cell: Cell) -> None:
-    """Set what lies outside the cell, but depends on it."""
-    for level in filter(facts.is_recommended, levels(diagram).values()):
-        facts.suit(level, cell)
-    for path, node in diagram.walk():
-        if node.type == "replay" and cell.temperature:
-            diagram.set(f"{path}.ambient", round(float(cell.temperature.values.mean()), 1))
-        if node.diagram and has_doubts(node.diagram):
-            size_doubts(node.diagram, cell)
-            stated = node.diagram.node("stated").parameters["value"]
-            for name in (name for name, n in diagram.blocks.items() if n.type == "hysteresis"):
-                diagram.set(f"{name}.capacity", stated)
+def _alone(level: Level) -> Diagram:
+    try:
+        return Standalone(level).diagram
+    except ValueError:
+        return level.diagram
 
 
-def levels(diagram: Diagram) -> dict[str, Diagram]:
-    """The diagram and its subsystems, by path."""
-    return {"": diagram} | {path: node.diagram for path, node in diagram.walk() if node.diagram}
+def _hand_back_variables(diagram: Diagram, old: Level, new: Diagram) -> None:
+    """A fit returns the variables that it was lent. They go back to where they are shared."""
+    try:
+        origins = Standalone(old).origins
+    except ValueError:
+        return
+    for name, origin in origins.items():
+        seen = old.variable(name)
+        if name in new.variables and seen and seen.path == origin:
+            value = new.variables.pop(name)
+            if not _is_derived(diagram, origin):
+                diagram.set(origin, value)
+
+
+def _is_derived(diagram: Diagram, variable: str) -> bool:
+    return expression_in(diagram.get(variable)) is not None
+
+
+def _follow(diagram: Diagram, path: str, node: Node) -> None:
+    """What belonged to the old cell, and is no expression over it."""
+    for target, value in diagram.on_new_cell.items():
+        if target in diagram.variables or target.rpartition(".")[0] in dict(diagram.walk()):
+            diagram.set(target, value)
+    diagram.on_new_cell = {}
+    stated = node.overrides["capacity"].value if "capacity" in node.overrides else None
+    if isinstance(stated, str) and stated in diagram.variables and not _is_derived(diagram, stated):
+        diagram.set(stated, spelled((*path.split("."), "rated_capacity")))
+    degrees = node.cell and node.cell.temperature
+    for block, each in diagram.walk():
+        if (
+            each.type == "replay"
+            and degrees
+            and not isinstance(each.parameters.get("ambient"), str)
+        ):
+            diagram.set(f"{block}.ambient", round(float(degrees.values.mean()), 1))
 
 
 def _ports(diagram: Diagram) -> set[str]:
     items = Plan(diagram).items.values()
     return {join(item.path, port) for item in items for port in (*item.inputs, *item.outputs)}
-
-
-def first_guess(model: Diagram) -> float | None:
-    """The SOC at which a model starts, if it has one."""
-    for level in levels(model).values():
-        if counts_energy(level):
-            return starting_soc(level)
-    items = Plan(model).items
-    return next((items[path].config.values["initial"].value for path in counters(model)), None)
-
-
-def check_start(*, soc0: float | None = None, capacity: float | None = None) -> None:
-    if soc0 is not None and not -0.25 <= soc0 <= 1.1:
-        raise FracellError(f"The starting SOC is {soc0:g}. Give it as a fraction: 0.8 for 80%.")
-    if capacity is not None and not 0 < capacity < math.inf:
-        raise FracellError(f"The capacity is {capacity:g}. Give it in Ah, above 0.")
-
-
-def set_start(
-    diagram: Diagram, *, soc0: float | None = None, capacity: float | None = None
-) -> None:
-    """Set the SOC at the first sample, and the capacity in Ah, wherever the diagram has them."""
-    check_start(soc0=soc0, capacity=capacity)
-    for model in levels(diagram).values():
-        if facts.is_recommended(model) and capacity is not None:
-            facts.state_capacity(model, capacity)
-        if counts_energy(model) and capacity is not None:
-            raise FracellError("This model counts energy. Set its energy counter's energy, in Wh.")
-        if has_doubts(model) and capacity is not None:
-            state_capacity(model, capacity)
-        if counts_energy(model) and soc0 is not None:
-            start_at(model, soc0)
-    for path, node in diagram.walk():
-        if soc0 is not None and node.type == _COUNTER:
-            diagram.set(f"{path}.initial", soc0)
-        if capacity is not None and node.type in (_COUNTER, "hysteresis"):
-            diagram.set(f"{path}.capacity", capacity)

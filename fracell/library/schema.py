@@ -14,17 +14,18 @@ from fracell.graph.contract.parameters import (
     Setup,
     Text,
 )
-from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.document.documents import FORMAT_VERSION
-from fracell.graph.document.storage import CELL_FORMAT, DIAGRAM_FORMAT, Cell
+from fracell.graph.document.storage import CELL_FORMAT, DIAGRAM_FORMAT
 from fracell.library.catalogue import catalogue
 from fracell.logs.options import ReadOptions
 
+_EXPRESSION = {"$ref": "#/$defs/Expression"}
 _FORMS: list[tuple[type, dict[str, Any]]] = [
     (Numeric, {"$ref": "#/$defs/Numeric"}),
-    (Integer, {"type": "integer"}),
-    (Number, {"type": ["number", "null"]}),
-    (Numbers, {"type": "array"}),
+    (Integer, {"anyOf": [{"type": "integer"}, _EXPRESSION]}),
+    (Number, {"anyOf": [{"type": ["number", "null"]}, _EXPRESSION]}),
+    (Numbers, {"anyOf": [{"type": "array"}, _EXPRESSION]}),
     (Flag, {"type": "boolean"}),
     (Text, {"type": "string"}),
     (Fields, {"$ref": "#/$defs/ReadOptions"}),
@@ -38,6 +39,9 @@ def schema() -> dict[str, Any]:
     """
     cell = Cell.model_json_schema()
     parts = cell.pop("$defs") | {"ReadOptions": ReadOptions.model_json_schema()}
+    parts["Expression"] = {"type": "string", "not": {"pattern": r"^[-+]?[\d.]*$"}}
+    for name in ("Setting", "Estimate"):
+        parts[name] = _with_expressions(parts[name])
     parts["Numeric"] = {
         "anyOf": [{"$ref": "#/$defs/Setting/properties/value"}, {"$ref": "#/$defs/Setting"}]
     }
@@ -52,8 +56,22 @@ def schema() -> dict[str, Any]:
     }
 
 
+def _with_expressions(part: Any) -> Any:
+    """Wherever it takes a number."""
+    if isinstance(part, list):
+        return [_with_expressions(item) for item in part]
+    if not isinstance(part, dict):
+        return part
+    if part.get("type") == "number":
+        return {"anyOf": [part, _EXPRESSION]}
+    return {key: _with_expressions(item) for key, item in part.items()}
+
+
 def _file(kind: str, body: dict[str, Any]) -> dict[str, Any]:
-    heading = {"format": {"const": kind}, "format_version": {"const": FORMAT_VERSION}}
+    heading = {
+        "format": {"const": kind},
+        "format_version": {"enum": [*range(1, FORMAT_VERSION + 1)]},
+    }
     return body | {
         "properties": {"$schema": {"type": "string"}, **heading, **body["properties"]},
         "required": [*heading, *body.get("required", [])],

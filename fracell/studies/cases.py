@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fracell.errors import FracellError
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.engine.result import Result
 from fracell.library.diagrams import open_diagram
 from fracell.library.faults import NO_FAULT, add_fault
-from fracell.library.parts import apply_cell, model_path, set_start
+from fracell.library.parts import apply_cell, set_all
+from fracell.library.starts import check_numbers, set_start
 from fracell.logs.log import Log
 from fracell.studies.estimating import estimator_diagram, starting_guess
 from fracell.studies.scoring import rms, score
@@ -25,16 +25,14 @@ class Case:
     """A text is the name of a library estimator."""
     cell: Cell | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """By `block.parameter`, or one of `START`."""
+    """By variable, by `block.parameter`, or one of `START`."""
     seed: int | None = None
     fault: str = NO_FAULT
 
     def draw(self, log: Log | None) -> Diagram:
         """A library estimator that has no `soc0` takes it from the log, if there is one."""
         soc0, capacity = (self.settings.get(name) for name in START)
-        for name, value in zip(START, (soc0, capacity), strict=True):
-            if not isinstance(value, int | float | None):
-                raise FracellError(f"{name} is {value!r:.40}. Give a number.")
+        check_numbers(soc0=soc0, capacity=capacity)
         if isinstance(self.diagram, str):
             if self.cell is None:
                 raise FracellError(
@@ -49,9 +47,7 @@ class Case:
             if self.cell is not None:
                 apply_cell(drawing, self.cell)
             set_start(drawing, soc0=soc0, capacity=capacity)
-        for path, value in self.settings.items():
-            if path not in START:
-                drawing.set(model_path(drawing, path), value)
+        set_all(drawing, {p: value for p, value in self.settings.items() if p not in START})
         if self.seed is not None:
             drawing.seed = self.seed
         add_fault(drawing, self.fault)

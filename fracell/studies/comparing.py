@@ -13,13 +13,12 @@ from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.contract.problems import suggest
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.engine.result import Result
 from fracell.graph.engine.simulation import Simulation
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
-from fracell.library.estimators import ESTIMATORS
+from fracell.library.gallery import ESTIMATORS
 from fracell.library.guard import check_outputs
 from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource

@@ -4,19 +4,19 @@ import numpy as np
 
 from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.fractional import Fractional
-from fracell.blocks.replay import open_log
+from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.contract.block import BLOCK_TYPES
 from fracell.graph.contract.problems import suggest
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.engine.simulation import Simulation
 from fracell.library.cells import open_cell
-from fracell.library.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from fracell.library.gallery import DEFAULT_ESTIMATOR, ESTIMATORS
 from fracell.library.guard import check_outputs
-from fracell.library.parts import apply_cell, counters, set_start
+from fracell.library.parts import apply_cell
 from fracell.library.probing import reading_limits
+from fracell.library.starts import set_start
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.screening import screened
@@ -64,17 +64,18 @@ def estimator_diagram(
 ) -> Diagram:
     if name not in ESTIMATORS:
         raise FracellError(f"There is no estimator '{name}'. {suggest(name, ESTIMATORS)}")
-    if "soc" not in cell.model.blocks or not counters(cell.model):
+    if "soc" not in cell.model.blocks or not cell.model.counters():
         raise FracellError(
             "The cell's model must have a coulomb counter, and an output port 'soc' wired to it."
         )
     diagram = ESTIMATORS[name]()
-    cell = cell.model_copy(deep=True)
-    set_start(cell.model, capacity=capacity)
     apply_cell(diagram, cell)
-    set_start(diagram, soc0=soc0)
-    if name != DEFAULT_ESTIMATOR:
-        diagram.set("log.limits", list(reading_limits(cell.model)))
+    set_start(diagram, soc0=soc0, capacity=capacity)
+    for path in (path for path, node in diagram.walk() if node.type == Replay.kind):
+        if diagram.get(f"{path}.limits") is None:
+            model = cell.model.model_copy(deep=True)
+            set_start(model, capacity=capacity)
+            diagram.set(f"{path}.limits", list(reading_limits(model)))
     return diagram
 
 
@@ -96,7 +97,7 @@ def guess_soc(model: Diagram, log: Log) -> float:
             "such cell, or give --soc0."
         )
     simulation = Simulation(model, lanes=len(_GUESSES))
-    for path in counters(model):
+    for path in model.counters():
         simulation.set(f"{path}.initial", _GUESSES)
     columns = {"current": log.current, "temperature": log.temperature}
     inputs = {

@@ -7,7 +7,7 @@ from fracell.errors import FracellError
 from fracell.graph.contract.problems import suggest
 from fracell.library.catalogue import catalogue
 from fracell.library.cells import cell_names, open_cell
-from fracell.library.diagrams import GALLERY
+from fracell.library.gallery import GALLERY
 
 
 def _blocks() -> dict[str, str]:

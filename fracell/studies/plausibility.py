@@ -6,11 +6,11 @@ import numpy as np
 
 from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell
 from fracell.graph.planning.plan import Plan
 from fracell.library.coverage import coverage_of
-from fracell.library.parts import capacity_of
 from fracell.library.probing import Probe, Response
+from fracell.library.starts import capacity_of
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log
 from fracell.logs.screening import screened

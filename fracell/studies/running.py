@@ -9,15 +9,15 @@ from typing import Any
 from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell, save
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import save
 from fracell.graph.engine.result import Result, RunStopped, concatenate
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import Plan
 from fracell.library.cells import open_cell
-from fracell.library.diagrams import open_diagram
+from fracell.library.diagrams import open_with_notes
 from fracell.library.guard import check_outputs
-from fracell.library.parts import apply_cell, model_path
+from fracell.library.parts import apply_cell, set_all
 from fracell.logs.grid import on_grid
 from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
@@ -71,22 +71,25 @@ def run(
 ) -> Outcome:
     """Run a diagram, a diagram file or a library diagram, and write the table `out` if given.
 
-    `set` maps `block.parameter` to a value. With `keep=False` results only stream to `out`, and
-    just the last samples are returned, so that memory stays flat.
+    `set` maps a variable, `block.parameter`, `soc0` or `capacity` to a value. With `keep=False`
+    results only stream to `out`, and just the last samples are returned,
+    so that memory stays flat.
 
     Offline identifiers fit their models when the run ends. An `out` that ends in .json then gets
     the cell, and of several the one that fits best.
     """
-    drawing = open_diagram(diagram)
+    drawing, notes = open_with_notes(diagram)
     if cell is not None:
         apply_cell(drawing, open_cell(cell))
-    for path, value in (set or {}).items():
-        drawing.set(model_path(drawing, path), value)
+    set_all(drawing, set or {})
     check_outputs([out], diagram, drawing, log, cell)
     simulation = _start(drawing, log, reading)
     if any(trace.sink == "identifier" for trace in simulation.traces):
-        return _identify(Plan(drawing), simulation, out, progress)
-    return finish(simulation, out, keep, progress)
+        outcome = _identify(Plan(drawing), simulation, out, progress)
+    else:
+        outcome = finish(simulation, out, keep, progress)
+    outcome.notes[:0] = notes
+    return outcome
 
 
 def _identify(

@@ -8,9 +8,9 @@ import numpy as np
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell
 from fracell.library.cells import open_cell
-from fracell.library.parts import check_start, first_guess
+from fracell.library.starts import check_start, first_guess
 from fracell.logs.grid import on_grid
 from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions

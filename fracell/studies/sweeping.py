@@ -17,13 +17,12 @@ from fracell.blocks.replay import log_sources, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.contract.problems import suggest
-from fracell.graph.document.diagram import Diagram, to_json
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell, Diagram, to_json
 from fracell.graph.planning.plan import Plan
 from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
-from fracell.library.estimators import ESTIMATORS
 from fracell.library.faults import NO_FAULT, parse_fault
+from fracell.library.gallery import ESTIMATORS
 from fracell.library.guard import check_outputs
 from fracell.library.parts import model_path
 from fracell.logs.grid import on_grid

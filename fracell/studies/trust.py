@@ -1,7 +1,7 @@
 """Turning a run's `status` column into notes that say when and why it cannot be trusted."""
 
 from fracell.graph.engine.result import Result
-from fracell.library.recommended.verdict import WIDE_BAND, Status
+from fracell.library.status import WIDE_BAND, Status
 
 _CAUSES = {
     Status.VOLTAGE_UNUSABLE: (

@@ -83,7 +83,7 @@ def test_a_paused_run_takes_a_new_value_and_a_new_probe():
     ("path", "value", "error", "message"),
     [
         ("r0.resistance", -1, FracellError, "out of range"),
-        ("r0.resistance", "high", FracellError, "not a finite number"),
+        ("r0.resistance", "high", FracellError, "no variable 'high'"),
         ("r0.resistance", [0.1, np.inf], FracellError, "not a finite number"),
         ("r0.resistance", [0.1, [1, 2]], FracellError, "one number, not a list"),
         ("r0.resistence", 1, FracellError, "Did you mean 'resistance'"),

@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 
 from fracell.errors import FracellError
 from fracell.graph.document import documents
-from fracell.graph.document.diagram import Note
-from fracell.graph.document.storage import Cell, load_cell, load_diagram, load_file, save
+from fracell.graph.document.diagram import Cell, Note
+from fracell.graph.document.storage import load_cell, load_diagram, load_file, save
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import Plan
 from tests.drawing import bench, cell, draw

@@ -61,7 +61,7 @@ WIRING = [
 PARAMETERS = [
     ("rc", "resistance", 0, "0 is out of range. It must be above 0 Ω"),
     ("rc", "resistence", 1, "Did you mean 'resistance'?"),
-    ("rc", "resistance", "low", "not a finite number"),
+    ("rc", "resistance", "low", "no variable 'low'"),
     ("rc", "resistance", [1, 2], "one number, not a list"),
     ("rc", "resistance", SOC_TABLE, "this table needs soc"),
     ("rc", "resistance", {"value": [1], "soc": [0, 1]}, "needs 2 values"),
@@ -110,18 +110,18 @@ def test_all_problems_are_listed_at_once():
         PAIR | {"open": "gain", "loop": "gain", "alien": "alien", "bad": ("cpe", {"order": 2})},
         TO_PAIR + "loop.y > loop.u; m.y > bad.current",
     )
-    diagram.wires.append(Wire(source="gone.y", target="alien.u"))
-    with pytest.raises(InvalidDiagram, match="has 6 problems") as error:
+    diagram.wires.append(Wire(source="gone.y", target="open.v"))
+    with pytest.raises(InvalidDiagram, match="has 7 problems") as error:
         Simulation(diagram)
     assert {p[:2] for p in pickle.loads(pickle.dumps(error.value)).problems} == {
         *[("open", "u"), ("loop", ""), ("alien", "")],
-        *[("bad", "order"), ("bad", "current"), ("gone", "y")],
+        *[("bad", "order"), ("bad", "current"), ("gone", "y"), ("open", "v")],
     }
 
 
 def test_every_block_type_accepts_its_own_defaults():
     for kind in BLOCK_TYPES:
-        found = validate(draw({"b": kind}))
+        found = validate(draw({"b": kind} | ({"sender": "goto"} if kind == "from" else {})))
         assert not [p for p in found if p.port in BLOCK_TYPES[kind].setups], kind
 
 

@@ -78,13 +78,13 @@ def test_a_refused_wire_says_why(window, user):
 
 def test_deleting_shows_a_problem_that_leads_to_its_block(window, user, qtbot):
     window.files.open("foukf")
-    user.click("error")
+    user.click("filter")
     qtbot.keyClick(user.view, Qt.Key.Key_Delete)
     problems = window.panels.problems
     assert "not wired" in problems.item(0).text()
     at = problems.visualItemRect(problems.item(0)).center()
     qtbot.mouseClick(problems.viewport(), Qt.MouseButton.LeftButton, pos=at)
-    assert window.document.selection == {"score"}
+    assert window.document.selection == {window.document.plan.problems[0].block}
 
 
 def test_entering_and_leaving_a_subsystem(window, user, qtbot):

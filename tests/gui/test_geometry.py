@@ -13,7 +13,7 @@ from fracell.gui import theme
 from fracell.gui.canvas import items
 from fracell.gui.canvas.routing import Router, Terminal, corners
 from fracell.library.catalogue import catalogue
-from fracell.library.diagrams import GALLERY
+from fracell.library.gallery import GALLERY
 
 
 def test_every_gallery_diagram_and_subsystem_is_tidy(window, user):

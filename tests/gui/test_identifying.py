@@ -1,7 +1,7 @@
 from PySide6.QtCore import Qt
 
 from fracell.gui.jobs.identifying import IdentifyingPart
-from fracell.library.identifying import IDENTIFIERS
+from fracell.library.gallery import IDENTIFIERS
 
 LEFT = Qt.MouseButton.LeftButton
 

@@ -3,22 +3,29 @@ import pytest
 
 import fracell
 from fracell.errors import FracellError
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell
 from fracell.graph.planning.plan import Plan
-from fracell.library.carry import carry_over, detached, expose
-from fracell.library.loops import LOOPS
-from tests.cells import cell, drive, rms, simulate
+from fracell.library.parts import apply_cell
+from fracell.library.ties import detached
+from tests.cells import LOOPS, cell, drive, rms, simulate, with_overrides
 
 TABLE = {"value": [0.016, 0.01, 0.009], "soc": [0.0, 0.5, 1.0]}
 
 
 def with_ports():
-    old = cell("2cpe")
-    for port, path in [("r1", "resistance"), ("tau1", "time_constant"), ("order1", "order")]:
-        expose(old, port, f"branch1.{path}")
+    ports = {"resistance": "r1", "time_constant": "tau1", "order": "order1"}
+    old = with_overrides(cell("2cpe"), {f"branch1.{n}": {"port": p} for n, p in ports.items()})
     old.add("outport", "u_df")
     old.connect("branch2.voltage", "u_df.u")
     return old
+
+
+def swapped(old, new):
+    """The new cell as it runs in the old one's place."""
+    diagram = fracell.Diagram()
+    diagram.add(old, "cell")
+    apply_cell(diagram, Cell(model=new))
+    return Plan(diagram).levels["cell"].diagram
 
 
 def defaults(model):
@@ -27,7 +34,7 @@ def defaults(model):
 
 def test_ports_carry_over_where_the_cell_has_their_blocks():
     new = cell("1rc", branch1__resistance=TABLE)
-    carry_over(with_ports(), new)
+    new = swapped(with_ports(), new)
     assert defaults(new) == {"r1": 0.01, "tau1": 30.0}
     assert "u_df" not in new.blocks
     assert not fracell.validate(new)
@@ -36,7 +43,7 @@ def test_ports_carry_over_where_the_cell_has_their_blocks():
 def test_a_branch_given_by_capacitance_behaves_as_before():
     new = cell("2cpe", branch1__given="capacitance", branch1__capacitance=700.0)
     before = simulate(new, drive(200)).voltage
-    carry_over(with_ports(), new)
+    new = swapped(with_ports(), new)
     assert defaults(new)["tau1"] == pytest.approx(7.0 ** (1 / 0.8))
     assert "u_df" in new.blocks
     assert simulate(new, drive(200)).voltage == pytest.approx(before, abs=1e-12)
@@ -45,7 +52,7 @@ def test_a_branch_given_by_capacitance_behaves_as_before():
 def test_estimate_marks_scale_with_the_value():
     marked = {"value": 2.0, "estimate": {"std": 0.2, "drift": 1e-4}}
     new = cell("1rc", counter__capacity=50.0)
-    carry_over(cell("2rc", counter__capacity=marked), new)
+    new = swapped(cell("2rc", counter__capacity=marked), new)
     setting = Plan(new).knobs["counter.capacity"].setting
     assert (setting.value, setting.estimate.std) == pytest.approx((50.0, 5.0))
     assert setting.estimate.drift == pytest.approx(2.5e-3)

@@ -9,7 +9,7 @@ import pytest
 import fracell
 from fracell import Cell, Log
 from fracell.library.parts import apply_cell, cell_in
-from fracell.library.recommended.verdict import Status
+from fracell.library.status import Status
 from fracell.studies.estimating import estimator_diagram
 from tests.cells import FLAT_OCV, cell, drive, rms, simulate
 

@@ -10,7 +10,7 @@ from fracell.cli.commands import app
 from fracell.cli.options import add_reading_flags
 from fracell.library.catalogue import catalogue
 from fracell.library.cells import cell_names
-from fracell.library.diagrams import DIAGRAMS
+from fracell.library.gallery import DIAGRAMS
 
 
 def _call(name, function):

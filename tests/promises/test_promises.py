@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import fracell
+from fracell.graph.document.documents import read_document
 from fracell.graph.document.storage import load_file
 from fracell.library.cells import FOLDER
-from fracell.library.diagrams import DIAGRAMS
+from fracell.library.gallery import DIAGRAMS
 from tests.promises.surface import surface
 
 HERE = Path(__file__).parent
@@ -28,6 +29,15 @@ def read(path):
     return json.loads(path.read_text(encoding="utf-8"))
 
 
+def holds(migrated, released):
+    """A migration may add keys, and put an expression in the place of a number."""
+    if isinstance(released, dict):
+        return all(holds(migrated[key], value) for key, value in released.items())
+    if isinstance(released, list):
+        return len(migrated) == len(released) and all(map(holds, migrated, released))
+    return migrated == released or (isinstance(migrated, str) and isinstance(released, float))
+
+
 def test_no_released_name_argument_flag_or_default_is_gone():
     released = (HERE / "surface.txt").read_text(encoding="utf-8").splitlines()
     assert set(released) - {line.strip() for line in surface()} == set()
@@ -38,8 +48,9 @@ def test_a_released_file_opens_whole_and_gives_its_results(path, tmp_path):
     content = load_file(path)
     fracell.save(content, tmp_path / "again.json")
     assert load_file(tmp_path / "again.json") == content
-    # Once a migration exists, compare with the migrated document.
-    assert read(tmp_path / "again.json") == read(path)
+    migrated = read_document(path)[1]
+    assert read_document(tmp_path / "again.json")[1] == migrated
+    assert holds(migrated, {k: v for k, v in read(path).items() if not k.startswith("format")})
     is_cell = isinstance(content, fracell.Cell)
     outcome = fracell.run(path, log="sample:drive" if is_cell else None)
     expected = RESULTS[f"{path.parent.name}/{path.name}"]

@@ -3,8 +3,7 @@ import pytest
 
 import fracell
 from fracell import Cell, FracellError, ReadOptions
-from fracell.library.diagrams import GALLERY
-from fracell.library.estimators import ESTIMATORS
+from fracell.library.gallery import ESTIMATORS, GALLERY
 from tests.cells import cell, drive, rms, simulate
 
 

@@ -8,7 +8,7 @@ import fracell
 from fracell import FracellError
 from fracell.blocks.identifiers.offline import METHODS
 from fracell.graph.planning.plan import Plan
-from fracell.library.identifying import IDENTIFIERS
+from fracell.library.gallery import IDENTIFIERS
 from fracell.library.models import fitted
 from fracell.studies.fitting.certainty import standard_errors
 from fracell.studies.fitting.objective import Objective

@@ -43,6 +43,8 @@ class Block(Frame):
     """A sink whose inputs are kept: `scope`, `display` or `recorder`."""
     fed_when_live: ClassVar[bool] = False
     """In a live run the caller supplies its outputs."""
+    cell_roles: ClassVar[tuple[str, ...]] = ()
+    """What it is in a cell, such as `branch`. Overrides find it by these."""
 
     lanes: int
     dt: float
@@ -114,6 +116,11 @@ class Block(Frame):
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
         """Further problems: each a port or parameter, and a message."""
         return ()
+
+    @classmethod
+    def role_rank(cls, config: Config) -> float:
+        """Blocks of one role are counted in this order, and else as they were drawn."""
+        return 0.0
 
     @classmethod
     def samples(cls, config: Config, run: Run) -> int | None:

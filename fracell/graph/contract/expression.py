@@ -40,6 +40,7 @@ class Step(IntEnum):
     AT_MOST = 23
     EQUAL = 24
     WHERE = 25
+    AT = 26
 
 
 _FUNCTIONS = {
@@ -69,8 +70,8 @@ class Expression(NamedTuple):
     variables: list[str]
 
 
-def parse(text: str) -> Expression:
-    """Raises ValueError, with a message for users."""
+def parse(text: str, *, tables: bool = False) -> Expression:
+    """Raises ValueError, with a message for users. With `tables`, at(table, soc) is allowed."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the expression is over {MAX_LENGTH} characters. Split it over blocks")
     if "#" in text:
@@ -79,13 +80,13 @@ def parse(text: str) -> Expression:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
-        _emit(tree.body, parsed)
+        _emit(tree.body, parsed, _FUNCTIONS | ({"at": (Step.AT, 2)} if tables else {}))
     except (SyntaxError, RecursionError, MemoryError, OverflowError, UnicodeError):
         raise ValueError(f"cannot read {text!r:.60}. An expression holds {SYNTAX}") from None
     return parsed
 
 
-def _emit(node: ast.expr, parsed: Expression) -> None:
+def _emit(node: ast.expr, parsed: Expression, functions: dict[str, tuple[Step, int]]) -> None:
     operands: list[ast.expr] = []
     argument = 0.0
     match node:
@@ -100,7 +101,7 @@ def _emit(node: ast.expr, parsed: Expression) -> None:
                 parsed.variables.append(name)
             step, argument = Step.VARIABLE, parsed.variables.index(name)
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-            return _emit(operand, parsed)
+            return _emit(operand, parsed, functions)
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             step, operands = Step.NEGATE, [operand]
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
@@ -109,14 +110,14 @@ def _emit(node: ast.expr, parsed: Expression) -> None:
             step, operands = _OPERATORS[type(op)], [left, right]
         case ast.Compare(left, [op], [right]) if type(op) in _MIRRORED:
             step, operands = _MIRRORED[type(op)], [right, left]
-        case ast.Call(ast.Name(id=name), operands, []) if name in _FUNCTIONS:
-            step, count = _FUNCTIONS[name]
+        case ast.Call(ast.Name(id=name), operands, []) if name in functions:
+            step, count = functions[name]
             if len(operands) != count:
                 raise ValueError(f"{name} takes {count} argument(s), not {len(operands)}")
         case _:
             raise ValueError(f"{ast.unparse(node)!r:.60} is not allowed. Use {SYNTAX}")
     for operand in operands:
-        _emit(operand, parsed)
+        _emit(operand, parsed, functions)
     return parsed.steps.append((step, argument))
 
 

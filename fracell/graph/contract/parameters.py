@@ -21,6 +21,8 @@ Form = TypeVar("Form", bound=BaseModel)
 class Setup(Declaration[Bound]):
     """Anything that a user sets on a block."""
 
+    takes_expressions = False
+
     def __init__(
         self,
         default: Any,
@@ -76,6 +78,7 @@ class Numeric(Setup[Bound]):
     modes: tuple[str, ...] = ()
     """Which of `table`, `port`, `fit` and `estimate` it allows."""
     vector = False
+    takes_expressions = True
 
     def parse(self, given: Any) -> Setting:
         setting = Setting.parse(given)
@@ -204,6 +207,7 @@ def _number(given: Any) -> float:
 
 class Integer(Option[int]):
     slot = INTEGER
+    takes_expressions = True
 
     def parse(self, given: Any) -> int:
         if _number(given) != int(given) or abs(given) >= 2**62:
@@ -216,6 +220,7 @@ class Number(Option[float]):
     """With a default of None it may be left empty, which kernels see as NaN."""
 
     slot = REAL
+    takes_expressions = True
 
     def parse(self, given: Any) -> float | None:
         if given is None and self.default is None:
@@ -231,6 +236,7 @@ class Numbers(Option[Array]):
     """A list of numbers, or of rows of them. Kernels see one flat row."""
 
     slot = VECTOR
+    takes_expressions = True
 
     def parse(self, given: Any) -> list[Any]:
         if given == []:
@@ -283,6 +289,10 @@ class Text(Option[str]):
             raise ValueError(f"{given!r:.60} is not text. Put it in quotes")
         self._check(given)
         return given
+
+
+class Formula(Text):
+    """An expression whose names are the block's inputs. Unwired, they read variables."""
 
 
 def names_in(text: str) -> list[str]:

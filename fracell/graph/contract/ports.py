@@ -12,6 +12,7 @@ Bound = TypeVar("Bound")
 
 MODEL_PORT = "model"
 TRIGGER_PORT = "trigger"
+BUS_PORT = "bus"
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Port:
     name: str
     unit: str = ""
     help: str = ""
-    kind: Literal["scalar", "vector", "model"] = "scalar"
+    kind: Literal["scalar", "vector", "model", "bus"] = "scalar"
     default: float | None = None
     """The value of an unwired input. None: it must be wired."""
     direct: bool = True

@@ -9,15 +9,16 @@ from pydantic import BaseModel, ValidationError
 
 from fracell.errors import FracellError
 from fracell.files import PathLike, write_text
+from fracell.graph.document import version1
 
 Model = TypeVar("Model", bound=BaseModel)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 50_000_000
 _LINE_WIDTH = 100
 
 # MIGRATIONS[n] turns a document of version n into one of version n + 1.
-MIGRATIONS: Mapping[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: Mapping[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: version1.migrate}
 
 
 def read_document(path: PathLike) -> tuple[str, dict[str, Any]]:

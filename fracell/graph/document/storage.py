@@ -1,33 +1,24 @@
 """Diagram files and cell files."""
 
+import hashlib
+import json
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, JsonValue
-
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.contract.block import BLOCK_TYPES
 from fracell.graph.contract.parameters import File
-from fracell.graph.contract.setting import Setting, Strict
-from fracell.graph.document.diagram import Diagram, Node
+from fracell.graph.document.diagram import Cell, Diagram, Link, Node
 from fracell.graph.document.documents import read_document, validate, write_document
 
 DIAGRAM_FORMAT = "fracell-diagram"
 CELL_FORMAT = "fracell-cell"
 SAMPLE_PREFIX = "sample:"
-
-
-class Cell(Strict):
-    """A fitted model. Its `step` and its blocks' memories are those it was fitted with."""
-
-    name: str = ""
-    credit: str = Field("", description="Whose measurements it was fitted to.")
-    temperature: Setting | None = Field(None, description="During the fit, in °C, if it was known.")
-    fit: dict[str, JsonValue] = Field(default_factory=dict, description="How the fit went.")
-    model: Diagram
+CELL_PREFIX, LIBRARY_PREFIX = "cell:", "library:"
+_LAYOUT = {"position", "size", "flipped", "link", "diagram"}
 
 
 def load_diagram(path: PathLike) -> Diagram:
@@ -91,5 +82,32 @@ def file_parameters(diagram: Diagram) -> Iterator[tuple[Node, str]]:
 
 
 def _map_paths(content: Diagram | Cell, change: Callable[[str], str]) -> None:
-    for node, name in file_parameters(content.model if isinstance(content, Cell) else content):
+    diagram = content.model if isinstance(content, Cell) else content
+    for node, name in file_parameters(diagram):
         node.parameters[name] = change(str(node.parameters[name]))
+    for link in file_links(diagram):
+        link.source = change(link.source)
+
+
+def file_links(diagram: Diagram) -> Iterator[Link]:
+    links = (node.link for _, node in diagram.walk() if node.link)
+    return (link for link in links if not link.source.startswith((CELL_PREFIX, LIBRARY_PREFIX)))
+
+
+def digest(content: Diagram | Cell) -> str:
+    """Of all that can change a result: not of notes, or of where blocks and wires lie."""
+
+    def meaning(level: Diagram) -> Any:
+        blocks = [
+            [name, node.model_dump(exclude=_LAYOUT, exclude_defaults=True, warnings=False)]
+            + ([meaning(node.diagram)] if node.diagram else [])
+            for name, node in level.blocks.items()
+        ]
+        wires = sorted((wire.source, wire.target) for wire in level.wires)
+        return [float(level.step), level.seed, level.variables, blocks, wires]
+
+    record = content.record().model_dump() if isinstance(content, Cell) else None
+    model = content.model if isinstance(content, Cell) else content
+    return hashlib.sha256(
+        json.dumps([record, meaning(model)], sort_keys=True).encode()
+    ).hexdigest()[:16]

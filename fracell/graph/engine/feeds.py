@@ -36,9 +36,9 @@ class Feeds:
         }
         for item in program.plan.order:
             if self._live and item.block and item.block.fed_when_live:
-                for name, port in item.outputs.items():
+                for name in item.signal_outputs:
                     key = join(item.path, name) if name in self._places else name
-                    self._places[key] = program.rows((item.path, name)), port.default
+                    self._places[key] = program.rows((item.path, name)), item.outputs[name].default
         self.rows = [row for rows, _ in self._places.values() for row in rows]
 
     def check_names(self, inputs: Mapping[str, object]) -> None:

@@ -20,13 +20,16 @@ class MemoryMap:
             self.states[key] = range(self.states.get(key, row).start, row.stop)
         self.advanced = sum(state.name not in plan.knobs for state in plan.states)
         missing = _may_be_missing(plan)
-        ends = [(item.path, name) for item in plan.order for name in item.outputs]
+        ends = [(item.path, name) for item in plan.order for name in item.signal_outputs]
         self._place(plan, [end for end in ends if end not in missing])
         self.finite = self.size
         self._place(plan, [end for end in ends if end in missing])
         self.checked = self.size
         for item in plan.order:
             self._place_parameters(item)
+        for variable, holder in plan.unknowns.items():
+            own = self.states[holder.path, "value"] if holder else None
+            self.parameters[variable.path] = own or self.constant(*variable.setting.values)
 
     def constant(self, *values: float) -> range:
         rows = self._take(len(values))
@@ -58,7 +61,8 @@ def _may_be_missing(plan: Plan) -> set[End]:
     for item in plan.order:
         assert item.block
         fed = not item.block.absorbs_missing and not found.isdisjoint(plan.direct_sources(item))
-        for name, port in item.outputs.items():
+        for name in item.signal_outputs:
+            port = item.outputs[name]
             if port.missing or (fed and not isinstance(item.block.declarations[port.field], State)):
                 found.add((item.path, name))
     return found

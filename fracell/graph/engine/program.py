@@ -87,8 +87,28 @@ class Program(Machine):
     def view(self, rows: range) -> Array:
         return self.signals[rows.start : rows.stop]
 
+    def derive(self) -> None:
+        """Give the parameters that follow unknowns the values that those now have in each lane."""
+        if not self.plan.derived:
+            return
+        unknowns = {variable.path: self.knob(variable.path) for variable in self.plan.unknowns}
+        for item, name in self.plan.derived:
+            rows, given = self.knob(join(item.path, name)), item.node.parameters[name]
+            own = {variable.path: unknowns[variable.path] for variable in item.unknowns[name]}
+            if source := item.scope.source_of(given):
+                rows[:] = own[source.path]
+                continue
+            for lane in range(self.lanes):
+                try:
+                    rows[:, lane] = item.scope.numbers(
+                        given, {p: v[:, lane] for p, v in own.items()}
+                    )
+                except ValueError:
+                    rows[:, lane] = np.nan
+
     def reset(self) -> None:
         """Put states and histories back to their start. Parameters stay as they are."""
+        self.derive()
         for (path, name), rows in self.memory.states.items():
             state = self._state(path, name)
             if state:
@@ -164,7 +184,7 @@ class Program(Machine):
             (item.path, name): memory.constant(*[port.default] * (port.width or 1))
             for item in plan.order
             for name, port in item.inputs.items()
-            if name not in item.sources and port.default is not None
+            if name not in item.sources and port.default is not None and port.kind != "bus"
         }
         for item in (item for item in plan.order if item.block is Inport):
             rows = memory.outputs[item.path, "y"]

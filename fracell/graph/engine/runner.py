@@ -57,7 +57,7 @@ class Runner(Loop):
                 raise error
             return path, f"{path or 'The engine'} raised {type(error).__name__}: {error}"
         # States, then outputs in the order of execution: the first one found is the cause.
-        ends = [(item.path, name) for item in program.plan.order for name in item.outputs]
+        ends = [(item.path, name) for item in program.plan.order for name in item.signal_outputs]
         places = [
             *program.memory.states.items(),
             *((end, program.memory.outputs[end]) for end in ends),

@@ -50,6 +50,10 @@ class Simulation:
         self._plan.require_valid()
         self._inputs = {name: as_series(name, data) for name, data in (inputs or {}).items()}
         self._run = Run(diagram.step, diagram.seed, log, live)
+        self._run.notes += dict.fromkeys(
+            f"A part that feeds no result is skipped. {cause}"
+            for cause in self._plan.skipped.values()
+        )
         self._run.samples = self._count_samples()
         self._endless = self._run.samples is None
         self._program = Program(self._plan, self._run, lanes)
@@ -96,7 +100,7 @@ class Simulation:
         self._runner = Runner(self._program, feed_rows, record_rows, capacity, checked=True)
 
     def set(self, path: str, value: Any) -> None:
-        """Change `block.parameter` from the next sample on, in filters' copies of a model too.
+        """Change `block.parameter` or a variable from the next sample on, in filters' models too.
 
         In a run with lanes, an array with a number per lane sets each lane by itself.
         """

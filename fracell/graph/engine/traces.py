@@ -33,16 +33,27 @@ def sink_traces(program: Program) -> dict[Trace, range]:
 
 def probe_trace(program: Program, output: str) -> tuple[Trace, range]:
     plan = program.plan
-    path, _, port = output.rpartition(".")
+    named = [
+        (item.path, port)
+        for item in plan.items.values()
+        for port, label in item.node.labels.items()
+        if label == output
+    ]
+    if len(named) > 1:
+        raise FracellError(f"Several signals are named '{output}'. Give one as {join(*named[0])}.")
+    path, port = named[0] if named else plan.diagram.current_path(output).rpartition(".")[::2]
     item = plan.items.get(path)
     if not item or port not in item.outputs:
         known = (join(item.path, name) for item in plan.order for name in item.outputs)
         raise FracellError(f"There is no output '{output}'. {suggest(output, known)}")
     source = plan.resolve((path, port))
+    if path in plan.skipped:
+        raise FracellError(f"'{output}' is not simulated, because of {plan.skipped[path]}")
     if source not in program.memory.outputs:
         raise FracellError(
-            f"'{output}' is not simulated: it is a model, or part of a subsystem that only serves "
-            "as one. Watch the filter's outputs, or wire the subsystem's inputs."
+            f"'{output}' is not simulated: it is commented out, a bus, a model, or part of a "
+            "subsystem that only serves as one. Watch the filter's outputs, "
+            "or wire the subsystem's inputs."
         )
     return _trace(program, output, source, "probe", (path, port)), program.rows(source)
 

@@ -16,7 +16,7 @@ def block_problems(item: Item, as_model: bool) -> list[Problem]:
     assert item.block
     found = list(item.block.check(item.config))
     widths = item.config.widths
-    for name, port in item.inputs.items():
+    for name, port in (pair for pair in item.inputs.items() if pair[1].kind != "bus"):
         wanted = 1 if port.kind == "scalar" else port.width
         group = item.block.declarations.get(port.field)
         if isinstance(group, Inputs) and group.broadcast and widths[name] > 1:

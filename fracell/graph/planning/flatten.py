@@ -5,18 +5,23 @@ from dataclasses import replace
 from typing import Any
 
 from fracell.graph.contract.boundary import Inport, Outport
-from fracell.graph.contract.parameters import Parameter
-from fracell.graph.contract.ports import MODEL_PORT, TRIGGER_PORT, ModelInput, Port
+from fracell.graph.contract.ports import BUS_PORT, MODEL_PORT, TRIGGER_PORT, ModelInput, Port
 from fracell.graph.contract.problems import Problem, suggest
-from fracell.graph.document.diagram import Diagram, Node
-from fracell.graph.planning.items import End, Item, join, make_item
+from fracell.graph.contract.virtual import BusCreator, BusSelector, From, Goto
+from fracell.graph.document.diagram import Diagram
+from fracell.graph.planning.hidden import HiddenBlocks
+from fracell.graph.planning.items import End, Item, join, make_item, names_read, sentence
+from fracell.graph.planning.levels import Level
+from fracell.graph.planning.routes import Routes
+from fracell.graph.planning.scope import UnknownFact
+from fracell.graph.planning.standalone import Standalone
 
 MAX_BLOCKS = 20_000
 MAX_NESTING = 30
-TABLE_KIND = "table"
 
 _TRIGGER = Port(TRIGGER_PORT, help="The block runs at samples where this is above 0.")
 _MODEL = Port(MODEL_PORT, help="This drawing, for filters and identifiers.", kind="model")
+_TAKES = {"model": "a subsystem's model port", "bus": "a bus", "signal": "a signal"}
 
 
 class Flattener:
@@ -24,81 +29,88 @@ class Flattener:
 
     def __init__(self, diagram: Diagram, plan_model: Callable[[Diagram], Any]) -> None:
         self.items: dict[str, Item] = {}
+        self.levels: dict[str, Level] = {}
         self.problems: list[Problem] = []
         self.models: dict[str, Any] = {}
+        self.wires: list[tuple[End, End]] = []
         self._plan_model = plan_model
         self._children: dict[str, list[Item]] = {}
-        self._wires: list[tuple[End, End]] = []
-        self._collect(diagram, "")
-        self._feeds = {target: source for source, target in self._wires}
-        self._used = {source for source, _ in self._wires}
-        for item in self.items.values():
+        self._collect(Level(diagram))
+        self._used = {source for source, _ in self.wires}
+        self._fed = {target for _, target in self.wires}
+        self.routes = Routes(self.items, self.wires, self.problems)
+        # A filter's ports mirror its model, which may reach it through other blocks.
+        for item in sorted(self.items.values(), key=_uses_model):
             self._find_ports(item)
+        for item in self.items.values():
+            self._adopt_kinds(item)
         self._check_wires()
         for item in self.items.values():
             self._inherit(item)
-            self._connect(item)
-        for item in list(self.items.values()):
-            self._add_tables(item)
-
-    def resolve(self, end: End | None) -> End | None:
-        """Follow an output back through input and output ports, to the block that makes it."""
-        for _ in range(len(self.items) + 1):
-            item = self.items.get(end[0]) if end else None
-            if not end or not item:
-                return None
-            if item.is_subsystem and end[1] != MODEL_PORT:
-                end = self._feeds.get((join(*end), "u"))
-            elif item.block is Inport and (item.parent, item.name) in self._feeds:
-                end = self._feeds[item.parent, item.name]
-            else:
-                return end
-        self._report(end[0] if end else "", "", "this signal only feeds itself. Remove a wire.")
-        return None
+            if not item.is_off:
+                self._connect(item)
+        hidden = HiddenBlocks(self.items, self.routes, self.problems)
+        for item in [item for item in self.items.values() if not item.is_off]:
+            hidden.add_for(item)
+        self.estimated = hidden.estimated
 
     def _report(self, block: str, port: str, message: str) -> None:
         self.problems.append(Problem(block, port, message))
 
-    def _collect(self, diagram: Diagram, prefix: str) -> None:
+    def _collect(self, level: Level, is_off: bool = False) -> None:
+        prefix, diagram = level.path, level.diagram
         children = self._children.setdefault(prefix, [])
+        self.levels[prefix] = level
         if prefix.count(".") >= MAX_NESTING:
             self._report(prefix, "", f"subsystems nest over {MAX_NESTING} deep. Flatten some.")
             return
         if len(self.items) + len(diagram.blocks) > MAX_BLOCKS:
             self._report(prefix, "", f"there are over {MAX_BLOCKS} blocks. Split the diagram.")
             return
+        for name, variable in level.variables.items():
+            try:
+                variable.value()
+            except UnknownFact:
+                pass
+            except ValueError as error:
+                self._report(prefix, name, sentence(error))
+        for key, message in level.overridden.problems if level.overridden else ():
+            self._report(prefix, key, message)
         for name, node in diagram.blocks.items():
-            item = self.items[join(prefix, name)] = make_item(
-                join(prefix, name), node, self.problems
-            )
+            path = join(prefix, name)
+            item = self.items[path] = make_item(path, node, self.problems, level)
+            item.is_off = is_off or node.commented is not None
             children.append(item)
             if item.is_subsystem:
-                self._collect(node.diagram or Diagram(), item.path)
+                self._collect(level.child(name), item.is_off)
         for wire in diagram.wires:
             (source, output), (target, input_) = wire.source.split("."), wire.target.split(".")
-            self._wires.append(((join(prefix, source), output), (join(prefix, target), input_)))
+            self.wires.append(((join(prefix, source), output), (join(prefix, target), input_)))
 
     def _find_ports(self, item: Item) -> None:
         if item.block:
-            if any(isinstance(d, ModelInput) for d in item.block.declarations.values()):
+            if _uses_model(item):
                 item.config.model = self._model_for(item)
             inputs, outputs = item.block.ports(item.config)
         elif item.is_subsystem:
             inputs, outputs = boundary_ports(self._children[item.path])
-            inputs = [self._as_model(port, (join(item.path, port.name), "y")) for port in inputs]
-            outputs = [self._as_model(port, (item.path, port.name)) for port in outputs]
             outputs.append(_MODEL)
         else:
             # A placeholder has just the ports that its wires name.
-            inputs = [Port(t[1], kind="vector") for _, t in self._wires if t[0] == item.path]
-            outputs = [Port(s[1], kind="vector") for s, _ in self._wires if s[0] == item.path]
-            inputs, outputs = list(dict.fromkeys(inputs)), list(dict.fromkeys(outputs))
-        if item.block is Inport:
-            outputs = [self._as_model(port, (item.path, "y")) for port in outputs]
-        if item.block is Outport:
-            inputs[0] = self._as_model(inputs[0], self._feeds.get((item.path, "u")))
+            own = {*item.node.bus_inputs, *item.node.bus_outputs}
+            inputs, outputs = (
+                [
+                    Port(p, kind="vector")
+                    for b, p in dict.fromkeys(ends)
+                    if b == item.path and p not in own
+                ]
+                for ends in ([t for _, t in self.wires], [s for s, _ in self.wires])
+            )
         if item.node.triggered and _TRIGGER.name not in (port.name for port in inputs):
             inputs.append(_TRIGGER)
+        help = "Feeds each unwired input that has the name of one of its signals."
+        inputs += [Port(name, "", help, "bus", default=0.0) for name in item.node.bus_inputs]
+        outputs += [Port(name, kind="bus") for name in item.node.bus_outputs]
         for ports in (inputs, outputs):
             names = [port.name for port in ports]
             for name in sorted({name for name in names if names.count(name) > 1}):
@@ -106,45 +118,47 @@ class Flattener:
         item.inputs = {port.name: port for port in inputs}
         item.outputs = {port.name: port for port in outputs}
 
-    def _is_model(self, end: End | None) -> bool:
-        return bool(end and end[1] == MODEL_PORT and self.items[end[0]].is_subsystem)
-
-    def _as_model(self, port: Port, end: End | None) -> Port:
-        """A boundary port carries a model if one is wired to it."""
-        return replace(port, kind="model") if self._is_model(self.resolve(end)) else port
+    def _adopt_kinds(self, item: Item) -> None:
+        """A port that only hands something on carries a model or a bus if one arrives."""
+        if not hands_on(item):
+            return
+        for ports, is_input in ((item.inputs, True), (item.outputs, False)):
+            for name, port in ports.items():
+                if port.kind == "vector" or item.block is Inport:
+                    end = self.routes.feed((item.path, name)) if is_input else (item.path, name)
+                    kind: Any = self.routes.kind(end)
+                    if kind in ("model", "bus"):
+                        ports[name] = replace(port, kind=kind)
 
     def _model_for(self, item: Item) -> Any:
-        source = self.resolve(self._feeds.get((item.path, MODEL_PORT)))
-        if not source or not self._is_model(source):
+        source = self.routes.resolve(self.routes.feed((item.path, MODEL_PORT)))
+        if not source or self.routes.kind(source) != "model":
             return None
         path = source[0]
         if item.path.startswith(f"{path}."):
             self._report(item.path, MODEL_PORT, "a block cannot sit in its own model. Move it out.")
             return None
         if path not in self.models:
-            self.models[path] = self._plan_model(self.items[path].node.diagram or Diagram())
+            try:
+                model = Standalone(self.levels[path]).diagram
+            except ValueError:
+                model = self.levels[path].diagram  # The expression at fault is listed already.
+            self.models[path] = self._plan_model(model)
             for problem in self.models[path].problems:
                 self._report(join(path, problem.block), problem.port, problem.message)
         return self.models[path]
 
     def _check_wires(self) -> None:
         fed: set[End] = set()
-        for source, target in self._wires:
+        for source, target in self.wires:
+            if any(path in self.items and self.items[path].is_off for path, _ in (source, target)):
+                continue
             ends = [self._port(source, "output"), self._port(target, "input")]
             if target in fed:
                 self._report(*target, "two wires end here. Remove one, or add a sum block.")
             fed.add(target)
-            placeholder = any(
-                path in self.items and not (self.items[path].block or self.items[path].is_subsystem)
-                for path, _ in (source, target)
-            )
             if not (ends[0] and ends[1]):
-                self._feeds.pop(target, None)
-            elif (ends[0].kind == "model") != (ends[1].kind == "model") and not placeholder:
-                wanted = "a subsystem's model port" if ends[1].kind == "model" else "a signal"
-                self._report(*target, f"takes {wanted}, which {join(*source)} is not. Rewire it.")
-                self._feeds.pop(target, None)
-        self._fed = fed
+                self.routes.wired.pop(target, None)
 
     def _port(self, end: End, side: str) -> Port | None:
         item = self.items.get(end[0])
@@ -161,17 +175,23 @@ class Flattener:
         parent = self.items.get(item.parent)
         item.every = item.node.every * (parent.every if parent else 1)
         item.trigger = parent.trigger if parent else None
-        item.dormant = bool(parent and parent.dormant)
+        item.dormant = item.is_off or bool(parent and parent.dormant)
         if item.node.triggered:
             if any(outer.node.triggered for outer in self._ancestors(item)):
                 message = "is inside a triggered subsystem. Multiply the two triggers instead."
                 self._report(item.path, TRIGGER_PORT, message)
-            item.trigger = self.resolve(self._feeds.get((item.path, TRIGGER_PORT)))
+            item.trigger = self.routes.resolve(self.routes.feed((item.path, TRIGGER_PORT)))
+            if not item.trigger and (item.path, TRIGGER_PORT) in self._fed:
+                self._report(item.path, TRIGGER_PORT, "no signal reaches this input. Wire one.")
         if item.is_subsystem:
             wired = [name for name in item.outputs if (item.path, name) in self._used]
             fed = any((item.path, name) in self._fed for name in item.inputs)
             item.dormant |= wired == [MODEL_PORT] and not fed
-        item.dormant |= item.block is Outport and item.inputs["u"].kind == "model"
+        if item.block in (Inport, Outport):
+            port = item.inputs["u"] if item.block is Outport else item.outputs["y"]
+            item.dormant |= port.kind in ("model", "bus")
+            if port.kind == "bus" and not parent:
+                self._report(item.path, "u", "a result cannot be a bus. Add a bus selector.")
 
     def _ancestors(self, item: Item) -> Iterator[Item]:
         while item.parent:
@@ -181,61 +201,55 @@ class Flattener:
     def _connect(self, item: Item) -> None:
         parent = self.items.get(item.parent)
         only_a_model = item.is_subsystem and item.dormant and not (parent and parent.dormant)
+        variables = names_read(item.node)
         for name, port in item.inputs.items():
-            source = self.resolve(self._feeds.get((item.path, name)))
-            if source and source[1] in self.items[source[0]].outputs:
-                item.sources[name] = source
-            elif (item.path, name) not in self._fed and port.default is None and not only_a_model:
+            fed = self.routes.feed((item.path, name))
+            is_wired = (item.path, name) in self._fed
+            if fed and not is_wired:
+                item.implicit.add(name)
+            if fed and (source := self.routes.resolve(fed)):
+                self._take(item, port, source)
+            elif fed or is_wired:
+                self._ground(item, port)
+            elif name in variables and item.scope.variable(name):
+                item.implicit.add(name)
+            elif port.default is None and not only_a_model:
                 self._report(item.path, name, "this input is not wired. Connect it.")
+        if item.block is BusSelector and BUS_PORT in item.sources:
+            known = self.routes.elements(item.sources[BUS_PORT])
+            for name in (name for name in item.outputs if name not in known):
+                self._report(item.path, name, f"the bus has no such signal. {suggest(name, known)}")
 
-    def _add_tables(self, item: Item) -> None:
-        """A parameter that is a table becomes a hidden table block, wired to it."""
-        for name, setup in item.block.setups.items() if item.block else ():
-            setting = item.config.values[name]
-            if not (isinstance(setup, Parameter) and setting.is_table):
-                continue
-            if not setup.applies(item.config.values):
-                continue
-            node = Node(type=TABLE_KIND, parameters={"values": setting.to_json()})
-            table = make_item(join(item.path, name), node, self.problems)
-            self._find_ports(table)
-            table.every, table.trigger, table.dormant = item.every, item.trigger, item.dormant
-            for role, axis in (("soc", setting.soc), ("temperature", setting.temperature)):
-                source = self._source_of(role, item, name) if axis and len(axis) > 1 else None
-                if source:
-                    table.sources[role] = source
-            self.items[table.path] = table
-            item.sources[name] = table.path, "y"
+    def _take(self, item: Item, port: Port, source: End) -> None:
+        giver = self.items[source[0]]
+        wanted = port.kind if port.kind in _TAKES else "signal"
+        is_known = all(each.block or each.is_subsystem for each in (item, giver))
+        if is_known and self.routes.kind(source) != wanted:
+            given = join(*(self.routes.feed((item.path, port.name)) or source))
+            self._report(
+                item.path, port.name, f"takes {_TAKES[wanted]}, which {given} is not. Rewire it."
+            )
+        elif port.name in item.node.bus_inputs or source[1] not in giver.outputs:
+            return
+        else:
+            item.sources[port.name] = source
 
-    def _source_of(self, role: str, item: Item, parameter: str) -> End | None:
-        """The nearest output with this role, or else the nearest port block of that name."""
-        scope = item.path
-        while scope:
-            scope = scope.rpartition(".")[0]
-            found = [
-                (other.path, port.name)
-                for other in self.items.values()
-                if other.path.startswith(f"{scope}." if scope else "")
-                and other.dormant <= item.dormant
-                for port in other.outputs.values()
-                if port.role == role and other.block is not Inport
-            ]
-            inport = self.items.get(join(scope, role))
-            if not found and inport and inport.block is Inport:
-                return self.resolve((inport.path, "y"))
-            if not found and inport and inport.block is Outport:
-                return inport.sources.get("u")
-            if len(found) == 1:
-                return found[0]
-            if found:
-                names = " and ".join(path for path, _ in found[:2])
-                message = f"both {names} give {role}. Use a table block, wired to one of them."
-                self._report(item.path, parameter, message)
-                return None
-        needed = "a coulomb counter" if role == "soc" else "a thermal mass"
-        message = f"this table needs {role}. Add {needed}, or an input port named '{role}'."
-        self._report(item.path, parameter, message)
-        return None
+    def _ground(self, item: Item, port: Port) -> None:
+        """An input whose source is commented out has its default, or else 0."""
+        if port.kind == "model":
+            self._report(item.path, port.name, "no model reaches this input. Wire one.")
+        elif port.default is None and not (item.block and port.name in item.block.setups):
+            item.inputs[port.name] = replace(port, default=0.0)
+
+
+def hands_on(item: Item) -> bool:
+    """Whether it passes on whatever is wired to it: a signal, a bus or a model."""
+    return item.is_subsystem or item.block in (Inport, Outport, Goto, From, BusCreator, BusSelector)
+
+
+def _uses_model(item: Item) -> bool:
+    declared = item.block.declarations.values() if item.block else ()
+    return any(isinstance(each, ModelInput) for each in declared)
 
 
 def boundary_ports(items: list[Item]) -> tuple[list[Port], list[Port]]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from fracell.graph.contract.parameters import Numeric, State
+from fracell.graph.contract.parameters import Numeric, Parameter, State
 from fracell.graph.contract.ports import Port
 from fracell.graph.contract.problems import InvalidDiagram, Problem
 from fracell.graph.contract.setting import Setting
@@ -15,6 +15,8 @@ from fracell.graph.document.diagram import Diagram
 from fracell.graph.planning.checks import block_problems, reference_problems, timing_problems
 from fracell.graph.planning.flatten import Flattener, boundary_ports
 from fracell.graph.planning.items import End, Item, join
+from fracell.graph.planning.scope import Variable
+from fracell.graph.planning.skipping import skipped
 
 MAX_WIDTH = 10_000
 
@@ -46,9 +48,14 @@ class Plan:
         self.items = flat.items
         self.models = flat.models
         """The plan of each subsystem whose model port is used."""
+        self.levels = flat.levels
+        """The diagram and each subsystem by path, with their variables and overrides."""
         self.problems = flat.problems
-        self.resolve = flat.resolve
-        self._blocks = [item for item in self.items.values() if item.block]
+        self.resolve, self.elements = flat.routes.resolve, flat.routes.elements
+        self._feed, self._estimated = flat.routes.feed, flat.estimated
+        self._blocks = [
+            i for i in self.items.values() if i.block and not (i.is_virtual or i.is_off)
+        ]
         self.order = self._schedule()
         """The blocks that run, each after those whose outputs it needs."""
         self._find_widths()
@@ -58,7 +65,14 @@ class Plan:
             *reference_problems(self._blocks),
             *timing_problems(diagram, self.items.values(), self.width),
         ]
-        self.problems = list(dict.fromkeys(self.problems))
+        self.skipped, self.problems = skipped(flat, list(dict.fromkeys(self.problems)))
+        """`skipped` holds the blocks that feed no result and cannot run, each with the cause."""
+        if self.skipped:
+            for path in self.skipped:
+                self.items[path].dormant = True
+            self._blocks = [item for item in self._blocks if item.path not in self.skipped]
+            self.order = self._schedule()
+            self.problems = list(dict.fromkeys(self.problems))
 
     def require_valid(self) -> None:
         if self.problems:
@@ -68,6 +82,14 @@ class Plan:
         """Of the signal at an output."""
         source = self.resolve(end)
         return self.items[source[0]].widths.get(source[1], 1) if source else 1
+
+    def signal_name(self, end: End) -> str:
+        """The name of the signal at an input, or empty. The one nearest to it counts."""
+        fed = self._feed(end)
+        for path, port in filter(None, (fed, self.resolve(fed))):
+            if path in self.items and port in self.items[path].node.labels:
+                return self.items[path].node.labels[port]
+        return ""
 
     @cached_property
     def inputs(self) -> list[Port]:
@@ -82,14 +104,45 @@ class Plan:
 
     @cached_property
     def knobs(self) -> dict[str, Knob]:
-        """The numeric parameters that have an effect, by path."""
+        """The numeric parameters that have an effect, and the variables that are unknowns."""
         return {
             join(item.path, name): Knob(join(item.path, name), setup, item.config.values[name])
             for item in self._running()
-            if item.block and not self.is_hidden(item)
+            if item.block and not item.is_hidden
             for name, setup in item.block.setups.items()
             if isinstance(setup, Numeric) and setup.applies(item.config.values)
-        }
+        } | {v.path: Knob(v.path, self._declaration(v), v.setting) for v in self.unknowns}
+
+    @cached_property
+    def derived(self) -> list[tuple[Item, str]]:
+        """The parameters whose expressions follow an unknown, and that no signal drives."""
+        return [
+            (item, name)
+            for item in self._running()
+            for name in item.unknowns
+            if item.block and isinstance(item.block.setups[name], Numeric)
+        ]
+
+    @cached_property
+    def unknowns(self) -> dict[Variable, Item | None]:
+        """The marked variables in use, each with its hidden block if it is estimated."""
+        used = {variable for item, name in self.derived for variable in item.unknowns[name]}
+        found: dict[Variable, Item | None] = dict.fromkeys(sorted(used, key=lambda v: v.path))
+        return found | {v: item for v, item in self._estimated.items() if not item.dormant}
+
+    def _declaration(self, variable: Variable) -> Numeric[Any]:
+        """That of its uses, if each is just its name: a fit then treats it as it would them."""
+        uses = []
+        for item, name in (pair for pair in self.derived if variable in pair[0].unknowns[pair[1]]):
+            path = item.path if item.kind == "table" and item.is_hidden else join(item.path, name)
+            owner, name = self.items[path.rpartition(".")[0]], path.rpartition(".")[2]
+            is_direct = owner.scope.source_of(owner.node.parameters.get(name)) == variable
+            uses.append(owner.block.setups.get(name) if owner.block and is_direct else None)
+        if uses and isinstance(uses[0], Numeric) and {type(use) for use in uses} == {type(uses[0])}:
+            return uses[0]
+        plain = Parameter(0.0, variable.unit, **variable.limits)
+        plain.modes = ("fit", "estimate")
+        return plain
 
     @cached_property
     def states(self) -> list[StateInfo]:
@@ -104,14 +157,17 @@ class Plan:
                     states += [
                         StateInfo(n, state.unit, item, state.name, state.bounds) for n in names
                     ]
+        variables = {variable.path for variable in self.unknowns}
         for path, declaration, setting in self.knobs.values():
-            if setting.estimate:
-                item = self.items[path.rpartition(".")[0]]
+            holder = next((i for v, i in self.unknowns.items() if v.path == path), None)
+            if setting.estimate and (holder or path not in variables):
+                item = holder or self.items[path.rpartition(".")[0]]
                 low = declaration.low
                 if declaration.low_is_open:
                     low += 1e-3 * (setting.values[0] - low)
                 bounds = setting.estimate.bounds or setting.fit or (low, declaration.high)
-                states.append(StateInfo(path, declaration.unit, item, declaration.name, bounds))
+                field = "value" if holder else declaration.name
+                states.append(StateInfo(path, declaration.unit, item, field, bounds))
         return states
 
     def direct_sources(self, item: Item) -> Iterator[End]:
@@ -134,10 +190,6 @@ class Plan:
 
     def _running(self) -> Iterator[Item]:
         return (item for item in self._blocks if not item.dormant)
-
-    def is_hidden(self, item: Item) -> bool:
-        """Whether it is the table block that stands for another block's parameter."""
-        return bool(item.parent) and not self.items[item.parent].is_subsystem
 
     def _schedule(self) -> list[Item]:
         graph = nx.DiGraph()
@@ -174,6 +226,7 @@ class Plan:
         config.widths = {
             name: self.items[source[0]].widths.get(source[1], 1) if source else port.width or 1
             for name, port in item.inputs.items()
+            if port.kind != "bus"
             for source in [item.sources.get(name)]
         }
         free = [config.widths[name] for name, port in item.inputs.items() if _is_free(port)]

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QToolBar, QToolTip, QVBoxLayout, QWidget
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.document.diagram import Node
+from fracell.graph.document.diagram import CELL, Node
 from fracell.graph.planning.items import join
 from fracell.gui import edits
 from fracell.gui.canvas import clipboard
@@ -27,7 +27,6 @@ from fracell.gui.canvas.view import CanvasView
 from fracell.gui.panels.choices import MODEL_PREFIX, Entry, palette_entries
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import caption, label, tooltip
-from fracell.library.parts import CELL
 
 _GRIP = QPointF(50, 10)
 """Where the mouse holds a new block."""

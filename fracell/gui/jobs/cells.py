@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QVBoxLayou
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.document.storage import SAMPLE_PREFIX, Cell
+from fracell.graph.document.diagram import Cell
+from fracell.graph.document.storage import SAMPLE_PREFIX
 from fracell.gui.jobs.files import JSON_FILES
 from fracell.gui.jobs.fitting import FitDialog
 from fracell.gui.jobs.importing import ImportDialog
@@ -18,7 +19,8 @@ from fracell.gui.panels.form import Form
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
 from fracell.library.cells import open_cell
-from fracell.library.parts import apply_cell, first_guess, model_in, set_start
+from fracell.library.parts import apply_cell, model_in
+from fracell.library.starts import first_guess, set_start
 
 
 class CellsPart(QObject):

@@ -13,7 +13,8 @@ from fracell.gui.jobs.gallery import Gallery
 from fracell.gui.preferences import add_recent, recent_files
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import caption, message_box
-from fracell.library.diagrams import DIAGRAMS, GALLERY, open_diagram
+from fracell.library.diagrams import open_diagram
+from fracell.library.gallery import DIAGRAMS, GALLERY
 
 JSON_FILES = "Fracell files (*.json);;All files (*)"
 _KEYS = QKeySequence.StandardKey

@@ -10,8 +10,8 @@ import numpy as np
 
 from fracell.blocks.identifiers import offline
 from fracell.errors import FracellError
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell, save
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import save
 from fracell.gui.jobs.files import ask_save_path
 from fracell.gui.jobs.study import Job, StudyDialog, split_files
 from fracell.gui.jobs.viewer import ReportViewer

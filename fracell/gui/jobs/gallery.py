@@ -17,7 +17,7 @@ from fracell.gui.canvas.layout import place_missing
 from fracell.gui.canvas.scene import DiagramScene
 from fracell.gui.document import Document
 from fracell.gui.widgets import label
-from fracell.library.diagrams import DIAGRAMS, GALLERY
+from fracell.library.gallery import DIAGRAMS, GALLERY
 from fracell.library.parts import find_cell
 
 

@@ -7,8 +7,7 @@ from functools import partial
 from PySide6.QtCore import QObject
 
 from fracell.errors import FracellError
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell, Diagram
 from fracell.gui.jobs.fitting import FitJob, FitView
 from fracell.gui.replay.part import SPEEDS, ReplayPart
 from fracell.gui.replay.player import State

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell, Diagram
 from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number, optional_number

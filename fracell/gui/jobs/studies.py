@@ -13,8 +13,9 @@ from fracell.gui.jobs.study import split_files
 from fracell.gui.panels.form import tool_button
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import optional_number, whole_number
-from fracell.library.estimators import ESTIMATORS
-from fracell.library.parts import cell_in, first_guess
+from fracell.library.gallery import ESTIMATORS
+from fracell.library.parts import cell_in
+from fracell.library.starts import first_guess
 from fracell.studies.comparing import USUAL, compare
 from fracell.studies.grids import parse_grid, parse_seeds
 from fracell.studies.reproducing.experiments import SOURCES

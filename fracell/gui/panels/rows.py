@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from PySide6.QtWidgets import QFileDialog
 
-from fracell.graph import parameters as declared
+from fracell.graph.contract import parameters as declared
 from fracell.gui.panels.binding import Binding
 from fracell.gui.panels.form import Form, numbers, tool_button
 from fracell.gui.panels.help import title_of

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracell.graph.document.storage import Cell
-from fracell.library.coverage import coverage_of
-from fracell.library.probing import Probe
-from fracell.library.recommended.constants import CONSTANTS
-from fracell.library.recommended.facts import flatness, middle_slope
+from fracell.graph.document.diagram import Cell
+from fracell.graph.planning.scope import Scope
+from fracell.library.gallery import DEFAULT_ESTIMATOR, ESTIMATORS
+from fracell.library.survey import Survey
 from fracell.studies.fitting.findings import Findings
 from fracell.studies.fitting.prepare import steady_warnings
 
@@ -29,11 +28,17 @@ class Test(NamedTuple):
 
 def further_tests(cell: Cell, found: Findings) -> list[Test]:
     """The most useful first."""
-    probe, k = Probe(cell.model), CONSTANTS
-    seen = coverage_of(cell, probe.plan, probe.capacity)
-    slope = middle_slope(probe, probe.response(probe.capacity), seen)
+    survey, estimator = Survey(cell), Scope(ESTIMATORS[DEFAULT_ESTIMATOR]())
+    probe, seen, slope = survey.probe, survey.coverage, survey.middle_slope
+
+    def allowed(name: str) -> float:
+        """What the default estimator allows for."""
+        return float(estimator.evaluate(name).numbers)
+
     ohms = float(np.median(probe.polarisation(probe.capacity, None)[0].values))
-    per_ampere = k.polarisation_share * ohms / slope + k.surface_lead / probe.capacity
+    per_ampere = (
+        allowed("polarisation_share") * ohms / slope + allowed("surface_lead") / probe.capacity
+    )
     load, spread = (float(np.median(x)) for x in (seen.sustained_a, seen.sustained_spread_a))
     low, high, tests = seen.soc[0], seen.soc[-1], []
 
@@ -59,7 +64,9 @@ def further_tests(cell: Cell, found: Findings) -> list[Test]:
             per_ampere * abs(load),
         )
     if np.median(seen.direction_spread) < 0.5:
-        gap = k.hysteresis_volts * np.interp(flatness(slope), [0, 1], [k.hysteresis_sloped, 1])
+        gap = allowed("hysteresis_volts") * np.interp(
+            survey.flatness, [0, 1], [allowed("hysteresis_sloped"), 1]
+        )
         way = "charge" if np.median(seen.direction) < 0 else "discharge"
         add(f"A whole {way}", "The logs go one way, so they show no hysteresis.", gap / slope)
     coldest, warmest = seen.temperature_c or (25.0, 25.0)

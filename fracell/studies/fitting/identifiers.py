@@ -5,11 +5,11 @@ from functools import partial
 
 from fracell.blocks.identifiers.offline import OfflineIdentifier
 from fracell.errors import FracellError
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell
 from fracell.graph.engine.result import Result
 from fracell.graph.planning.items import Item
 from fracell.graph.planning.plan import Plan
-from fracell.library.parts import first_guess
+from fracell.library.starts import first_guess
 from fracell.logs.log import Log
 from fracell.studies.fitting.job import fit
 

@@ -9,12 +9,12 @@ import numpy as np
 from fracell.blocks.identifiers import offline
 from fracell.errors import FracellError
 from fracell.files import PathLike, write_each
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell, save
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import save
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
 from fracell.library.models import AUTOMATIC, MODELS, TABLED_MODEL
-from fracell.library.parts import capacity_of, check_start, set_start
+from fracell.library.starts import capacity_of, check_start, set_start
 from fracell.logs.options import ReadOptions
 from fracell.studies.fitting.automatic.choosing import fit_best
 from fracell.studies.fitting.automatic.placing import place

@@ -8,7 +8,7 @@ import numpy as np
 
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.coverage import KEY, Coverage

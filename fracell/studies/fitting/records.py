@@ -11,7 +11,7 @@ from fracell.blocks.replay import log_sources, open_log
 from fracell.errors import FracellError
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
-from fracell.library.parts import check_start, counters
+from fracell.library.starts import check_start
 from fracell.logs.gaps import find_gaps
 from fracell.logs.grid import on_grid
 from fracell.logs.holds import integrated_ah
@@ -161,7 +161,7 @@ def by_temperature(records: Sequence[Record]) -> dict[float, list[Record]]:
 
 def soc_path(plan: Plan, records: Sequence[Record]) -> Array | None:
     """The counted SOC at every sample, if the model has a coulomb counter."""
-    found = counters(plan.diagram)
+    found = plan.diagram.counters()
     if not found:
         return None
     soc = Trial(plan, records, 1, (found[0], "soc")).whole()[:, 0]

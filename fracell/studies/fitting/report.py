@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell
 from fracell.graph.planning.plan import Plan
 from fracell.library.coverage import KEY
 from fracell.library.models import CHOSEN_TITLE
-from fracell.library.parts import capacity_of, first_guess
+from fracell.library.starts import capacity_of, first_guess
 from fracell.logs.log import SECONDS_PER_HOUR, filled
 from fracell.studies.fitting.advice import further_tests
 from fracell.studies.fitting.findings import Findings

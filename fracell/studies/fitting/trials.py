@@ -14,7 +14,6 @@ from fracell.graph.engine.program import Program
 from fracell.graph.engine.runner import Runner
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
-from fracell.library.parts import counters
 from fracell.logs.log import Log
 from fracell.studies.fitting.unknowns import Unknowns
 
@@ -79,7 +78,7 @@ class Trial:
         self._inputs = [
             port.name for port in plan.inputs if records[0].column(port.name) is not None
         ]
-        self._starts = [f"{path}.initial" for path in counters(plan.diagram)]
+        self._starts = [f"{path}.initial" for path in plan.diagram.counters()]
         self._starts = [path for path in self._starts if not plan.knobs[path].setting.fit]
         self.starts: dict[str, Sequence[Array | float]] = {}
         """Further parameters that take a value of their own in each record."""

@@ -11,13 +11,13 @@ import numpy as np
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
 from fracell.files import PathLike, replacing, write_each
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell, save
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import save
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
-from fracell.library.parts import set_start
+from fracell.library.starts import set_start
 from fracell.logs.options import SpectrumOptions
 from fracell.logs.spectrum import Complex, Spectrum, read_spectrum
 from fracell.logs.write import write_table

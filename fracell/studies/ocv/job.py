@@ -3,12 +3,12 @@
 from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
-from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import Cell, save
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.storage import save
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
 from fracell.library.models import TABLED_MODEL
-from fracell.library.parts import counters, set_start
+from fracell.library.starts import set_start
 from fracell.logs.log import LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.ocv.curves import REST_SECONDS, MeasuredOcv, measure_ocv
@@ -21,7 +21,7 @@ def apply_ocv(diagram: Diagram, found: MeasuredOcv) -> list[str]:
     loops = [path for path, node in nodes.items() if node.type == "hysteresis"]
     if not maps:
         raise FracellError("The model has no OCV map to take the curve. Add an `ocv` block.")
-    if counters(diagram):
+    if diagram.counters():
         set_start(diagram, capacity=found.capacity)
     for path in maps:
         nodes[path].parameters.pop("form", None)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracell.graph.document.storage import Cell
+from fracell.graph.document.diagram import Cell
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.energy import ENERGY, on_energy
-from fracell.library.parts import CELL, set_start
+from fracell.library.parts import find_cell
+from fracell.library.starts import set_start
 from fracell.logs.grid import on_grid
 from fracell.logs.log import SECONDS_PER_HOUR, Log
 from fracell.studies.cases import Case
@@ -94,8 +95,7 @@ def _estimated(
     fault = f"current.offset={method.offset_c_rate * capacity}"
     drawing = Case(method.estimator, cell, settings, seed, fault).draw(log)
     if method.energy:
-        model = drawing.node(CELL).diagram = on_energy(cell)
-        set_start(model, soc0=settings["soc0"])
+        model = drawing.node(find_cell(drawing)).diagram = on_energy(cell)
         rated = Plan(model).items[ENERGY].config.values["energy"].value
         reference = 1 - _delivered_wh(drive.from_full)[first:] / rated
     watched = ["filter.soe", "filter.soe_std"] if method.energy else []

@@ -47,6 +47,8 @@ def test_a_suspect_must_be_estimated():
     diagram = doubted((1, 1))
     diagram.add("fault_weigher", "weigher", suspects="counter.capacity")
     diagram.connect("cell.model", "weigher.model")
+    diagram.add("display", "shown")
+    diagram.connect("weigher.soc", "shown.u")
     assert any("does not estimate" in problem.message for problem in fracell.validate(diagram))
 
 

@@ -5,11 +5,9 @@ import pytest
 
 import fracell
 from fracell import Diagram, Log, Simulation
-from fracell.graph.document.storage import Cell
-from fracell.library.carry import expose
-from fracell.library.loops import LOOPS
+from fracell.graph.document.diagram import Cell
 from fracell.studies.estimating import estimator_diagram
-from tests.cells import LINEAR_OCV, cell, drive, rms, simulate, with_filter
+from tests.cells import LINEAR_OCV, LOOPS, cell, drive, rms, simulate, with_filter, with_overrides
 
 IDENTIFIERS = {"ffrls-afoupf": "ffrls", "mts-fo-mi-ukf": "fast", "sts-fo-mi-ukf": "identifier"}
 PORTS = {
@@ -29,9 +27,7 @@ def watched(diagram, log, *signals):
 
 
 def exposed(model):
-    for port, path in PORTS.items():
-        expose(model, port, path)
-    return model
+    return with_overrides(model, {path: {"port": port} for port, path in PORTS.items()})
 
 
 def add_ekf(diagram, **options):
