@@ -14,7 +14,7 @@ _INTRODUCTION = """\
 
 Every built-in block, with the ports that it has at its default settings. [Diagrams](diagrams.md)
 explains the forms *table*, *port*, *fit* and *estimate*. To add a block, see
-[Writing a block](writing-blocks.md). `python tools/write_reference.py` writes this page.
+[Writing a block](../guide/writing-blocks.md). `python tools/write_reference.py` writes this page.
 """
 
 

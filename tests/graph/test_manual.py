@@ -5,7 +5,7 @@ import numpy as np
 
 import fracell
 
-PAGE = Path(__file__).parents[2] / "docs" / "diagrams.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "diagrams.md"
 
 
 def examples(language):

@@ -91,10 +91,12 @@ def test_the_example_is_fitted(python, tmp_path):
 
 
 def test_the_manual_shows_the_example_as_it_is():
-    page = (ROOT / "docs" / "writing-blocks.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guide" / "writing-blocks.md").read_text(encoding="utf-8")
     assert (EXAMPLE / "fracell_kinetics.py").read_text(encoding="utf-8") in page
 
 
 def test_the_block_reference_is_current():
-    is_current = (ROOT / "docs" / "blocks.md").read_text(encoding="utf-8") == block_reference()
-    assert is_current, "docs/blocks.md is stale. Run: python tools/write_reference.py"
+    is_current = (ROOT / "docs/reference/blocks.md").read_text(
+        encoding="utf-8"
+    ) == block_reference()
+    assert is_current, "docs/reference/blocks.md is stale. Run: python tools/write_reference.py"
