@@ -1,5 +1,7 @@
 """Showing, keeping and scoring signals."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fracell.blocks.maths import MAX_PORTS
@@ -11,6 +13,9 @@ from fracell.graph.document.diagram import check_name
 from fracell.graph.engine.program import Context
 from fracell.jit import Matrix
 from fracell.models.metrics import MAPE_FLOOR, TOTALS, accumulate, summarise
+
+ESTIMATE, REFERENCE = "estimate", "reference"
+_PERCENT = "Show signals that have no unit, such as SOC, in percent. Results stay fractions."
 
 
 def _names(text: str) -> list[str]:
@@ -38,6 +43,22 @@ class Scope(Sink, kind="scope"):
     records = "scope"
     inputs = Text("u", "A name for each input, with commas between.", _names)
     xy = Flag(False, "", "Plot the other inputs against the first, and not against time.")
+    percent = Flag(False, "", _PERCENT)
+    error = Flag(
+        False,
+        "",
+        "Add a plot of `estimate` − `reference`, with the ±2σ band of `estimate_std` round zero.",
+    )
+
+    @classmethod
+    def check(cls, config: Config) -> Iterator[tuple[str, str]]:
+        if not config.values["error"]:
+            return
+        if config.values["xy"]:
+            yield "error", "an XY plot has no time axis for the error. Clear `xy` or `error`."
+        elif not {ESTIMATE, REFERENCE} <= set(_names(config.values["inputs"])):
+            needs = f"the error plot needs the inputs `{ESTIMATE}` and `{REFERENCE}`."
+            yield "error", f"{needs} Name two inputs so, or clear `error`."
 
 
 class Display(Sink, kind="display"):
@@ -46,6 +67,7 @@ class Display(Sink, kind="display"):
     symbol = "0.00"
     records = "display"
     inputs = Text("u", "A name for each input, with commas between.", _names)
+    percent = Flag(False, "", _PERCENT)
 
 
 class Recorder(Sink, kind="recorder"):

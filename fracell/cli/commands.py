@@ -94,7 +94,9 @@ def run(
     cell: CellOption = None,
     set_: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="BLOCK.PARAM=VALUE", help="Change a parameter. Repeatable."),
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="A variable or block.parameter. Repeatable."
+        ),
     ] = None,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the results here.")] = None,
     as_json: AsJson = False,
@@ -191,6 +193,10 @@ def _print_outcome(outcome: "Outcome", out: str | None, as_json: bool) -> None:
         return
     say(outcome.notes)
     print("At the end of the run:")
-    print_pairs({f"  {name}": value for name, value in last.items() if value == value})
+    shown: dict[str, object] = {name: value for name, value in last.items() if value == value}
+    for name, trace in outcome.traces.items():
+        if trace.percent and isinstance(value := shown.get(name), float):
+            shown[name] = f"{value:.7g} ({100 * value:.3g} %)"
+    print_pairs({f"  {name}": value for name, value in shown.items()})
     if out:
         print(f"Wrote {out}")

@@ -21,6 +21,8 @@ class Trace(NamedTuple):
     """`recorder`, `scope`, `display`, or `probe` for a watched output."""
     block: str
     port: str
+    percent: bool = False
+    """Its sink shows it in percent. The values are fractions all the same."""
 
 
 class UnknownSignal(FracellError, KeyError):

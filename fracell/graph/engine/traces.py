@@ -27,7 +27,9 @@ def sink_traces(program: Program) -> dict[Trace, range]:
                 name = join(item.path, port)
             taken.add(name)
             source = item.sources[port]
-            traces[_trace(program, name, source, sink, (item.path, port))] = program.rows(source)
+            trace = _trace(program, name, source, sink, (item.path, port))
+            percent = bool(item.config.values.get("percent")) and not trace.unit
+            traces[trace._replace(percent=percent)] = program.rows(source)
     return traces
 
 
