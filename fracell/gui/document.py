@@ -1,13 +1,14 @@
-"""The diagram being edited. Every change passes through here, and can be undone."""
+"""The diagrams that are open. Every change passes through here, and can be undone."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QObject, Signal
-from PySide6.QtGui import QUndoCommand, QUndoStack
+from PySide6.QtGui import QUndoCommand, QUndoGroup, QUndoStack
 
+from fracell.errors import FracellError
 from fracell.files import PathLike, same_file
 from fracell.graph.document import storage
 from fracell.graph.document.diagram import Diagram, Wire
@@ -54,37 +55,15 @@ class _Change(QUndoCommand):
         self._restore(self._before)
 
 
-class Document(QObject):
-    """`diagram` is never changed in place, so that threads and undo commands can hold on to it."""
+class Tab:
+    """One open diagram. It is hashed by identity, which outlasts edits, saves and reordering."""
 
-    loaded = Signal()
-    """Another diagram took this one's place. `changed` and `scope_changed` follow."""
-    changed = Signal()
-    scope_changed = Signal()
-    selection_changed = Signal()
-    saved = Signal()
-
-    def __init__(self, parent: QObject | None = None) -> None:
-        super().__init__(parent)
-        self.diagram = Diagram()
-        self.plan = Plan(self.diagram)
-        self.file: Path | None = None
-        """Where Save writes. None until the diagram has a file of its own."""
-        self._inputs: set[str] = set()
+    def __init__(self, diagram: Diagram, file: Path | None, history: QUndoStack) -> None:
+        self.diagram, self.plan, self.file, self.history = diagram, Plan(diagram), file, history
         self.scope = ""
-        """The path of the subsystem being viewed; empty for the top."""
         self.selection: frozenset[Selectable] = frozenset()
-        self.history = QUndoStack(self)
-        self.finishers: list[Callable[[Diagram], None]] = []
-        """Each completes a loaded or edited diagram in place, as by placing new blocks."""
-        self.make_room: Callable[[Plan], None] = lambda plan: None
-        """May move the blocks of an edit's result, while `plan` still shows what was before."""
-        self._planned = self.plan
-
-    @property
-    def level(self) -> Diagram:
-        """The subsystem being viewed."""
-        return level_of(self.diagram, self.scope)
+        self.inputs: set[str] = set()
+        """The files that were read for it."""
 
     @property
     def modified(self) -> bool:
@@ -93,6 +72,96 @@ class Document(QObject):
     @property
     def name(self) -> str:
         return self.file.name if self.file else self.diagram.title or "Untitled"
+
+    @property
+    def is_blank(self) -> bool:
+        return not (self.file or self.modified or self.history.count()) and (
+            self.diagram == Diagram()
+        )
+
+
+class History(QUndoGroup):
+    """Stands for the current tab's undo stack, so that a connection to it outlasts a switch."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.activeStack(), name)
+
+
+class Document(QObject):
+    """The current tab's diagram. The window has one such object, whatever its number of tabs.
+
+    `diagram` is never changed in place, so that threads and undo commands can hold on to it.
+
+    A part that keeps something for each diagram keys it on `tab`, puts it away and takes it out
+    on `switched`, and drops it on `closed`. A switch sends, in this order: `leaving`, `switched`,
+    `loaded`, `changed`, `scope_changed`, `selection_changed`, `tabs_changed`, and then `closed`
+    if the old tab is gone. `load` is such a switch, to a new tab in the old one's place.
+    """
+
+    leaving = Signal()
+    """The tab is about to change: the last moment to edit it."""
+    switched = Signal(object, object)
+    """The tab that was current, and the one that is now."""
+    closed = Signal(object)
+    """This tab is gone for good. It is no longer the current one."""
+    tabs_changed = Signal()
+    loaded = Signal()
+    """Another diagram is shown, from a file or another tab."""
+    changed = Signal()
+    scope_changed = Signal()
+    selection_changed = Signal()
+    saved = Signal()
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.history = History(self)
+        self.finishers: list[Callable[[Diagram], None]] = []
+        """Each completes a loaded or edited diagram in place, as by placing new blocks."""
+        self.make_room: Callable[[Plan], None] = lambda plan: None
+        """May move the blocks of an edit's result, while `plan` still shows what was before."""
+        self.tab = self._new_tab(Diagram(), None)
+        self.tabs = [self.tab]
+        self.history.setActiveStack(self.tab.history)
+        self._planned = self.plan
+
+    @property
+    def diagram(self) -> Diagram:
+        return self.tab.diagram
+
+    @property
+    def plan(self) -> Plan:
+        return self.tab.plan
+
+    @property
+    def file(self) -> Path | None:
+        """Where Save writes. None until the diagram has a file of its own."""
+        return self.tab.file
+
+    @file.setter
+    def file(self, file: Path | None) -> None:
+        self.tab.file = file
+
+    @property
+    def scope(self) -> str:
+        """The path of the subsystem being viewed; empty for the top."""
+        return self.tab.scope
+
+    @property
+    def selection(self) -> frozenset[Selectable]:
+        return self.tab.selection
+
+    @property
+    def level(self) -> Diagram:
+        """The subsystem being viewed."""
+        return level_of(self.diagram, self.scope)
+
+    @property
+    def modified(self) -> bool:
+        return self.tab.modified
+
+    @property
+    def name(self) -> str:
+        return self.tab.name
 
     @property
     def selected_blocks(self) -> list[str]:
@@ -107,23 +176,53 @@ class Document(QObject):
         return self.plan.items[join(self.scope, name)]
 
     def load(self, diagram: Diagram, file: Path | None = None) -> None:
-        diagram = diagram.model_copy(deep=True)
-        self._finish(diagram)
-        self.diagram, self.plan, self.file = diagram, Plan(diagram), file
-        self.scope, self.selection = "", frozenset()
-        self._inputs.clear()
+        """In the current tab's place."""
+        old, new = self.tab, self._new_tab(diagram, file)
+        self.tabs[self.tabs.index(old)] = new
+        self.switch(new)
+        self._drop(old)
+
+    def add_tab(self, diagram: Diagram, file: Path | None = None) -> None:
+        self.tabs.append(self._new_tab(diagram, file))
+        self.switch(self.tabs[-1])
+
+    def switch(self, tab: Tab) -> None:
+        if tab is self.tab:
+            return
+        self.leaving.emit()
+        old, self.tab = self.tab, tab
+        self.history.setActiveStack(tab.history)
         self._protect_logs()
-        self.history.clear()
+        self.switched.emit(old, tab)
         for signal in (self.loaded, self.changed, self.scope_changed, self.selection_changed):
             signal.emit()
+        self.tabs_changed.emit()
+
+    def close(self, tab: Tab) -> None:
+        """Without asking. A blank tab takes the last one's place."""
+        if self.tabs == [tab]:
+            self.load(Diagram())
+            return
+        at = self.tabs.index(tab)
+        del self.tabs[at]
+        if tab is self.tab:
+            self.switch(self.tabs[min(at, len(self.tabs) - 1)])
+        else:
+            self.tabs_changed.emit()
+        self._drop(tab)
+
+    def tab_of(self, file: PathLike) -> Tab | None:
+        return next((tab for tab in self.tabs if tab.file and same_file(file, tab.file)), None)
 
     def protect(self, *files: PathLike) -> None:
         """These were read for this diagram, so nothing is saved or exported over them."""
-        self._inputs.update(str(Path(file).absolute()) for file in files)
+        self.tab.inputs.update(str(Path(file).absolute()) for file in files)
 
     def check_output(self, file: PathLike) -> None:
-        """Raise unless a result or an export can be written there without loss."""
-        check_outputs([file], self.file, sorted(self._inputs))
+        """Raise unless a result or an export can be written there without loss, in any tab."""
+        if (tab := self.tab_of(file)) and tab is not self.tab:
+            raise FracellError(f"{file} is open in another tab. Close that, or use another name.")
+        check_outputs([file], [[tab.file, tab.diagram, *sorted(tab.inputs)] for tab in self.tabs])
 
     def save(self, file: Path) -> None:
         if self.file and same_file(file, self.file):
@@ -154,12 +253,12 @@ class Document(QObject):
     def select(self, chosen: Iterable[Selectable]) -> None:
         selection = frozenset(chosen)
         if selection != self.selection:
-            self.selection = selection
+            self.tab.selection = selection
             self.selection_changed.emit()
 
     def view(self, scope: str) -> None:
         if scope != self.scope:
-            self.scope, self.selection = scope, frozenset()
+            self.tab.scope, self.tab.selection = scope, frozenset()
             self.scope_changed.emit()
             self.selection_changed.emit()
 
@@ -171,6 +270,16 @@ class Document(QObject):
         scope, _, name = path.rpartition(".")
         self.view(scope)
         self.select([name] if name else [])
+
+    def _new_tab(self, diagram: Diagram, file: Path | None) -> Tab:
+        diagram = diagram.model_copy(deep=True)
+        self._finish(diagram)
+        return Tab(diagram, file, QUndoStack(self.history))
+
+    def _drop(self, tab: Tab) -> None:
+        self.closed.emit(tab)
+        self.history.removeStack(tab.history)
+        tab.history.clear()
 
     def _protect_logs(self) -> None:
         """They stay protected when replaced, since a scope or Undo may still hold them."""
@@ -184,14 +293,14 @@ class Document(QObject):
     def _restore(self, snapshot: Snapshot) -> None:
         if self._planned.diagram is not snapshot.diagram:
             self._planned = Plan(snapshot.diagram)
-        self.diagram, self.plan = snapshot.diagram, self._planned
+        self.tab.diagram, self.tab.plan = snapshot.diagram, self._planned
         self._protect_logs()
         scope = snapshot.scope
         while scope and scope not in self.plan.items:
             scope = scope.rpartition(".")[0]
-        moved, self.scope = scope != self.scope, scope
+        moved, self.tab.scope = scope != self.scope, scope
         level = self.level
-        self.selection = snapshot.selection & {
+        self.tab.selection = snapshot.selection & {
             *level.blocks,
             *level.wires,
             *range(len(level.notes)),
