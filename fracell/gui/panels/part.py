@@ -23,7 +23,7 @@ class PanelsPart(QObject):
         self._blocks = shell.add_dock("Blocks", self.palette, left)
         inspector = shell.add_dock("Inspector", self.inspector, right)
         problems = shell.add_dock("Problems and notes", self.problems, right)
-        shell.resizeDocks([self._blocks, inspector], [205, 320], Qt.Orientation.Horizontal)
+        shell.resizeDocks([self._blocks, inspector], [180, 300], Qt.Orientation.Horizontal)
         shell.resizeDocks([inspector, problems], [660, 170], Qt.Orientation.Vertical)
         shell.add_command("Edit", "Find a block type", self._search, QKeySequence.StandardKey.Find)
 

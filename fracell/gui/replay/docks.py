@@ -114,7 +114,7 @@ class ScopeDocks(QObject):
         # In a window that is showing, a new dock has no place until the next layout.
         QTimer.singleShot(0, self, self._share_width)
         if not others:
-            shell.resizeDocks([dock], [shell.height() // 3], Qt.Orientation.Vertical)
+            shell.resizeDocks([dock], [shell.height() // 4], Qt.Orientation.Vertical)
         scope.export_data_requested.connect(lambda: self._export_data(scope))
         scope.export_plot_requested.connect(
             lambda: export(self._shell, PICTURES, lambda file: export_plot(file, scope))
