@@ -3,7 +3,7 @@
 from fracell.blocks.replay import open_log as read_log
 from fracell.errors import FracellError
 from fracell.graph.contract.problems import InvalidDiagram
-from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.diagram import Cell, Diagram, Override
 from fracell.graph.document.storage import save
 from fracell.graph.engine.result import Result, RunStopped
 from fracell.graph.engine.simulation import Simulation
@@ -35,6 +35,7 @@ __all__ = [
     "Impedance",
     "InvalidDiagram",
     "Log",
+    "Override",
     "ReadOptions",
     "Report",
     "Result",

@@ -43,7 +43,7 @@ class Fractional(Block, category="Fractional"):
         100, "", "L: the samples in the sum.", low=1, high=10**6, when={"memory": "short"}
     )
     history: History
-    echo: Vector
+    memory_term: Vector
     state: Vector
     origin: Vector
 
@@ -52,8 +52,8 @@ class Fractional(Block, category="Fractional"):
         past = context.history(history_width(self.memory, terms))
         self.history = History(self.memory, past, self.lanes, self.clock)
         self.state, self.origin = getattr(self, self.remembered), self.initial
-        self.echo = context.echo(self.remembered)
-        self.echo[2] = terms if self.memory == Memory.SHORT else math.inf
+        self.memory_term = context.memory_term(self.remembered)
+        self.memory_term[2] = terms if self.memory == Memory.SHORT else math.inf
 
     def remember(self) -> None:
         push(self.history, self.state, self.origin)
@@ -70,7 +70,7 @@ def _integrate(block: Fractional, orders: Vector, rates: Vector, following: Vect
             scale = block.dt**order
         change = scale * rates[i] + order * (block.state[i] - block.origin[i])
         following[i] = block.origin[i] + change - block.history.tails[i]
-    block.echo[0], block.echo[1] = usable_order(orders[0]), 1.0
+    block.memory_term[0], block.memory_term[1] = usable_order(orders[0]), 1.0
 
 
 class FractionalIntegrator(Fractional, kind="fractional_integrator"):
@@ -194,7 +194,7 @@ class CpeBranch(Fractional, Branch, kind="r_cpe", title="R‖CPE branch"):
             g, a, b, origin = cached[2], cached[3], cached[4], self.origin[i]
             drive = g * (r * self.current[i] - origin) - self.history.tails[i]
             self.next_voltage[i] = origin + a * (self.voltage[i] - origin) + b * drive
-        self.echo[0], self.echo[1] = self.cached[0, 1], self.cached[0, 4]
+        self.memory_term[0], self.memory_term[1] = self.cached[0, 1], self.cached[0, 4]
 
     def frequency_response(self, s: Complex) -> Response:
         by_time = self.given == Given.TIME_CONSTANT

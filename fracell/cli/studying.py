@@ -78,7 +78,7 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="NAME=A,B,C",
-            help="Values of block.parameter, soc0 or capacity; or FIRST:LAST:COUNT. Repeatable.",
+            help="Values of a variable or block.parameter; or FIRST:LAST:COUNT. Repeatable.",
         ),
     ] = None,
     seeds: Annotated[str, typer.Option(metavar="LIST", help="Such as 0,1,2 or 0-9.")] = "",

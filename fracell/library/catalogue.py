@@ -2,7 +2,7 @@
 
 import fracell.blocks.battery
 import fracell.blocks.dynamics
-import fracell.blocks.filters.faults
+import fracell.blocks.filters.bias_test
 import fracell.blocks.filters.kalman
 import fracell.blocks.filters.particle
 import fracell.blocks.filters.supervised
@@ -33,6 +33,6 @@ _CATEGORIES = (
 def catalogue() -> dict[str, list[type[Block]]]:
     """The block types by category, in palette order."""
     found: dict[str, list[type[Block]]] = {category: [] for category in _CATEGORIES}
-    for block in BLOCK_TYPES.values():
+    for block in (block for block in BLOCK_TYPES.values() if not block.is_former):
         found.setdefault(block.category, []).append(block)
     return {category: blocks for category, blocks in found.items() if blocks}

@@ -7,14 +7,21 @@ from typing import Any
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config
 from fracell.graph.contract.parameters import Choice, Fields, Numeric, Setup, State
+from fracell.graph.planning.facts import FACTS
 from fracell.library.catalogue import catalogue
 
 _INTRODUCTION = """\
 # Blocks
 
-Every built-in block, with the ports that it has at its default settings. [Diagrams](diagrams.md)
+Look up any built-in block, with its ports at its default settings. [Diagrams](diagrams.md)
 explains the forms *table*, *port*, *fit* and *estimate*. To add a block, see
 [Writing a block](../guide/writing-blocks.md). `python tools/write_reference.py` writes this page.
+"""
+_FACTS = """\
+## Facts of a cell
+
+An [expression](variables.md#expressions) reads these as `cell.capacity`. Fracell finds them by
+running the cell, and in its fit's record. A table runs over SOC, and temperature if the cell does.
 """
 
 
@@ -32,6 +39,8 @@ def block_reference() -> str:
     parts = [_INTRODUCTION, _table(("Category", "Blocks"), index)]
     for category, blocks in groups.items():
         parts += [f"## {category}\n", *(part for block in blocks for part in _section(block))]
+    facts = [(f"`{name}`", fact.unit, fact.help) for name, fact in FACTS.items() if fact.help]
+    parts += [_FACTS, _table(("Fact", "Unit", "Meaning"), facts)]
     return "\n".join(filter(None, parts))
 
 

@@ -24,10 +24,6 @@ def lifted(old: Level, new: Diagram) -> dict[str, Override]:
             if not (isinstance(setting, Setting) and (mark := setting.estimate)):
                 continue
             target = old.roles.target(f"{path}.{name}")
-            own = roles.find(target)
-            kept = own[0].config.values.get(name) if own else None
-            if isinstance(kept, Setting) and kept.estimate:
-                continue
             size = abs(float(np.median(setting.values)))
             std, drift = mark.std / (size or 1), mark.drift / (size or 1)
             override = found.setdefault(target, Override())

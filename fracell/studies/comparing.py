@@ -25,7 +25,7 @@ from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.cases import Case, scores_of
 from fracell.studies.estimating import starting_guess
-from fracell.studies.plausibility import doubts_before
+from fracell.studies.plausibility import warnings_before
 from fracell.studies.reports import Line, Plot, Report, Section, check_report_name, shown
 from fracell.studies.running import Progress, logs_played
 from fracell.studies.scoring import MEASURES, SETTLED_ERROR, SETTLED_SECONDS
@@ -105,7 +105,7 @@ def compare(
         raise FracellError(notes[-1])
     first = next((case.cell for case in cases.values() if case.cell), None)
     if first:
-        notes += doubts_before(first, measured, capacity)
+        notes += warnings_before(first, measured, capacity)
         how = "from the first voltage" if soc0 is None else "as given"
         guess = starting_guess(first.model, measured, soc0)
         notes.append(f"The first guess of SOC is {guess:.3f}, {how}.")

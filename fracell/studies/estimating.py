@@ -20,7 +20,7 @@ from fracell.library.starts import set_start
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.screening import screened
-from fracell.studies.plausibility import doubts_after, doubts_before
+from fracell.studies.plausibility import warnings_after, warnings_before
 from fracell.studies.running import Outcome, Progress, finish
 
 # A guess within these is a fraction, however poor. Beyond them it is probably in percent.
@@ -54,8 +54,8 @@ def estimate(
         notes.append(f"The first voltage gives a first guess of SOC {guess:.3f}.")
     diagram = estimator_diagram(estimator, fitted, soc0=guess, capacity=capacity)
     outcome = finish(Simulation(diagram, log=measured), out, keep, progress)
-    outcome.notes += notes + doubts_before(fitted, measured, capacity)
-    outcome.notes += doubts_after(outcome.last_values(), fitted, capacity)
+    outcome.notes += notes + warnings_before(fitted, measured, capacity)
+    outcome.notes += warnings_after(outcome.last_values(), fitted, capacity)
     return outcome
 
 

@@ -25,7 +25,7 @@ _STEP_C_RATE, _STEP_SECONDS, _FEWEST_STEPS = 0.2, 5.0, 5
 _OTHER_RESISTANCE = 2.0
 
 
-def doubts_before(cell: Cell, log: Log, capacity: float | None) -> list[str]:
+def warnings_before(cell: Cell, log: Log, capacity: float | None) -> list[str]:
     probe = Probe(cell.model)
     response = probe.response(probe.capacity)
     sound = screened(log, probe.limits(response))
@@ -36,7 +36,7 @@ def doubts_before(cell: Cell, log: Log, capacity: float | None) -> list[str]:
     ]  # fmt: skip
 
 
-def doubts_after(last: Mapping[str, float], cell: Cell, capacity: float | None) -> Iterator[str]:
+def warnings_after(last: Mapping[str, float], cell: Cell, capacity: float | None) -> Iterator[str]:
     """`last` holds the estimator's outputs at the end."""
     stated = capacity or capacity_of(cell.model)
     assert stated

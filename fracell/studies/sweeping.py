@@ -187,7 +187,9 @@ def _refuse_mistakes(
     plan = Plan(drawing)
     plan.require_valid()
     known = [f"{i.path}.{name}" for i in plan.items.values() for name in i.config.values]
-    for path in (p for p in axes if p not in START and model_path(drawing, p) not in known):
+    known += [each.path for level in plan.levels.values() for each in level.variables.values()]
+    paths = {path: drawing.current_path(model_path(drawing, path)) for path in axes}
+    for path in (path for path in axes if path not in START and paths[path] not in known):
         raise FracellError(f"There is no parameter '{path}'. {suggest(path, [*START, *known])}")
     for seed in (s for s in seeds if not isinstance(s, int) or not 0 <= s < 2**62):
         raise FracellError(f"The seed is {seed}. Give whole numbers from 0.")

@@ -190,3 +190,23 @@ def test_an_estimator_of_version_1_finds_the_soc_of_another_cell(name):
     log = simulate(truth.model, drive(600), noise=0.001)
     result = fracell.run(RELEASED / f"{name}.json", log=log, cell=truth, set={"soc0": 0.6})
     assert abs(result["soc"][-1] - log.soc[-1]) < 0.02
+
+
+def test_a_port_s_default_can_be_set_as_when_the_port_was_drawn():
+    diagram = fracell.load("sts-fo-mi-ukf")
+    diagram.set("cell.r_ohm.default", 0.123)
+    assert Plan(diagram).items["cell.r_ohm"].config.values["default"] == 0.123
+
+
+def test_a_sweep_reaches_a_variable():
+    diagram = fracell.load("ukf")
+    diagram.variables["sigma"] = 0.01
+    diagram.set("filter.noise", "sigma")
+    by_variable, by_path = (
+        [
+            row["rmse"]
+            for row in fracell.sweep(diagram, [LOG], grid={name: [0.01, 0.1]}, workers=1).rows
+        ]
+        for name in ("sigma", "filter.noise")
+    )
+    assert by_variable == by_path and by_path[0] != by_path[1]

@@ -8,7 +8,7 @@ import fracell
 import fracell.sdk
 from fracell.cli.commands import app
 from fracell.cli.options import add_reading_flags
-from fracell.library.catalogue import catalogue
+from fracell.graph.contract.block import BLOCK_TYPES
 from fracell.library.cells import cell_names
 from fracell.library.gallery import DIAGRAMS
 
@@ -59,7 +59,7 @@ def surface():
         yield f"fracell {name} " + " ".join(p.opts[0] for p in command.params if p.required)
         yield from (f"fracell {name} [{p.opts[0]}]" for p in command.params if not p.required)
     yield from (f"library {name}" for name in (*DIAGRAMS, *cell_names()))
-    for block in (block for group in catalogue().values() for block in group):
+    for block in BLOCK_TYPES.values():
         if block.__module__.startswith("fracell."):
             # Files leave out what is at its default, so a default is part of the format.
             for name, member in block.declarations.items():

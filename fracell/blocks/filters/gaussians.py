@@ -55,8 +55,8 @@ class Gaussians(Frame):
     """A root of a fixed Q. Empty: Q comes from the states' drifts."""
     fractional: Indices
     """The states that have a fractional memory."""
-    echo_weights: Matrix
-    echo_orders: Vector
+    memory_weights: Matrix
+    memory_orders: Vector
     past: Cube
     """For each belief, a ring of the fractional part of past covariances, or of their factors."""
 
@@ -87,11 +87,11 @@ class Gaussians(Frame):
         self.covariance, self.factor = np.zeros((2, count, n, n))
         self.report = np.zeros((count, COLUMNS))
         self.process_root = root_of(process)
-        self.fractional = np.flatnonzero(program.echoes[:, 2]).astype(np.int64)
+        self.fractional = np.flatnonzero(program.memory_terms[:, 2]).astype(np.int64)
         remembered = len(self.fractional)
         window *= remembered > 0
-        self.echo_weights = np.zeros((remembered, window))
-        self.echo_orders = np.zeros(remembered)
+        self.memory_weights = np.zeros((remembered, window))
+        self.memory_orders = np.zeros(remembered)
         self.past = program.zeros(count, remembered * n, window)
         self.roots = np.zeros((n, 3 * n + 2 + n * window * square_root))
         self.work, self.shares = np.zeros((2, n)), np.zeros(0)
@@ -245,37 +245,41 @@ def adapt(bank: Gaussians, residual: float, variance: float) -> None:
 
 
 @helper
-def _refresh_echoes(bank: Gaussians) -> None:
+def _refresh_memory_weights(bank: Gaussians) -> None:
     for f in range(len(bank.fractional)):
-        echo = bank.plant.machine.echoes[bank.fractional[f]]
-        if echo[0] != bank.echo_orders[f]:
-            bank.echo_orders[f], weight = echo[0], -echo[0]
-            for age in range(bank.echo_weights.shape[1]):
-                weight = next_weight(weight, echo[0], age + 2)
-                bank.echo_weights[f, age] = weight if age + 2 <= echo[2] else 0.0
+        memory_term = bank.plant.machine.memory_terms[bank.fractional[f]]
+        if memory_term[0] != bank.memory_orders[f]:
+            bank.memory_orders[f], weight = memory_term[0], -memory_term[0]
+            for age in range(bank.memory_weights.shape[1]):
+                weight = next_weight(weight, memory_term[0], age + 2)
+                bank.memory_weights[f, age] = weight if age + 2 <= memory_term[2] else 0.0
 
 
 @helper
-def _add_echoes(bank: Gaussians, g: int, columns: int) -> int:
+def _add_memory_terms(bank: Gaussians, g: int, columns: int) -> int:
     """Add Σ_{j≥2} Wⱼ·P[k+1−j]·Wⱼ to the prior, and remember P[k]. Returns the columns of roots."""
-    n, window, echoes = bank.prior.shape[1], bank.past.shape[2], bank.plant.machine.echoes
+    n, window, memory_terms = (
+        bank.prior.shape[1],
+        bank.past.shape[2],
+        bank.plant.machine.memory_terms,
+    )
     if bank.square_root:
         for i in range(n):
             for column in range(columns, columns + n * window):
                 bank.roots[i, column] = 0.0
     for f in range(len(bank.fractional)):
-        i, weights = bank.fractional[f], bank.echo_weights[f]
+        i, weights = bank.fractional[f], bank.memory_weights[f]
         for other in range(n if bank.square_root else f + 1):
             past = bank.past[g, f * n + other]
             if bank.square_root:
                 newest, target = bank.factor[g, i, other], bank.roots[i, columns + other * window :]
                 for age in range(window):
-                    target[age] = echoes[i, 1] * weights[age] * past[age]
+                    target[age] = memory_terms[i, 1] * weights[age] * past[age]
             else:
                 j, total = bank.fractional[other], 0.0
                 for age in range(window):
-                    total += weights[age] * bank.echo_weights[other, age] * past[age]
-                bank.prior_covariance[g, i, j] += echoes[i, 1] * echoes[j, 1] * total
+                    total += weights[age] * bank.memory_weights[other, age] * past[age]
+                bank.prior_covariance[g, i, j] += memory_terms[i, 1] * memory_terms[j, 1] * total
                 newest = bank.covariance[g, i, j]
             for age in range(window):
                 past[age], newest = newest, past[age]
@@ -291,7 +295,7 @@ def predict(bank: Gaussians) -> None:
     run_table(machine.remember_table)
     commit(machine)
     if bank.past.shape[2]:
-        _refresh_echoes(bank)
+        _refresh_memory_weights(bank)
     for g in range(len(bank.prior)):
         first, columns = g * (2 * n + 1), 2 * n + 1 if bank.curved else n
         for i in range(n):
@@ -332,7 +336,7 @@ def predict(bank: Gaussians) -> None:
                     drift = machine.signals[machine.drift_rows[i], first]
                     P[i, i] += drift * drift * bank.dt
         if bank.past.shape[2]:
-            columns = _add_echoes(bank, g, columns)
+            columns = _add_memory_terms(bank, g, columns)
         if bank.square_root:
             triangulate(roots, columns, bank.prior_factor[g])
         else:

@@ -164,7 +164,7 @@ def _publish_covariance(block: KalmanFilter) -> None:
 def _carry(block: KalmanFilter) -> None:
     """Sum the earlier corrections, weighed by |wⱼ| of the last fractional state, and age them."""
     bank = block.bank
-    order = bank.plant.machine.echoes[bank.fractional[-1], 0] if len(bank.fractional) else 1.0
+    order = bank.plant.machine.memory_terms[bank.fractional[-1], 0] if len(bank.fractional) else 1.0
     for i in range(len(block.corrections)):
         earlier, newer, weight, total = block.corrections[i], 0.0, 1.0, 0.0
         for age in range(len(earlier)):

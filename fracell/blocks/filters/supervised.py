@@ -1,4 +1,4 @@
-"""A UKF that the diagram around it can tell when to doubt itself."""
+"""A UKF that the diagram around it can reset, and slow in its learning."""
 
 import math
 from collections.abc import Iterable

@@ -85,11 +85,11 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
     relative_std = Output("", "Of R₀, 1/C₁ and 1/τ^α, over their start.", vector=True, width=3)
 
     forgetting = Number(0.998, "", "λ of the circuit stage.", above=0, high=1, shown=True)
-    spread = Number(0.2, "", "Relative doubt about the circuit at the start (1σ).", low=0)
+    spread = Number(0.2, "", "Relative σ of the circuit's first guess.", low=0)
     ocv_forgetting = Number(0.9999, "", "λ of the OCV stage.", above=0, high=1)
-    ocv_spread = Number(1e-4, "V", "Doubt about each OCV term at the start (1σ). 0: off.", low=0)
+    ocv_spread = Number(1e-4, "V", "σ of each OCV term's first guess. 0: off.", low=0)
     noise = Number(
-        0.02, "V", "The voltage's error (1σ), which both doubts are set against.", above=0
+        0.02, "V", "The voltage's error (1σ), which both spreads are set against.", above=0
     )
     smoothing = Number(0.03, "", "The signals' low-pass time constant, over τ. 0: off.", low=0)
     terms = Integer(0, "", "N: past samples in D^α. 0: as in the branch.", low=0, high=10**6)

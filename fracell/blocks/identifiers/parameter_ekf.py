@@ -79,12 +79,12 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
     sensitivity = Output("V", "The last prediction's slope in each logarithm.", vector=True)
 
     parameters = Text("", "The model's inputs to identify, with commas between.", shown=True)
-    spread = Numbers([0.3], "", "Relative doubt at the start (1σ): one, or one for each.", low=0)
+    spread = Numbers([0.3], "", "Relative σ of the first guess: one, or one for each.", low=0)
     drift = Numbers([0.001], "1/√s", "Relative random walk (1σ): one, or one for each.", low=0)
     noise = Number(0.01, "V", "Measurement noise (1σ). The model's `error_std` adds.", above=0)
     free_state = Text("", "A state, such as branch2.voltage, whose error is one more unknown.")
     free_drift = Number(1e-4, "1/√s", "That error's random walk (1σ), in the state's unit.", low=0)
-    free_spread = Number(0.005, "", "The most doubt about that error (1σ).", low=0)
+    free_spread = Number(0.005, "", "That error's largest σ.", low=0)
     filtered = Text("voltage", "The model's output that the state filter measures.")
 
     fit: Regression
@@ -217,8 +217,8 @@ def _learn(block: ParameterEkf, predicted: float) -> None:
     if math.isnan(error) or effect < block.rest or not block.update[0] > 0:
         return
     # The state filter's figure already holds the model's own error.
-    doubt = max(block.predicted_std[0] ** 2, model_variance(block.plant, 0))
-    absorb(fit, error, block.noise * block.noise + doubt, block.gate)
+    variance = max(block.predicted_std[0] ** 2, model_variance(block.plant, 0))
+    absorb(fit, error, block.noise * block.noise + variance, block.gate)
     for j in range(len(block.estimates)):
         fit.theta[j] = clamp(fit.theta[j], block.limits[j, 0], block.limits[j, 1])
 

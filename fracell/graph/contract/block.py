@@ -43,6 +43,8 @@ class Block(Frame):
     """A sink whose inputs are kept: `scope`, `display` or `recorder`."""
     fed_when_live: ClassVar[bool] = False
     """In a live run the caller supplies its outputs."""
+    is_former: ClassVar[bool] = False
+    """An earlier name of another type. Files may use it, but lists leave it out."""
     cell_roles: ClassVar[tuple[str, ...]] = ()
     """What it is in a cell, such as `branch`. Overrides find it by these."""
 

@@ -207,7 +207,10 @@ class Diagram(Strict):
         """
         block, _, name = self.current_path(path).rpartition(".")
         value = to_json(value)
-        if block:
+        if tied := self._tied(block) if name == "default" else []:
+            for override in tied:
+                override.value = value
+        elif block:
             parameters = self.node(block).parameters
             parameters[name] = merged(parameters.get(name), value)
             self._keep_start(block, name, value)
@@ -218,6 +221,14 @@ class Diagram(Strict):
             raise FracellError(
                 f"'{path}' names no parameter or variable. Write it as block.parameter.{hint}"
             )
+
+    def _tied(self, path: str) -> list[Override]:
+        """The overrides that make the input port at this path, if it is not drawn."""
+        scope, _, port = path.rpartition(".")
+        is_drawn = not scope or port in self.level(scope).blocks
+        return (
+            [] if is_drawn else [o for o in self.node(scope).overrides.values() if o.port == port]
+        )
 
     def _keep_start(self, block: str, name: str, value: Any) -> None:
         """A counter's new start must not vanish under the variable that overrides it."""

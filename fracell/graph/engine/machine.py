@@ -31,8 +31,8 @@ class Machine(Frame):
     """Each state's lowest and highest value."""
     drift_rows: Indices
     """Where each state's process noise stands in `signals`."""
-    echoes: Matrix
-    """For each state with fractional memory: its order, gain and terms. See `Context.echo`."""
+    memory_terms: Matrix
+    """For each fractional state: its order, gain and terms. See `Context.memory_term`."""
 
 
 @inline

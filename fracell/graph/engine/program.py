@@ -204,7 +204,7 @@ class Program(Machine):
         self.flat_next_states = self.next_states.reshape(-1)
         self.parents = np.arange(self.lanes // self.group, dtype=np.int64)
         self.bounds = np.array([state.bounds for state in plan.states], float).reshape(-1, 2)
-        self.echoes = np.zeros((len(plan.states), 3))
+        self.memory_terms = np.zeros((len(plan.states), 3))
 
     def _bind(self, item: Item) -> None:
         assert item.block
@@ -345,13 +345,15 @@ class Context:
         """Zeroed memory with a row per group of lanes, which follows particles when resampled."""
         return self.program.add_history(width, reordered)
 
-    def echo(self, state: str) -> Array:
+    def memory_term(self, state: str) -> Array:
         """Three numbers in which a state with fractional memory tells filters about it.
 
         They are its order α, a gain g and its count of terms L, where the next state holds
         −g·wⱼ(α) times the state j − 1 samples ago, for j from 2 to L.
         """
-        return self.program.echoes[self.program.memory.states[self.item.path, state].start]
+        return self.program.memory_terms[self.program.memory.states[self.item.path, state].start]
+
+    echo = memory_term  # Its released name.
 
     def copy_model(self, lanes: int, group: int, *, hold_tables: bool = False) -> Program:
         """The block's own copy of the subsystem on its model port."""

@@ -133,7 +133,7 @@ class Overridden:
             unit = item.block.setups[name].unit
             self._lead_in(item, name, override.port, {"unit": unit, "default": setting.value})
             setting = setting.model_copy(update={"port": True, "estimate": None})
-        elif mark := override.estimate:
+        elif (mark := override.estimate) and not setting.estimate:
             size = (abs(_typical(setting)) or 1.0) if override.relative else 1.0
             mark = Estimate(std=size * mark.std, drift=size * mark.drift, bounds=mark.bounds)
             setting = setting.model_copy(update={"estimate": mark})

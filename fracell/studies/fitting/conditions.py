@@ -18,7 +18,7 @@ _MARGIN = 1.5
 _STRAY = 6.0
 
 
-def doubt_states(model: Diagram, records: Sequence[Record], residual: float) -> None:
+def set_state_noise(model: Diagram, records: Sequence[Record], residual: float) -> None:
     """Set each voltage state's `initial_std` from its size under load, and its `drift`.
 
     A model's errors last for many samples. With no process noise, a filter puts them into SOC.

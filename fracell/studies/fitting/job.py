@@ -18,7 +18,7 @@ from fracell.library.starts import capacity_of, check_start, set_start
 from fracell.logs.options import ReadOptions
 from fracell.studies.fitting.automatic.choosing import fit_best
 from fracell.studies.fitting.automatic.placing import place
-from fracell.studies.fitting.conditions import doubt_states, temperature_table
+from fracell.studies.fitting.conditions import set_state_noise, temperature_table
 from fracell.studies.fitting.findings import Findings
 from fracell.studies.fitting.landmarks import find_capacity
 from fracell.studies.fitting.marked import Search, fit_marked
@@ -166,7 +166,7 @@ def _cell(found: Findings, history: list[float]) -> Cell:
     set_start(model, soc0=round(records[0].soc0, 6))
     residuals = error_table(found.errors, found.soc)
     model.set(f"{MEASURED}.error_std", residuals)
-    doubt_states(model, records, float(np.median(residuals.values)))
+    set_state_noise(model, records, float(np.median(residuals.values)))
     cell = Cell(name=records[0].log.name, model=model)
     cell.temperature = temperature_table(records, found.soc)
     cell.fit = summarise(cell, found, history)

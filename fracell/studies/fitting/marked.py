@@ -85,7 +85,7 @@ def fit_marked(
 
     point = sort_branches(objective, point)
     voltage = objective.errors(point) + objective.measured
-    standard_errors, doubts = assess(objective, point)
+    standard_errors, further = assess(objective, point)
     objective.unknowns.write(point, drawing)
     summary = {"method": how.method, "polished": how.polish, "standard_errors": standard_errors}
-    return Findings(drawing, records, voltage, soc, summary, [], warnings + doubts)
+    return Findings(drawing, records, voltage, soc, summary, [], warnings + further)

@@ -1,4 +1,4 @@
-"""Weighing whether estimated parameters are really off."""
+"""A Bayesian test of whether estimated parameters are really off."""
 
 import math
 from collections.abc import Iterable
@@ -38,13 +38,13 @@ def _verdicts(config: Config) -> Iterable[Port]:
         yield Port(f"{name}_off", help="The probability that it is off.")
 
 
-class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
+class BiasTest(Block, kind="bias_test", category="Filters"):
     """SOC, averaged over which of some constant parameters are right and which are off.
 
-    A filter that doubts a sound sensor loses accuracy, and one that trusts a bad sensor drifts.
-    Let the filter doubt. For each choice of suspects that are right, this block conditions the
-    filter's belief on that, and weighs the result by its Bayes factor (the Savage–Dickey ratio).
-    For a linear model that equals a bank of filters, at the cost of one.
+    A bias state costs accuracy if the sensor is sound, and without one a bad sensor makes SOC
+    drift. Give the filter the bias states. For each hypothesis of which suspects are right, this
+    block conditions the filter's estimate on it, and weights the result by its Bayes factor (the
+    Savage–Dickey ratio). For a linear model that equals a bank of filters, at the cost of one.
 
     Errors of the model that repeat in every cycle make a filter sure of a wrong parameter. A
     suspect's `bias` says by how much, and a miss of that size then leaves both cases open.
@@ -58,7 +58,7 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
     states = Input("", "The filter's states.", vector=True)
     covariance = Input("", "The filter's covariance.", vector=True)
     biases = Inputs(_biases)
-    soc = Output("", "The weighed estimate.")
+    soc = Output("", "The weighted estimate.")
     soc_std = Output("", "Its standard deviation, disagreement between the cases included.")
     verdicts = Outputs(_verdicts)
     suspects = Text("", "Parameters of the model marked estimate, with commas between.", shown=True)
@@ -82,9 +82,9 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
         if not config.model:
             return
         n, knobs = len(config.model.states), config.model.knobs
-        doubted = [p for p, k in knobs.items() if k.setting.estimate and k.setting.estimate.std]
-        for path in (path for path in _suspects(config) if path not in doubted):
-            yield "suspects", f"the model does not estimate '{path}'. {suggest(path, doubted)}"
+        estimated = [p for p, k in knobs.items() if k.setting.estimate and k.setting.estimate.std]
+        for path in (path for path in _suspects(config) if path not in estimated):
+            yield "suspects", f"the model does not estimate '{path}'. {suggest(path, estimated)}"
         if len(_suspects(config)) > MAX_SUSPECTS:
             yield "suspects", f"takes at most {MAX_SUSPECTS} names."
         if soc_index(config.model) is None:
@@ -157,3 +157,8 @@ class FaultWeigher(Block, kind="fault_weigher", category="Filters"):
         for s in range(1, size):
             self.signals[self.verdicts[2 * s - 2], 0] = sums[s, 0] / total
             self.signals[self.verdicts[2 * s - 1], 0] = sums[s, 1] / total
+
+
+class FormerBiasTest(BiasTest, kind="fault_weigher", title="Bias test"):
+    __doc__ = BiasTest.__doc__
+    is_former = True

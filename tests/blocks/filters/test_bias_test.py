@@ -9,7 +9,7 @@ from tests.cells import LINEAR_OCV, cell, drive, simulate, with_filter
 STDS = {"r0.resistance": 0.01, "bias.value": 0.02}
 
 
-def doubted(scales):
+def with_bias_states(scales):
     model = cell("rint", ocv__curve=LINEAR_OCV, counter__initial_std=0.01)
     model.add("constant", "bias", value=0.0)
     model.set("sum.signs", "+-+")
@@ -21,16 +21,16 @@ def doubted(scales):
 
 def test_equals_a_bank_of_filters_weighed_by_their_likelihoods():
     log = simulate(cell("rint", ocv__curve=LINEAR_OCV, r0__resistance=0.034), drive(80), 0.02)
-    diagram = doubted((1, 1))
-    diagram.add("fault_weigher", "weigher", suspects=", ".join(STDS), chance=0.3, tolerance=0.1)
-    diagram.connect("cell.model", "weigher.model")
+    diagram = with_bias_states((1, 1))
+    diagram.add("bias_test", "test", suspects=", ".join(STDS), chance=0.3, tolerance=0.1)
+    diagram.connect("cell.model", "test.model")
     for port in ("states", "covariance"):
-        diagram.connect(f"filter.{port}", f"weigher.{port}")
-    watch = ["weigher.soc", "weigher.soc_std", "weigher.r0_resistance_off"]
+        diagram.connect(f"filter.{port}", f"test.{port}")
+    watch = ["test.soc", "test.soc_std", "test.r0_resistance_off"]
     soc, std, off = map(fracell.Simulation(diagram, log=log, watch=watch).run().get, watch)
 
     cases = np.array(list(itertools.product((1, 0.1), repeat=2)))
-    bank = [fracell.run(doubted(case), log=log) for case in cases]
+    bank = [fracell.run(with_bias_states(case), log=log) for case in cases]
     evidence = np.cumprod([norm.pdf(r["innovation"], 0, r["predicted_std"]) for r in bank], axis=1)
     weights = np.where(cases == 1, 0.3, 0.7).prod(axis=1)[:, None] * evidence
     weights /= weights.sum(axis=0)
@@ -44,11 +44,11 @@ def test_equals_a_bank_of_filters_weighed_by_their_likelihoods():
 
 
 def test_a_suspect_must_be_estimated():
-    diagram = doubted((1, 1))
-    diagram.add("fault_weigher", "weigher", suspects="counter.capacity")
-    diagram.connect("cell.model", "weigher.model")
+    diagram = with_bias_states((1, 1))
+    diagram.add("bias_test", "test", suspects="counter.capacity")
+    diagram.connect("cell.model", "test.model")
     diagram.add("display", "shown")
-    diagram.connect("weigher.soc", "shown.u")
+    diagram.connect("test.soc", "shown.u")
     assert any("does not estimate" in problem.message for problem in fracell.validate(diagram))
 
 
@@ -56,14 +56,14 @@ def test_a_miss_that_the_bias_could_explain_leaves_both_cases_open():
     log = simulate(cell("rint", ocv__curve=LINEAR_OCV, r0__resistance=0.036), drive(4000), 0.02)
 
     def off(bias):
-        diagram = doubted((1, 1))
-        diagram.add("fault_weigher", "weigher", suspects="r0.resistance", tolerance=0.01)
+        diagram = with_bias_states((1, 1))
+        diagram.add("bias_test", "test", suspects="r0.resistance", tolerance=0.01)
         diagram.add("constant", "bias", value=bias)
-        diagram.connect("bias.y", "weigher.r0_resistance_bias")
-        diagram.connect("cell.model", "weigher.model")
+        diagram.connect("bias.y", "test.r0_resistance_bias")
+        diagram.connect("cell.model", "test.model")
         for port in ("states", "covariance"):
-            diagram.connect(f"filter.{port}", f"weigher.{port}")
-        watch = ["weigher.r0_resistance_off"]
+            diagram.connect(f"filter.{port}", f"test.{port}")
+        watch = ["test.r0_resistance_off"]
         return fracell.Simulation(diagram, log=log, watch=watch).run()[watch[0]][-1]
 
     right, wrong = norm.pdf(0.006, 0, 0.005), norm.pdf(0, 0, 0.01)
