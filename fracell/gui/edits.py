@@ -134,7 +134,9 @@ def rewire(level: Diagram, change: Callable[[str, str], tuple[str, str]]) -> Non
     def moved(end: str) -> str:
         return ".".join(change(*end.split(".")))
 
-    level.wires = [Wire(source=moved(w.source), target=moved(w.target)) for w in level.wires]
+    level.wires = [
+        Wire(source=moved(w.source), target=moved(w.target), route=w.route) for w in level.wires
+    ]
 
 
 def _drop_orphaned_wires(document: Document, draft: Draft) -> None:

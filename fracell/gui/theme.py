@@ -21,30 +21,32 @@ class Theme:
     model: str
     good: str
     error: str
+    fit: str
+    estimate: str
     traces: tuple[str, ...]
 
 
 LIGHT = Theme(
     window="#f1f3f6", surface="#ffffff", canvas="#fafbfd", grid="#e9ecf2", border="#cfd5df",
     text="#1d2430", muted="#626d7e", accent="#2563eb", wire="#566274", model="#9345d8",
-    good="#15924b", error="#d42f2f",
+    good="#15924b", error="#d42f2f", fit="#a35a00", estimate="#0a7486",
     traces=("#2563eb", "#ea7a17", "#15924b", "#d42f2f", "#9345d8", "#0e97a8", "#c2418f", "#7a6a2e"),
 )  # fmt: skip
 DARK = Theme(
     window="#22262e", surface="#2b303a", canvas="#1a1d23", grid="#252932", border="#434b59",
     text="#e5e9f0", muted="#9ba6b7", accent="#5b93ff", wire="#9ba6b7", model="#c08cf5",
-    good="#43c57c", error="#ff7070",
+    good="#43c57c", error="#ff7070", fit="#ffb85c", estimate="#4fd2e2",
     traces=("#5b93ff", "#ffa34d", "#43c57c", "#ff7070", "#c08cf5", "#3ec8d8", "#f07fc0", "#cdbb6a"),
 )  # fmt: skip
 
 _CATEGORY_COLOURS = {
-    "Sources": "#1f9d62", "Battery": "#e08a1e", "Fractional": "#dc5a45", "Filters": "#3b76ee",
-    "Identifiers": "#c9479a", "Sensors": "#8f9a2b", "Sinks": "#149bb0", "Subsystems": "#9a58dc",
+    "Sources": "#1f9d62", "Battery": "#e08a1e", "Fractional": "#12a594", "Filters": "#3b76ee",
+    "Identifiers": "#c9479a", "Sensors": "#8f9a2b", "Sinks": "#3d9bd1", "Subsystems": "#9a58dc",
 }  # fmt: skip
 _OTHER_CATEGORY = "#74839b"
 _FONTS = {
     "name": (13, True), "symbol": (13, False), "small": (11, False), "heading": (15, True),
-    "readout": (12, True),
+    "readout": (12, True), "badge": (10, True),
 }  # fmt: skip
 _current = LIGHT
 

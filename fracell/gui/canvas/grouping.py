@@ -8,7 +8,7 @@ from fracell.graph.document.diagram import SUBSYSTEM, Diagram, Node, Wire
 from fracell.graph.planning.items import End, join
 from fracell.graph.planning.plan import Plan
 from fracell.gui.canvas.clipboard import corner, excerpt, insert
-from fracell.gui.canvas.faces import face_of
+from fracell.gui.canvas.faces import faces_in
 from fracell.gui.document import Document, Draft
 from fracell.gui.edits import free_name
 
@@ -40,7 +40,8 @@ def group(document: Document) -> None:
 
 def _cut_wires(document: Document, inner: Diagram, own: str) -> list[Wire]:
     """Give `inner` a port for each signal that crosses its edge. Returns the wires outside."""
-    members = {name: face_of(document.item(name)) for name in inner.blocks}
+    faces = faces_in(document.plan, document.scope, document.level)
+    members = {name: faces[name] for name in inner.blocks}
     places = {name: inner.blocks[name].position or (0, 0) for name in members}
     columns = {
         "inport": corner(inner)[0] - _PORT_ROOM,

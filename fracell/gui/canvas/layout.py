@@ -9,9 +9,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from fracell.graph.document.diagram import Diagram
-from fracell.graph.planning.items import join
 from fracell.graph.planning.plan import Plan
-from fracell.gui.canvas.faces import GRID, Face, face_of, snap
+from fracell.gui.canvas.faces import GRID, Face, faces_in, snap
 from fracell.gui.canvas.notes import sheet_of
 from fracell.gui.edits import Movable, Point
 
@@ -70,11 +69,6 @@ def _notes_above(level: Diagram, indices: list[int], corners: list[Point]) -> di
         places[index] = x, y
         x, bottom = x + sheet.width + _ROW_GAP, max(bottom, y + sheet.height + _ROW_GAP)
     return {n: (snap(x), snap(y + min(ys) - bottom)) for n, (x, y) in places.items()}
-
-
-def faces_in(plan: Plan, scope: str, level: Diagram) -> dict[str, Face]:
-    items = {name: plan.items.get(join(scope, name)) for name in level.blocks}
-    return {name: face_of(item) for name, item in items.items() if item}
 
 
 def arrange(level: Diagram, faces: Mapping[str, Face]) -> dict[str, tuple[float, float]]:

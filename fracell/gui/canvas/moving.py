@@ -45,7 +45,7 @@ class MoveDrag:
         still = [card.area() for key, card in self._scene.cards().items() if key not in self._cards]
         held = (card.area().adjusted(-GRID, -GRID, GRID, GRID) for card in self._cards.values())
         if not any(area.intersects(other) for area in held for other in still):
-            self._scene.route_wires()
+            self._scene.route_wires({item.wire for item in self._carried if item.wire})
             self._routed_at = self._offset
 
     def cancel(self) -> None:

@@ -17,8 +17,8 @@ from fracell.graph.planning.items import join
 from fracell.gui import edits
 from fracell.gui.canvas import clipboard
 from fracell.gui.canvas.commands import Commands
-from fracell.gui.canvas.faces import snap
-from fracell.gui.canvas.layout import arrange_all, faces_in, place_missing
+from fracell.gui.canvas.faces import faces_in, snap
+from fracell.gui.canvas.layout import arrange_all, place_missing
 from fracell.gui.canvas.notes import NOTE_WIDTH
 from fracell.gui.canvas.overlays import NameField, NoteField, Overlay, QuickAdd
 from fracell.gui.canvas.placing import make_room

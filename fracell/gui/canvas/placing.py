@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 
 from fracell.graph.planning.plan import Plan
-from fracell.gui.canvas.faces import GRID, snap
-from fracell.gui.canvas.layout import faces_in
+from fracell.gui.canvas.faces import GRID, faces_in, snap
 from fracell.gui.canvas.notes import sheet_of
 from fracell.gui.document import Document, level_of
 from fracell.gui.edits import Movable, Point
@@ -73,7 +72,8 @@ def make_room(document: Document, plan: Plan) -> None:
         box += _way_out(box[None], fixed)
         fixed = np.vstack([fixed, box])
         thing = level.blocks[key] if isinstance(key, str) else level.notes[key]
-        thing.position = float(box[0]), float(box[1])
+        x, y = thing.position or (0, 0)
+        thing.position = x + float(box[0]) - after[key][0], y + float(box[1]) - after[key][1]
 
 
 def _bounds(plan: Plan, scope: str) -> dict[Movable, _Bounds]:
@@ -81,7 +81,8 @@ def _bounds(plan: Plan, scope: str) -> dict[Movable, _Bounds]:
     found: dict[Movable, _Bounds] = {}
     for name, face in faces_in(plan, scope, level).items():
         x, y = level.blocks[name].position or (0, 0)
-        found[name] = x, y, x + face.width, y + face.height
+        inset = GRID * (face.shape == "tag")  # Tags stack as closely as the ports that they serve.
+        found[name] = x, y + inset, x + face.width, y + face.height - inset
     for index, note in enumerate(level.notes):
         (x, y), sheet = note.position, sheet_of(note.text)
         found[index] = x, y, x + sheet.width, y + sheet.height

@@ -67,6 +67,28 @@ def corners(cells: list[Cell]) -> list[Cell]:
     return [cells[0], *bends, cells[-1]]
 
 
+def through(start: Terminal, end: Terminal, route: Sequence[Cell]) -> list[Cell]:
+    """Every cell of a route by hand. Its first and last corners stay level with the ports."""
+    points = list(route)
+    for terminal in (start, end):
+        (x, y), (port_x, port_y) = points[0], terminal.cell
+        clear = x if (x - port_x) * terminal.outward > 0 else terminal.out(_STUB)[0]
+        if len(points) > 1 and points[1][0] == x:
+            points[:2] = (clear, port_y), (clear, points[1][1])
+        else:
+            points[:1] = (clear, port_y), (clear, y)
+        points.reverse()
+    square = [start.cell]
+    for x, y in [*points, end.cell]:
+        square += [(x, square[-1][1]), (x, y)]
+    cells: dict[Cell, None] = {}
+    for cell in _filled(square):
+        while cell in cells:  # A loop, or a way back along itself.
+            cells.popitem()
+        cells[cell] = None
+    return list(cells)
+
+
 def _filled(points: list[Cell]) -> list[Cell]:
     cells = points[:1]
     for (x0, y0), (x1, y1) in pairwise(points):
@@ -115,6 +137,13 @@ class Router:
             return False
         self._claim(net, cells)
         return True
+
+    def pin(self, net: str, cells: list[Cell]) -> bool:
+        """Take a route by hand, unless it runs through a block."""
+        is_clear = len(cells) > 1 and self._obstacles(0).isdisjoint(cells[1:-1])
+        if is_clear:
+            self._claim(net, cells)
+        return is_clear
 
     def shares(self, net: str, cells: list[Cell]) -> bool:
         """Whether the route runs along an earlier net."""

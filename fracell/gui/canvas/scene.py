@@ -1,24 +1,24 @@
 """The items for the subsystem being viewed, kept in step with the document."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 from PySide6.QtCore import QPointF, QRectF, Signal
 from PySide6.QtWidgets import QGraphicsScene
 
-from fracell.graph.contract.problems import Problem
 from fracell.graph.document.diagram import Wire
 from fracell.graph.planning.items import join
-from fracell.gui.canvas.items import BlockItem, Card, NoteItem, WireItem
-from fracell.gui.canvas.layout import faces_in
-from fracell.gui.canvas.routing import Cell, Router, Terminal, elbow
+from fracell.gui.canvas.faces import faces_in
+from fracell.gui.canvas.items import BlockItem, Card, NoteItem, to_cell
+from fracell.gui.canvas.routing import Cell, Router, Terminal, elbow, through
+from fracell.gui.canvas.status import statuses
+from fracell.gui.canvas.wires import Carries, LabelItem, WireItem
 from fracell.gui.document import Document, Selectable
 from fracell.gui.edits import Movable
 from fracell.gui.widgets import tooltip
 
 _PORT_REACH = 9
-_WIRE_HINT = "Click to probe. Drag to branch."
+_WIRE_HINT = "Click to probe, double-click to name, drag to move, Ctrl+drag to branch."
 
 
 class PortRef(NamedTuple):
@@ -41,6 +41,8 @@ class DiagramScene(QGraphicsScene):
         self.blocks: dict[str, BlockItem] = {}
         self.wires: dict[Wire, WireItem] = {}
         self.notes: list[NoteItem] = []
+        self.labels: dict[str, LabelItem] = {}
+        """By the output that they name."""
         self._readouts: Mapping[str, Mapping[str, str]] = {}
         self._syncing = False
         self._scope = document.scope
@@ -116,7 +118,16 @@ class DiagramScene(QGraphicsScene):
                 return self.notes.index(item)
             if isinstance(item, WireItem) and item.wire:
                 return item.wire
+            if isinstance(item, LabelItem):
+                return next(w for w in self.wires if self.labels.get(w.source) is item)
         return None
+
+    def unfold_at(self, point: QPointF) -> None:
+        """Show the folded ports of the block there, and of no other."""
+        port = self.port_at(point)
+        key = port.block if port else self.key_at(point)
+        for name, block in self.blocks.items():
+            block.unfold(name == key)
 
     def terminal(self, end: str, is_output: bool) -> Terminal | None:
         name, port = end.split(".")
@@ -127,19 +138,30 @@ class DiagramScene(QGraphicsScene):
         for wire in wires:
             item, ends = self.wires[wire], self._ends(wire)
             if ends and not _joins(item, ends):
-                item.follow(elbow(*ends))
+                item.follow(through(*ends, _by_hand(wire)) if wire.route else elbow(*ends))
 
-    def route_wires(self) -> None:
-        """Route the wires whose ends have moved, or that something now stands on."""
+    def route_wires(self, carried: Container[Wire] = ()) -> None:
+        """Route the wires whose ends have moved, or that something now stands on.
+
+        A route by hand gives way for as long as a block covers it. Both ends of a `carried` wire
+        are being dragged.
+        """
         ends = {wire: found for wire in self.wires if (found := self._ends(wire))}
         router = Router(
             (card.box() for card in self.cards().values()),
             ((wire.source, terminal) for wire, pair in ends.items() for terminal in pair),
         )
         waiting = []
-        for wire in sorted(ends, key=lambda wire: self.wires[wire].crowded):
+        for wire in sorted(ends, key=lambda wire: (not wire.route, self.wires[wire].crowded)):
             item, pair = self.wires[wire], ends[wire]
             item.settle()
+            if wire.route:
+                cells = _carried(item, pair) if wire in carried else []
+                cells = cells or through(*pair, _by_hand(wire))
+                if router.pin(wire.source, cells):
+                    if cells != item.cells:
+                        item.follow(cells)
+                    continue
             stays = _joins(item, pair)
             cells = item.cells if stays else _carried(item, pair)
             if not (cells and _is_routed(item) and router.keep(wire.source, cells, item.crowded)):
@@ -157,6 +179,17 @@ class DiagramScene(QGraphicsScene):
             if own != item.junctions:
                 item.junctions = own
                 item.update()
+        self._place_labels()
+
+    def _place_labels(self) -> None:
+        if not self.labels:
+            return
+        taken = [card.area().adjusted(-5, -1, 5, 1) for card in self.cards().values()]
+        wired = {cell for item in self.wires.values() for cell in item.cells}
+        for source, label in self.labels.items():
+            routes = [item.cells for wire, item in self.wires.items() if wire.source == source]
+            label.place(routes, taken, wired)
+            taken.append(label.area())
 
     def _has_ports(self, wire: Wire) -> bool:
         ends = (wire.source.split("."), True), (wire.target.split("."), False)
@@ -174,24 +207,13 @@ class DiagramScene(QGraphicsScene):
         faces = faces_in(document.plan, document.scope, document.level)
         for name in [name for name, item in self.blocks.items() if faces.get(name) != item.face]:
             self.removeItem(self.blocks.pop(name))
-        problems: dict[str, list[Problem]] = defaultdict(list)
-        prefix = f"{document.scope}." if document.scope else ""
-        for problem in document.plan.problems:
-            if problem.block.startswith(prefix):
-                problems[problem.block.removeprefix(prefix).partition(".")[0]].append(problem)
+        found = statuses(document.plan, document.scope)
         for name, face in faces.items():
             if name not in self.blocks:
                 self.blocks[name] = BlockItem(name, face)
                 self.addItem(self.blocks[name])
-            block, item = self.blocks[name], document.item(name)
-            block.setPos(*item.node.position or (0, 0))
-            found = problems[name]
-            faults = {problem.port if problem.block == item.path else "" for problem in found}
-            if faults != block.faults:
-                block.faults = faults
-                block.update()
-            about = item.block.help() if item.block else "Double-click to open." * item.is_subsystem
-            block.setToolTip(tooltip(about, *map(str, found[:5])))
+            self.blocks[name].setPos(*document.level.blocks[name].position or (0, 0))
+            self.blocks[name].show_status(found[name])
 
     def _sync_notes(self) -> None:
         notes = self.document.level.notes
@@ -211,16 +233,39 @@ class DiagramScene(QGraphicsScene):
         for wire in drawn:
             if wire not in self.wires:
                 self.wires[wire] = WireItem(wire)
-                self.wires[wire].setToolTip(tooltip(f"{wire.source} → {wire.target}", _WIRE_HINT))
                 self.addItem(self.wires[wire])
-            name, port = wire.source.split(".")
-            item, source = self.wires[wire], self.document.item(name)
-            width = self.document.plan.width((source.path, port))
-            look = source.outputs[port].kind == "model", width > 1
-            if look != (item.is_model, item.is_vector):
-                item.is_model, item.is_vector = look
-                item.update()
+            self._describe(wire)
+        self._sync_labels()
         self.route_wires()
+
+    def _describe(self, wire: Wire) -> None:
+        (giver, output), (taker, input_) = wire.source.split("."), wire.target.split(".")
+        plan, item, source = self.document.plan, self.wires[wire], self.document.item(giver)
+        carries: Carries = source.outputs[output].kind
+        if carries not in ("model", "bus"):
+            carries = "vector" if plan.width((source.path, output)) > 1 else "scalar"
+        is_idle = any(self.blocks[end].status.state in ("out", "skipped") for end in (giver, taker))
+        if (carries, is_idle) != (item.carries, item.is_idle):
+            item.carries, item.is_idle = carries, is_idle
+            item.update()
+        about = plan.signal_name((join(self.document.scope, taker), input_))
+        if carries == "bus":
+            about = f"Bus of {', '.join(plan.elements((source.path, output))) or 'nothing'}"
+        item.setToolTip(tooltip(f"{wire.source} → {wire.target}", about, _WIRE_HINT))
+
+    def _sync_labels(self) -> None:
+        wired = {wire.source for wire in self.wires}
+        texts = {
+            f"{name}.{port}": text
+            for name, node in self.document.level.blocks.items()
+            for port, text in node.labels.items()
+            if f"{name}.{port}" in wired
+        }
+        for source in [s for s, label in self.labels.items() if texts.get(s) != label.text]:
+            self.removeItem(self.labels.pop(source))
+        for source in [source for source in texts if source not in self.labels]:
+            self.labels[source] = LabelItem(texts[source])
+            self.addItem(self.labels[source])
 
     def _selectables(self) -> list[tuple[Selectable, Card | WireItem]]:
         return [*self.cards().items(), *self.wires.items()]
@@ -231,11 +276,23 @@ class DiagramScene(QGraphicsScene):
             item.setSelected(key in self.document.selection)
         for item in self.wires.values():
             item.setZValue(-1 if item.isSelected() else -2)
+        chosen = self.document.selected_blocks
+        tags = {self.blocks[n].face.name for n in chosen if n in self.blocks and self._is_tag(n)}
+        for name, block in self.blocks.items():
+            is_partner = self._is_tag(name) and block.face.name in tags
+            block.outline_as(has_handles=self.document.selection == {name}, is_partner=is_partner)
         self._syncing = False
+
+    def _is_tag(self, name: str) -> bool:
+        return self.blocks[name].face.shape == "tag"
 
     def _report_selection(self) -> None:
         if not self._syncing:
             self.document.select(key for key, item in self._selectables() if item.isSelected())
+
+
+def _by_hand(wire: Wire) -> list[Cell]:
+    return [to_cell(QPointF(*corner)) for corner in wire.route]
 
 
 def _joins(item: WireItem, ends: tuple[Terminal, Terminal]) -> bool:

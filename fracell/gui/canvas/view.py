@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from PySide6.QtCore import QLineF, QPoint, QPointF, QRect, QRectF, Qt, Signal
+from PySide6.QtCore import QLineF, QMargins, QPoint, QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QContextMenuEvent,
@@ -31,6 +31,8 @@ from fracell.gui.canvas.wiring import WireDrag
 from fracell.gui.document import Selectable
 
 _ZOOM_RANGE = (0.03, 4.0)
+_LARGEST_OPENING_ZOOM = 1.3
+_MARGIN_PIXELS = 10
 _GRID_LINES = 40
 _ROOM = 5000
 _HINT = (
@@ -84,10 +86,11 @@ class CanvasView(QGraphicsView):
 
     def frame(self) -> None:
         """Show the whole diagram."""
-        area = self._scene.itemsBoundingRect().adjusted(-20, -20, 20, 20)
+        area = self._scene.itemsBoundingRect().adjusted(-1, -1, 1, 1)
         self.setSceneRect(area.adjusted(-_ROOM, -_ROOM, _ROOM, _ROOM))
-        size = self.viewport().size()
-        scale = min(size.width() / area.width(), size.height() / area.height(), 1.0)
+        size = self.viewport().size().shrunkBy(QMargins() + _MARGIN_PIXELS)
+        largest = _LARGEST_OPENING_ZOOM if len(self._scene.blocks) > 1 else 1.0
+        scale = min(size.width() / area.width(), size.height() / area.height(), largest)
         self.zoom(scale / self.transform().m11())
         self.centerOn(area.center())
         self._framed = True
@@ -217,12 +220,18 @@ class CanvasView(QGraphicsView):
             self._drag = WireDrag(self._scene, port)
         elif (key := self._scene.key_at(point)) is None:
             super().mousePressEvent(event)
+        elif isinstance(key, str) and self._is_on_foot(key, point):
+            self._scene.blocks[key].unfold(not self._scene.blocks[key].is_unfolded)
         elif event.modifiers() & _ADDING:
             self._document.select(self._document.selection ^ {key})
         else:
             self._pressed = key
             if key not in self._document.selection:
                 self._document.select([key])
+
+    def _is_on_foot(self, name: str, point: QPointF) -> bool:
+        block = self._scene.blocks[name]
+        return block.foot().contains(point - block.pos())
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._pressed is not None and self._has_travelled(event):

@@ -5,9 +5,10 @@ from PySide6.QtCore import QPointF
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Wire
 from fracell.gui import edits
-from fracell.gui.canvas.items import WireItem, to_cell
+from fracell.gui.canvas.items import to_cell
 from fracell.gui.canvas.routing import Terminal, elbow
 from fracell.gui.canvas.scene import DiagramScene, PortRef
+from fracell.gui.canvas.wires import WireItem
 
 
 class WireDrag:
@@ -20,12 +21,13 @@ class WireDrag:
         for name, block in scene.blocks.items():
             block.lit = {
                 (port.name, is_output)
-                for port, is_output, _ in block.ports()
+                for port, is_output, _ in block.ports(with_folded=True)
                 if not self._refusal(PortRef(name, port.name, is_output))
             }
             block.update()
 
     def move(self, point: QPointF) -> None:
+        self._scene.unfold_at(point)
         other = self._target(point)
         self.objection = self._refusal(other) if other else ""
         end = self._scene.terminal(other.end, other.is_output) if other else None
@@ -39,6 +41,7 @@ class WireDrag:
         self._scene.removeItem(self._preview)
         for block in self._scene.blocks.values():
             block.lit = set()
+            block.unfold(False)
             block.update()
 
     def finish(self, point: QPointF) -> None:
