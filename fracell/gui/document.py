@@ -99,7 +99,7 @@ class Document(QObject):
     """
 
     leaving = Signal()
-    """The tab is about to change: the last moment to edit it."""
+    """The tab is about to change: the last moment to edit it. It may come twice."""
     switched = Signal(object, object)
     """The tab that was current, and the one that is now."""
     closed = Signal(object)
@@ -177,19 +177,27 @@ class Document(QObject):
 
     def load(self, diagram: Diagram, file: Path | None = None) -> None:
         """In the current tab's place."""
+        self.leaving.emit()
         old, new = self.tab, self._new_tab(diagram, file)
         self.tabs[self.tabs.index(old)] = new
-        self.switch(new)
+        self._show(new)
         self._drop(old)
 
     def add_tab(self, diagram: Diagram, file: Path | None = None) -> None:
+        """A blank tab gives way to it, unless it is blank too."""
+        self.leaving.emit()
+        if self.tab.is_blank and (file or diagram != Diagram()):
+            self.load(diagram, file)
+            return
         self.tabs.append(self._new_tab(diagram, file))
-        self.switch(self.tabs[-1])
+        self._show(self.tabs[-1])
 
     def switch(self, tab: Tab) -> None:
-        if tab is self.tab:
-            return
-        self.leaving.emit()
+        if tab is not self.tab:
+            self.leaving.emit()
+            self._show(tab)
+
+    def _show(self, tab: Tab) -> None:
         old, self.tab = self.tab, tab
         self.history.setActiveStack(tab.history)
         self._protect_logs()
@@ -203,16 +211,21 @@ class Document(QObject):
         if self.tabs == [tab]:
             self.load(Diagram())
             return
-        at = self.tabs.index(tab)
-        del self.tabs[at]
         if tab is self.tab:
-            self.switch(self.tabs[min(at, len(self.tabs) - 1)])
-        else:
-            self.tabs_changed.emit()
+            at = self.tabs.index(tab)
+            self.switch(self.tabs[at + 1 if tab is not self.tabs[-1] else at - 1])
+        self.tabs.remove(tab)
+        self.tabs_changed.emit()
         self._drop(tab)
 
     def tab_of(self, file: PathLike) -> Tab | None:
         return next((tab for tab in self.tabs if tab.file and same_file(file, tab.file)), None)
+
+    def holds(self, diagram: Diagram) -> bool:
+        """Whether loading this diagram would give the current one."""
+        diagram = diagram.model_copy(deep=True)
+        self._finish(diagram)
+        return diagram == self.diagram
 
     def protect(self, *files: PathLike) -> None:
         """These were read for this diagram, so nothing is saved or exported over them."""

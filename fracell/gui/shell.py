@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QAction, QCloseEvent, QKeySequence
+from PySide6.QtCore import QEvent, QSize, Qt, Signal
+from PySide6.QtGui import QAction, QCloseEvent, QFocusEvent, QKeySequence
 from PySide6.QtWidgets import (
     QApplication,
     QDockWidget,
     QLineEdit,
     QMainWindow,
     QMessageBox,
+    QPlainTextEdit,
     QToolBar,
     QWidget,
 )
@@ -24,11 +25,20 @@ _MENUS = ("File", "Edit", "View", "Library", "Cell", "Run", "Study", "Help")
 _MESSAGE_MS = 12_000
 
 
-def _commit_typing() -> None:
+def commit_typing(window: QWidget) -> None:
     """Buttons and shortcuts leave the focus in a field, whose text would otherwise not count."""
-    field = QApplication.focusWidget()
+    field = QApplication.focusWidget() or window.focusWidget()
     if isinstance(field, QLineEdit) and field.isModified():
         field.editingFinished.emit()
+    elif isinstance(field, QPlainTextEdit) and field.document().isModified():
+        QApplication.sendEvent(field, QFocusEvent(QEvent.Type.FocusOut))
+
+
+def finish_typing(window: QWidget) -> None:
+    """As `commit_typing`, and it ends editors that count only once they lose the focus."""
+    commit_typing(window)
+    if isinstance(field := window.focusWidget(), QLineEdit | QPlainTextEdit):
+        field.clearFocus()
 
 
 class Shell(QMainWindow):
@@ -39,6 +49,7 @@ class Shell(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
         self.document = Document(self)
+        self.document.leaving.connect(lambda: finish_typing(self))
         self.menus = {name: self.menuBar().addMenu(f"&{name}") for name in _MENUS}
         self.commands: dict[str, QAction] = {}
         """Every action, by its text without the dots."""
@@ -72,7 +83,7 @@ class Shell(QMainWindow):
         """
 
         def trigger() -> None:
-            _commit_typing()
+            commit_typing(self)
             with self.reporting():
                 run()
 
@@ -113,6 +124,16 @@ class Shell(QMainWindow):
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         box.open()
 
+    def confirm(self, question: str, verb: str) -> bool:
+        box = message_box(
+            QApplication.activeModalWidget() or self, question, QMessageBox.Icon.Question
+        )
+        agree = box.addButton(verb, QMessageBox.ButtonRole.DestructiveRole)
+        box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+        box.exec()
+        box.deleteLater()
+        return box.clickedButton() is agree
+
     @contextmanager
     def reporting(self) -> Iterator[None]:
         try:
@@ -125,6 +146,7 @@ class Shell(QMainWindow):
             action.setIcon(draw_icon(name))
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        finish_typing(self)
         event.setAccepted(all(guard() for guard in self.close_guards))
         if event.isAccepted():
             self.closing.emit()

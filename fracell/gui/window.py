@@ -21,6 +21,7 @@ from fracell.gui.panels.part import PanelsPart
 from fracell.gui.preferences import PreferencesPart
 from fracell.gui.replay.part import ReplayPart
 from fracell.gui.shell import Shell
+from fracell.gui.tabs import TabsPart
 from fracell.gui.theme import current
 from fracell.gui.widgets import message_box
 
@@ -45,6 +46,7 @@ class EditorWindow(Shell):
         self.files = FilesPart(self)
         self.recovery = RecoveryPart(self)
         self.canvas = CanvasPart(self)
+        self.tabs = TabsPart(self, self.files.close)
         self.panels = PanelsPart(self)
         self.cells = CellsPart(self)
         add_ocv_command(self)
@@ -63,6 +65,7 @@ class EditorWindow(Shell):
         self.panels.palette.chosen.connect(self.canvas.view.add_in_view)
         self.replay.readouts_changed.connect(self.canvas.scene.show_readouts)
         self.replay.noted.connect(self.panels.problems.show_notes)
+        self.files.noted.connect(self.panels.problems.show_notes)
         self.canvas.probe_requested.connect(self.replay.probe)
         self.canvas.scene.opened.connect(self.replay.show_scope)
         self.canvas.scene.opened.connect(self.cells.review)
@@ -80,9 +83,8 @@ class EditorWindow(Shell):
         """For each diagram that a crash left unsaved."""
         for copy in abandoned():
             if self.recovery.wants(copy):
-                window = self.new_window() if self.document.diagram.blocks else self
-                with window.reporting():
-                    window.recovery.adopt(copy)
+                with self.reporting():
+                    self.recovery.adopt(copy)
             copy.lock.unlock()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -93,7 +95,7 @@ class EditorWindow(Shell):
             file = Path(url.toLocalFile())
             with self.reporting():
                 if file.suffix.lower() == ".json":
-                    self.files.replace(file)
+                    self.files.open(file)
                 else:
                     self.canvas.add_log(file)
 

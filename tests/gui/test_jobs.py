@@ -46,7 +46,7 @@ def test_cancel_keeps_unsaved_work(window, user):
     user.drop("gain", 0, 0)
     cancel = QMessageBox.StandardButton.Cancel
     QTimer.singleShot(0, lambda: QApplication.activeModalWidget().button(cancel).click())
-    user.press("New")
+    window.commands["Close the tab"].trigger()
     assert "gain" in window.document.diagram.blocks
 
 

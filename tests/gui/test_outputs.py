@@ -87,6 +87,9 @@ def test_a_cell_file_that_is_open_cannot_be_replaced_by_its_drawing(window, comp
     window.files.open(Path("cell.json"))
     with pytest.raises(fracell.FracellError, match="is also an input"):
         window.document.save(Path("cell.json"))
+    with pytest.raises(fracell.FracellError, match="open in another tab"):
+        window.document.save(Path("diagram.json"))
+    window.document.close(window.document.tabs[0])
     window.document.save(Path("diagram.json"))
 
 
