@@ -140,8 +140,9 @@ class Diagram(Strict):
     blocks: dict[Name, Node] = Field(default_factory=dict)
     wires: list[Wire] = Field(default_factory=list)
     notes: list[Note] = Field(default_factory=list)
-    former_names: dict[Name, Name] = Field(
-        default_factory=dict, description="Earlier names of its blocks, which paths may still use."
+    former_names: dict[str, str] = Field(
+        default_factory=dict,
+        description="Earlier names or paths, which may still be used, each with today's.",
     )
     on_new_cell: dict[str, JsonValue] = Field(
         default_factory=dict,
@@ -191,12 +192,12 @@ class Diagram(Strict):
     def remove(self, name: str) -> None:
         """Remove a block and its wires."""
         self.node(name)
-        name = self.current_path(name)
-        del self.blocks[name]
-        prefix = f"{name}."
-        self.wires = [
+        scope, _, name = self.current_path(name).rpartition(".")
+        level, prefix = self.level(scope), f"{name}."
+        del level.blocks[name]
+        level.wires = [
             wire
-            for wire in self.wires
+            for wire in level.wires
             if not (wire.source.startswith(prefix) or wire.target.startswith(prefix))
         ]
 
@@ -251,11 +252,22 @@ class Diagram(Strict):
         return node.parameters.get(name, node.diagram and node.diagram.variables.get(name))
 
     def current_path(self, path: str) -> str:
-        """With today's names for blocks that have been renamed."""
+        """With today's names for what has been renamed, or moved into a subsystem."""
+        parts = path.split(".")
+        for count in range(len(parts), 0, -1):
+            former = ".".join(parts[:count])
+            if former in self.former_names and not self._has(former):
+                path = self.former_names[former] + path[len(former) :]
+                break
         name, dot, rest = path.partition(".")
-        name = name if name in self.blocks else self.former_names.get(name, name)
         inner = self.blocks[name].diagram if name in self.blocks else None
         return name + dot + (inner.current_path(rest) if inner and rest else rest)
+
+    def _has(self, path: str) -> bool:
+        """Whether a block is there. What follows a plain block's name is taken to be its own."""
+        name, _, rest = path.partition(".")
+        inner = self.blocks[name].diagram if name in self.blocks else None
+        return inner._has(rest) if inner and rest else name in self.blocks
 
     def level(self, path: str) -> "Diagram":
         """The contents of a subsystem. For an empty path, this diagram."""
@@ -278,8 +290,7 @@ class Diagram(Strict):
         return sorted(found, key=lambda path: path.partition(".")[0] != sources.get("soc.u"))
 
     def node(self, path: str) -> Node:
-        name, _, rest = path.partition(".")
-        name = name if name in self.blocks else self.former_names.get(name, name)
+        name, _, rest = (self.current_path(path) if self.former_names else path).partition(".")
         if name not in self.blocks:
             known = ", ".join(list(self.blocks)[:30]) or "none"
             raise FracellError(f"There is no block '{name}'. The blocks here are: {known}.")
