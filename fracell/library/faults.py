@@ -3,8 +3,12 @@
 import math
 
 from fracell.errors import FracellError
+from fracell.graph.contract.ports import BUS_PORT
 from fracell.graph.contract.problems import suggest
 from fracell.graph.document.diagram import Diagram, Wire
+from fracell.graph.planning.items import Item
+from fracell.graph.planning.plan import Plan
+from fracell.graph.planning.routes import bundled
 
 NO_FAULT = "none"
 _SIGNALS = ("current", "voltage", "temperature")
@@ -32,21 +36,36 @@ def parse_fault(text: str) -> dict[str, dict[str, float]]:
 
 def add_fault(diagram: Diagram, text: str) -> None:
     """A sensor-error block goes after each replay block's output that the text names."""
-    replays = [
-        (level, name)
-        for level in diagram.levels().values()
-        for name, node in level.blocks.items()
-        if node.type == "replay"
-    ]
-    for signal, errors in parse_fault(text).items():
-        if not replays:
-            raise FracellError("A fault needs a log replay block. Add one to the diagram.")
-        for level, replay in replays:
-            sensor, source = f"{replay} {signal} fault", f"{replay}.{signal}"
+    sensors = parse_fault(text)
+    if not sensors:
+        return
+    replays = [item for item in Plan(diagram).items.values() if item.kind == "replay"]
+    if not replays:
+        raise FracellError("A fault needs a log replay block. Add one to the diagram.")
+    for replay in replays:
+        level = diagram.level(replay.parent)
+        _draw_buses(level, replay)
+        for signal, errors in sensors.items():
+            sensor, source = f"{replay.name} {signal} fault", f"{replay.name}.{signal}"
             level.add("sensor_error", sensor)
             level.node(sensor).parameters |= errors
-            level.wires = [
-                Wire(source=f"{sensor}.y", target=wire.target) if wire.source == source else wire
-                for wire in level.wires
-            ]
+            _replace_source(level, source, f"{sensor}.y")
             level.connect(source, f"{sensor}.u")
+
+
+def _draw_buses(level: Diagram, replay: Item) -> None:
+    """A bus creator stands in for each of its own buses, which would bypass the sensors."""
+    node = level.blocks[replay.name]
+    for bus in node.bus_outputs:
+        names = {signal: node.labels.get(signal, signal) for signal in bundled(replay, bus)}
+        creator = f"{replay.name} {bus} signals"
+        level.add("bus_creator", creator, names=", ".join(names.values()))
+        _replace_source(level, f"{replay.name}.{bus}", f"{creator}.{BUS_PORT}")
+        for signal, name in names.items():
+            level.connect(f"{replay.name}.{signal}", f"{creator}.{name}")
+
+
+def _replace_source(level: Diagram, old: str, new: str) -> None:
+    level.wires = [
+        Wire(source=new, target=wire.target) if wire.source == old else wire for wire in level.wires
+    ]
