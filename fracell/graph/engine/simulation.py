@@ -18,7 +18,7 @@ from fracell.graph.engine.program import Program
 from fracell.graph.engine.result import Result, RunStopped, Trace, concatenate
 from fracell.graph.engine.runner import Runner
 from fracell.graph.engine.traces import probe_trace, sink_traces
-from fracell.graph.engine.tuning import retune
+from fracell.graph.engine.tuning import follow, retune
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 
@@ -105,6 +105,12 @@ class Simulation:
         In a run with lanes, an array with a number per lane sets each lane by itself.
         """
         retune(self._program, self._diagram, path, value)
+
+    def follow(self, diagram: Diagram) -> None:
+        """Go on with the numbers of an edited copy of the diagram: all of them, or none."""
+        diagram = diagram.model_copy(deep=True)
+        follow(self._program, self._diagram, diagram)
+        self._diagram = diagram
 
     def cancel(self) -> None:
         """End the run after the current chunk. Any thread may call this."""

@@ -28,7 +28,22 @@ def retune(program: Program, diagram: Diagram, path: str, value: Any) -> None:
         changes = _parameter_changes(program, diagram, path, value)
     else:
         changes = _variable_changes(program, diagram, path, value)
-    restart = NeedsRestart(f"{path}: this change takes effect when the run starts again.")
+    _apply(program, changes, f"{path}: this change takes effect when the run starts again.")
+    # As written, not sorted: the next list of table values follows the same points.
+    diagram.set(path, _by_lane(program, diagram, path, value)[0])
+
+
+def follow(program: Program, old: Diagram, new: Diagram) -> None:
+    """Take up every number in which `new` differs from `old`, or none of them."""
+    plan = Plan(new)
+    plan.require_valid()
+    same_timing = (old.step, old.duration, old.seed) == (new.step, new.duration, new.seed)
+    changes = _differences(program, Plan(old), [plan]) if same_timing else None
+    _apply(program, changes, "This change takes effect when the run starts again.")
+
+
+def _apply(program: Program, changes: "list[Change] | None", refusal: str) -> None:
+    restart = NeedsRestart(refusal)
     if changes is None:
         raise restart
     is_late = program.clock[SAMPLE] > 0
@@ -44,8 +59,6 @@ def retune(program: Program, diagram: Diagram, path: str, value: Any) -> None:
     for holder, (_, declared, _) in knobs:
         if isinstance(declared, StartParameter):
             holder.reset()
-    # As written, not sorted: the next list of table values follows the same points.
-    diagram.set(path, _by_lane(program, diagram, path, value)[0])
 
 
 Change = tuple[Program, str, Array]
@@ -134,7 +147,8 @@ def _has_rows(program: Program, path: str) -> bool:
 
 def _shape(plan: Plan) -> object:
     """All of a plan that cannot change during a run."""
-    return [
+    wiring = [(item.path, item.kind, item.sources, item.every, item.trigger) for item in plan.order]
+    return wiring, [
         (item.path, name, _form(value) if isinstance(value, Setting) else value)
         for item in plan.order
         for name, value in item.config.values.items()
