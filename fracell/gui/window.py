@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QMessageBox
 
 from fracell import __version__
 from fracell.gui.canvas.part import CanvasPart
+from fracell.gui.help.part import HelpPart
 from fracell.gui.icons import icon
 from fracell.gui.jobs.cells import CellsPart
 from fracell.gui.jobs.files import FilesPart
@@ -58,12 +59,12 @@ class EditorWindow(Shell):
         self.menus["File"].addSeparator()
         self.add_command("File", "New window", self.new_window, "Ctrl+Shift+N")
         self.add_command("File", "Close", self.close, "Ctrl+Q")
-        self.add_command(
-            "Help", "Mouse and keys", self._show_keys, QKeySequence.StandardKey.HelpContents
-        )
+        self.help = HelpPart(self, self.panels.palette)
+        self.add_command("Help", "Mouse and keys", self._show_keys)
         self.add_command("Help", "About", lambda: self._tell(f"Fracell {__version__}"))
         self.panels.palette.chosen.connect(self.canvas.view.add_in_view)
         self.replay.readouts_changed.connect(self.canvas.scene.show_readouts)
+        self.replay.stale_changed.connect(self.canvas.scene.mark_readouts_stale)
         self.replay.noted.connect(self.panels.problems.show_notes)
         self.files.noted.connect(self.panels.problems.show_notes)
         self.canvas.probe_requested.connect(self.replay.probe)

@@ -51,6 +51,17 @@ def _is_built_in(block: type[Block]) -> bool:
 def _section(block: type[Block]) -> Iterator[str]:
     yield f"### {block.kind}\n"
     yield f"**{block.title}**\n"
+    yield from _details(block)
+
+
+def block_page(block: type[Block]) -> str:
+    """A page for one block, which may be a plug-in's."""
+    origin = "" if _is_built_in(block) else f", from the plug-in `{block.__module__}`"
+    head = f"# {block.title}\n\nBlock type `{block.kind}`{origin}.\n"
+    return "\n".join(filter(None, [head, *_details(block)]))
+
+
+def _details(block: type[Block]) -> Iterator[str]:
     yield f"```text\n{block.help()}\n```\n"
     config = Config({name: setup.parse(setup.default) for name, setup in block.setups.items()})
     inputs, outputs = block.ports(config)

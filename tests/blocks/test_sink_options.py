@@ -20,7 +20,7 @@ def test_percent_is_only_how_a_display_is_printed(tmp_path):
     lines = [line.split() for line in CliRunner().invoke(app, command).stdout.splitlines()]
     assert lines[2:] == [["score.u", "0.0125", "(1.25", "%)"], ["plain.u", "0.0125"]]
     last = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["last"]
-    assert last == {"score.u": 0.0125, "plain.u": 0.0125}
+    assert last == {"time_s": 1, "score.u": 0.0125, "plain.u": 0.0125}
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,7 @@ class BlockItem(Card):
         self.lit: set[tuple[str, bool]] = set()
         """The ports that would take the wire being drawn, and whether each is an output."""
         self.readouts: Mapping[str, str] = {}
+        self.readouts_stale = False
         self.is_unfolded = self.has_handles = self.is_partner = False
 
     def show_status(self, status: Status) -> None:
@@ -289,7 +290,11 @@ class BlockItem(Card):
             near, far = (_ALIGN.AlignLeft, _ALIGN.AlignRight)[:: 1 if place.x() == 0 else -1]
             ink = colours.muted if self.status.state else colours.text
             _write(painter, row, port_label(port), "small", ink, near)
-            _write(painter, row, self.readouts.get(port.name, ""), "readout", colours.accent, far)
+            text = self.readouts.get(port.name, "")
+            if text and self.readouts_stale:
+                _write(painter, row, f"{text} stale", "small", colours.muted, far)
+            else:
+                _write(painter, row, text, "readout", colours.accent, far)
 
 
 def _write(

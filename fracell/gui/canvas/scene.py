@@ -44,6 +44,7 @@ class DiagramScene(QGraphicsScene):
         self.labels: dict[str, LabelItem] = {}
         """By the output that they name."""
         self._readouts: Mapping[str, Mapping[str, str]] = {}
+        self._readouts_stale = False
         self._syncing = False
         self._scope = document.scope
         # Items that change their bounds from Python leave stale entries in Qt's index.
@@ -95,9 +96,13 @@ class DiagramScene(QGraphicsScene):
         self._readouts = readouts
         for name, block in self.blocks.items():
             texts = readouts.get(join(self.document.scope, name), {})
-            if texts != block.readouts:
-                block.readouts = texts
+            if (texts, self._readouts_stale) != (block.readouts, block.readouts_stale):
+                block.readouts, block.readouts_stale = texts, self._readouts_stale
                 block.update()
+
+    def mark_readouts_stale(self, stale: bool) -> None:
+        self._readouts_stale = stale
+        self.show_readouts(self._readouts)
 
     def port_at(self, point: QPointF) -> PortRef | None:
         reach = QPointF(_PORT_REACH, _PORT_REACH)

@@ -9,7 +9,6 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from fracell.gui import theme
 
 _ROW, _SWATCH, _GAP = 18, 20, 6
-_LONGEST_NAME = 170
 
 
 class Entry(NamedTuple):
@@ -17,6 +16,8 @@ class Entry(NamedTuple):
     colour: QColor
     widest_reading: str
     """Room is kept for this, so that entries hold still as their values change."""
+    title: str = ""
+    """Shown in the name's place."""
 
 
 class Legend(QWidget):
@@ -25,8 +26,10 @@ class Legend(QWidget):
     def __init__(self, hidden: set[str]) -> None:
         super().__init__()
         self.readings: dict[str, str] = {}
+        self.titles: dict[str, str] = {}
         self.places: dict[str, QRect] = {}
         self._entries: list[Entry] = []
+        self.longest_name = 170
         self._hidden = hidden
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
@@ -34,6 +37,7 @@ class Legend(QWidget):
 
     def set_entries(self, entries: list[Entry]) -> None:
         self._entries = entries
+        self.titles = {entry.name: entry.title or entry.name for entry in entries}
         self._arrange()
 
     def set_readings(self, readings: dict[str, str]) -> None:
@@ -45,7 +49,7 @@ class Legend(QWidget):
         colours, middle = theme.current(), Qt.AlignmentFlag.AlignVCenter
         painter.setFont(theme.font("small"))
         for entry in self._entries:
-            place, name = self.places[entry.name], self._short(entry.name)
+            place, name = self.places[entry.name], self._short(entry)
             painter.setOpacity(0.35 if entry.name in self._hidden else 1.0)
             painter.fillRect(place.x() + 2, place.center().y(), _SWATCH - _GAP, 3, entry.colour)
             place = place.adjusted(_SWATCH, 0, 0, 0)
@@ -56,14 +60,15 @@ class Legend(QWidget):
             painter.drawText(place, middle, self.readings.get(entry.name, ""))
         painter.setOpacity(1.0)
 
-    def _short(self, name: str) -> str:
+    def _short(self, entry: Entry) -> str:
+        name = self.titles[entry.name]
         metrics = QFontMetrics(theme.font("small"))
-        return metrics.elidedText(name, Qt.TextElideMode.ElideMiddle, _LONGEST_NAME)
+        return metrics.elidedText(name, Qt.TextElideMode.ElideMiddle, self.longest_name)
 
     def _arrange(self) -> None:
         x, y, self.places = _GAP, 2, {}
         for entry in self._entries:
-            width = _SWATCH + _width(self._short(entry.name)) + _width(entry.widest_reading) + _GAP
+            width = _SWATCH + _width(self._short(entry)) + _width(entry.widest_reading) + _GAP
             if x > _GAP and x + width > self.width():
                 x, y = _GAP, y + _ROW
             self.places[entry.name] = QRect(x, y, width + _GAP, _ROW)

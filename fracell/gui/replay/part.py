@@ -1,16 +1,19 @@
 """Replay in the window: the Run commands, progress, and read-outs on the canvas."""
 
 import math
+from functools import cached_property
+from time import monotonic
 
-import numpy as np
-from PySide6.QtCore import QElapsedTimer, QObject, QTimer, Signal
+from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtGui import QIcon, QTransform
 from PySide6.QtWidgets import QComboBox, QProgressBar
 
 from fracell.gui import theme
 from fracell.gui.icons import icon
+from fracell.gui.replay.browser import RunBrowser
 from fracell.gui.replay.docks import ScopeDocks
 from fracell.gui.replay.player import Player, State
+from fracell.gui.replay.scope import PRESS_RUN
 from fracell.gui.replay.worker import WATCH_SECONDS, WATCHABLE
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import label
@@ -29,6 +32,8 @@ _PROGRESS_STEPS = 1000
 class ReplayPart(QObject):
     readouts_changed = Signal(object)
     """The text for each display block's ports, by path and port."""
+    stale_changed = Signal(bool)
+    """Whether those texts are of a diagram that has changed since."""
     noted = Signal(list)
 
     def __init__(self, shell: Shell) -> None:
@@ -37,9 +42,7 @@ class ReplayPart(QObject):
         self.player = player = Player(shell.document)
         self.docks = ScopeDocks(shell, player)
         self.scopes = self.docks.scopes
-        self._compiled: list[str] = []
         self._readouts: dict[str, dict[str, str]] = {}
-        self._waited = QElapsedTimer()
         self._ticker = QTimer(self, interval=250)
         self._ticker.timeout.connect(self._show_time)
         shell.add_command("Run", "Run", player.run, "F5", icon="run", button="Run")
@@ -47,12 +50,15 @@ class ReplayPart(QObject):
         shell.add_command("Run", "Step", player.step, "F10", icon="step")
         shell.add_command("Run", "Stop", player.stop, "Shift+F5", icon="stop")
         shell.add_command("Run", "Restart", player.restart, "Ctrl+Shift+F5", icon="step")
+        shell.add_command("Run", "Compare runs…", lambda: self.browser.open(), "Ctrl+Shift+R")
         shell.add_command("Run", "Export the run's data…", self.docks.export_run)
         self.speed = QComboBox()
         self.speed.setToolTip("Replay speed")
         self.speed.addItems(list(SPEEDS))
         self.speed.currentTextChanged.connect(lambda text: player.set_speed(SPEEDS[text]))
         shell.toolbar.addWidget(self.speed)
+        shell.commands["Compare runs"].setIconText("Runs")
+        shell.toolbar.addAction(shell.commands["Compare runs"])
         self.clock = label("", "muted")
         self._progress = QProgressBar(textVisible=False)
         self._progress.setFixedWidth(180)
@@ -65,11 +71,16 @@ class ReplayPart(QObject):
         player.finished.connect(lambda: shell.say("The run is complete."))
         player.said.connect(shell.say)
         player.failed.connect(self._fail)
-        player.compiling.connect(self._compiled.append)
+        player.staleness_changed.connect(self._show_staleness)
+        shell.document.changed.connect(self._show_readouts)
         shell.theme_changed.connect(self._draw_icons)
         shell.closing.connect(player.close)
         self._draw_icons()
         self._show_state()
+
+    @cached_property
+    def browser(self) -> RunBrowser:
+        return RunBrowser(self._shell, self.player)
 
     def show_scope(self, path: str) -> None:
         self.docks.reveal(path)
@@ -100,6 +111,7 @@ class ReplayPart(QObject):
             self._ticker.start()
         else:
             self._ticker.stop()
+        self._show_staleness()
         self._show_time()
 
     def _show_time(self) -> None:
@@ -111,23 +123,35 @@ class ReplayPart(QObject):
                 text = f"Paused at {text}"
             if player.recalling:
                 text = f"Replaying for the probe… {text}"
-        elif player.state is State.IDLE:
-            text = ""
-        elif self._compiled:
-            text = (
-                f"Compiling {self._compiled[-1].partition('.')[0]}, needed only once "
-                f"(kernel {len(self._compiled)}, {self._waited.elapsed() // 1000} s so far)"
-            )
         else:
-            text = "Preparing the run…"
+            text = self._preparation()
         self.clock.setText(text)
+        self.docks.set_waiting(text or PRESS_RUN)
+
+    def _preparation(self) -> str:
+        run = self.player.current
+        if not (run and run.is_live):
+            return ""
+        if not run.compiled:
+            return "Preparing the run…"
+        return (
+            f"Compiling {run.compiled[-1].partition('.')[0]}, needed only once "
+            f"(kernel {len(run.compiled)}, {monotonic() - run.began:.0f} s so far)"
+        )
+
+    def _show_staleness(self) -> None:
+        cause, text = self.player.stale, ""
+        if cause and self.player.state is State.IDLE:
+            text = f"Stale: {cause} changed. Run again (F5)."
+        elif cause:
+            text = f"Stale: {cause} changed, which needs a restart (Ctrl+Shift+F5)."
+        self.docks.set_notice(text)
+        self.stale_changed.emit(bool(cause))
 
     def _clear(self) -> None:
-        self._compiled.clear()
-        self._waited.start()
         self._progress.reset()
         self._shell.statusBar().clearMessage()
-        self._show_readouts({})
+        self._show_readouts()
         self._show_state()
         self.noted.emit([])
 
@@ -136,20 +160,12 @@ class ReplayPart(QObject):
         self.noted.emit(notes)
 
     def _show_samples(self) -> None:
-        recording = self.player.recording
-        if not recording.count:
-            return
-        readouts: dict[str, dict[str, str]] = {}
-        for trace in (trace for trace in recording.traces.values() if trace.sink == "display"):
-            latest = np.ravel(recording[trace.name][-1])
-            text = "–" if np.isnan(latest[0]) else f"{latest[0]:.4g}"
-            readouts.setdefault(trace.block, {})[trace.port] = (
-                f"{text} …" if len(latest) > 1 else f"{text} {trace.unit}".strip()
-            )
-        self._show_readouts(readouts)
+        self._show_readouts()
         self._show_time()
 
-    def _show_readouts(self, readouts: dict[str, dict[str, str]]) -> None:
+    def _show_readouts(self) -> None:
+        run = self.player.current
+        readouts = run.readouts(self._shell.document.plan) if run else {}
         if readouts != self._readouts:
             self._readouts = readouts
             self.readouts_changed.emit(readouts)

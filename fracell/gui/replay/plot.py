@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
-from PySide6.QtGui import QColor, QMouseEvent, QPaintEngine, QPainter, QPainterPath
+from PySide6.QtGui import QColor, QMouseEvent, QPaintEngine, QPainter, QPainterPath, QTextOption
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from fracell.gui import theme
@@ -141,8 +141,10 @@ class Plot(pg.PlotWidget):
         self.marks = pg.ScatterPlotItem(size=8, pen=None)
         self.hint = pg.TextItem(anchor=(0.5, 0.5))
         self.hint.setFont(theme.font("small"))
+        centred = QTextOption(Qt.AlignmentFlag.AlignHCenter)
+        self.hint.textItem.document().setDefaultTextOption(centred)
         self.hint.setParentItem(box)
-        box.sigResized.connect(self._centre_hint)
+        box.sigResized.connect(self.centre_hint)
         for overlay in (self.rule, self.marks):
             overlay.setZValue(10)
             box.addItem(overlay, ignoreBounds=True)
@@ -163,7 +165,8 @@ class Plot(pg.PlotWidget):
         for side, text in (("bottom", across), ("left", up)):
             self.getPlotItem().setLabel(side, html.escape(text))
 
-    def _centre_hint(self) -> None:
+    def centre_hint(self) -> None:
+        self.hint.setTextWidth(max(self.box.width() - 16, 40))
         self.hint.setPos(self.box.rect().center())
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:

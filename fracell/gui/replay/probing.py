@@ -24,9 +24,17 @@ def check_probe(plan: Plan, output: str) -> None:
             f"{output} cannot be probed: it carries a model, not a signal. "
             "Probe the outputs of the filter that uses it."
         )
+    if item.outputs[port].kind == "bus":
+        raise FracellError(
+            f"{output} cannot be probed: it is a bus. Take a signal out with a bus selector."
+        )
     source = plan.resolve((path, port))
+    if item.is_off and not source:
+        raise FracellError(f"{output} cannot be probed: its block is commented out.")
     if not source:
         raise FracellError(f"{output} cannot be probed: nothing feeds it. Wire its source first.")
+    if plan.items[source[0]].is_off or source[0] in plan.skipped:
+        raise FracellError(f"{output} cannot be probed: its block is skipped or commented out.")
     if plan.items[source[0]].dormant:
         raise FracellError(
             f"{output} cannot be probed: its subsystem only serves as a filter's model. "
@@ -60,7 +68,7 @@ class Recall(threading.Thread):
         simulation = Simulation(self._run.diagram, log=self._run.log, watch=[self._output])
         changes = [change for change in self._run.changes if change.sample < self._samples]
         pieces = []
-        for change in [*changes, Change(self._samples, "", None)]:
+        for change in [*changes, Change(self._samples, self._run.diagram)]:
             while (start := simulation.position) < change.sample:
                 if self._cancelled.is_set():
                     return None
@@ -68,8 +76,8 @@ class Recall(threading.Thread):
                 self._compare(chunk, start)
                 values = {self._output: chunk[self._output].copy()}
                 pieces.append(Result(chunk.time, [chunk.traces[self._output]], values))
-            if change.path:
-                simulation.set(change.path, change.value)
+            if change.sample < self._samples:
+                simulation.follow(change.diagram)
         return concatenate(pieces)
 
     def _compare(self, chunk: Result, start: int) -> None:

@@ -1,6 +1,7 @@
 """One scope: a plot of some recorded signals, with its legend and tools."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QPointF, Qt, Signal
@@ -19,9 +20,18 @@ from fracell.gui.widgets import label
 Chooser = Callable[[Recording], dict[str, Trace]]
 """Picks a scope's signals from a recording, by title."""
 GHOST = "(previous run)"
+PRESS_RUN = "Press Run (F5)."
 _GHOST_OPACITY = 0.3
 _CROWDED = 3000
 """Above this many lines times pixels across, smooth wide lines would cost frames."""
+
+
+class Look(NamedTuple):
+    """How a scope shows its signals. It follows the diagram without a new run."""
+
+    percent: bool = False
+    titles: Mapping[str, str] = {}
+    """Signal names, by the title that the chooser gives."""
 
 
 class Scope(QWidget):
@@ -38,6 +48,8 @@ class Scope(QWidget):
         self.plot, self.legend, self.menu = Plot(xy), Legend(self.hidden), QMenu(self)
         self.buttons: dict[str, QToolButton] = {}
         self.moment = label("", "muted")
+        self.notice = label(wrap=True)
+        self._look, self._waiting, self._ghost_title = Look(), PRESS_RUN, ""
         self._shared, self._own = timeline, Timeline(self)
         self._recording, self._previous = Recording(), Recording()
         self._revision = -1
@@ -59,9 +71,23 @@ class Scope(QWidget):
     def timeline(self) -> Timeline:
         return self._shared if self.linked.isChecked() else self._own
 
-    def show_run(self, recording: Recording, previous: Recording) -> None:
-        self._recording, self._previous = recording, previous
+    def show_run(self, recording: Recording, previous: Recording, its_title: str = "") -> None:
+        self._recording, self._previous, self._ghost_title = recording, previous, its_title
         self.refresh()
+
+    def set_look(self, look: Look) -> None:
+        if look != self._look:
+            self._look = look
+            self.refresh()
+
+    def set_waiting(self, text: str) -> None:
+        """What to say until there are samples."""
+        self._waiting = text
+        self._show_hint()
+
+    def set_notice(self, text: str) -> None:
+        self.notice.setText(text)
+        self.notice.setVisible(bool(text))
 
     def refresh(self) -> None:
         """Choose the signals again."""
@@ -72,6 +98,9 @@ class Scope(QWidget):
         palette = QPalette()
         palette.setColor(QPalette.ColorRole.Window, QColor(theme.current().surface))
         self.setPalette(palette)
+        colours = theme.current()
+        tint = theme.faded(colours.traces[1], 0.25).name(QColor.NameFormat.HexArgb)
+        self.notice.setStyleSheet(f"background: {tint}; color: {colours.text}; padding: 2px 6px;")
         self.plot.recolour()
         self.refresh()
 
@@ -110,7 +139,26 @@ class Scope(QWidget):
             band.setVisible(name not in self.hidden and self.banded.isChecked())
             if band.isVisible():
                 band.show_edges(*self._series[name].band(*span, pixels // 2))
+        self._drawn()
         self._read_out()
+
+    def _drawn(self) -> None:
+        self._show_hint()
+
+    def _series_of(self, recording: Recording) -> dict[str, Series]:
+        made = make_series(recording, self.choose(recording))
+        for series in made.values():
+            series.show_percent(self._look.percent)
+        return made
+
+    def _title(self, name: str) -> str:
+        """A signal's name, with the port's if two signals share it."""
+        titles = self._look.titles
+        port = name if name in titles else name.rpartition("[")[0]
+        if port not in titles:
+            return name
+        title = titles[port] + name.removeprefix(port)
+        return f"{title} ({port})" if list(titles.values()).count(titles[port]) > 1 else title
 
     def _build(self) -> None:
         self.setAutoFillBackground(True)
@@ -125,6 +173,9 @@ class Scope(QWidget):
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
         column.addLayout(self._tools)
+        self.notice.setFont(theme.font("small"))
+        self.notice.hide()
+        column.addWidget(self.notice)
         column.addWidget(self.legend)
         column.addWidget(self.plot, 1)
         self.menu.addAction("Show everything", self.show_all)
@@ -162,12 +213,12 @@ class Scope(QWidget):
             box.removeItem(item)
         self.curves, self.ghosts, self.bands = {}, {}, {}
         self._revision, self._ghost_view = self._recording.revision, None
-        self._series = make_series(self._recording, self.choose(self._recording))
-        self._earlier = make_series(self._previous, self.choose(self._previous))
+        self._series = self._series_of(self._recording)
+        self._earlier = self._series_of(self._previous)
         names, across, entries = list(self._series), "" if self.xy else "Time (s)", []
         if self.xy and names:
             unit = self._series[names[0]].unit
-            across = names.pop(0) + f" ({unit})" * bool(unit)
+            across = self._title(names.pop(0)) + f" ({unit})" * bool(unit)
         comparable = not self.xy or list(self._earlier)[:1] == list(self._series)[:1]
         for number, name in enumerate(names):
             series, colour = self._series[name], self._colour(number)
@@ -181,19 +232,24 @@ class Scope(QWidget):
                 # A first guess's wide band would flatten everything after it.
                 box.addItem(self.bands[name], ignoreBounds=True)
             widest = "-0.000000" + " ± 0.00000" * series.banded + series.unit
-            entries.append(Entry(name, colour, widest))
+            entries.append(Entry(name, colour, widest, self._title(name)))
         if self.ghosts:
-            entries.append(Entry(GHOST, theme.faded(colours.muted, 0.5), ""))
+            entries.append(Entry(GHOST, theme.faded(colours.muted, 0.5), "", self._ghost_title))
         self.legend.set_entries(entries)
         units = ", ".join(filter(None, dict.fromkeys(self._series[name].unit for name in names)))
         self.plot.name_axes(across, units and f"({units})")
-        self.plot.hint.setText(self._hint())
-        self.plot.hint.setVisible(not names)
+
+    def _show_hint(self) -> None:
+        if (text := self._hint()) != self.plot.hint.toPlainText():
+            self.plot.hint.setText(text)
+            self.plot.centre_hint()
 
     def _hint(self) -> str:
-        if self.xy and self._series:
-            return "An XY plot needs a second input."
-        return "Not in this run yet." if self._recording.count else "Press Run (F5)."
+        if not self._recording.count:
+            return self._waiting
+        if self.curves:
+            return ""
+        return "An XY plot needs a second input." if self._series else "Not in this run yet."
 
     def _colour(self, number: int) -> QColor:
         colours = theme.current().traces
@@ -236,7 +292,7 @@ class Scope(QWidget):
             assert across
             series = self._series[name]
             kept = series.outline(across)
-            x, y = across.values[kept] - point.x(), series.values[kept] - point.y()
+            x, y = across.at(kept) - point.x(), series.at(kept) - point.y()
             distances = np.hypot(x / width, y / height)
             if len(kept):
                 nearest.append((distances.min(), kept[distances.argmin()]))
@@ -253,9 +309,9 @@ class Scope(QWidget):
             sample = series.sample_near(cursor)
             readings[name] = series.reading(sample)
             if cursor is not None and sample is not None and name not in self.hidden:
-                x = (across.values if across else time)[sample]
+                x = across.at(sample) if across else series.time[sample]
                 if np.isfinite(x):
-                    spots.append({"pos": (x, series.values[sample]), "brush": self._colour(number)})
+                    spots.append({"pos": (x, series.at(sample)), "brush": self._colour(number)})
         self.legend.set_readings(readings)
         if spots or len(self.plot.marks.data):
             self.plot.marks.setData(spots)

@@ -16,7 +16,7 @@ STD = "_std"
 MOST_ELEMENTS = 16
 _REACH = 4096
 """How many samples away a sparse signal's nearest value is looked for."""
-_DROPOUT = 20
+DROPOUT = 20
 """A gap this many times the usual one breaks the line."""
 
 
@@ -26,7 +26,11 @@ class Series:
     def __init__(
         self, recording: Recording, trace: Trace, column: int | None, std: Trace | None
     ) -> None:
-        self.unit, self.banded = trace.unit, std is not None
+        self.trace, self.unit, self.banded = trace, trace.unit, std is not None
+        self.scale = 1.0
+        """What is drawn and read out is `values` times this."""
+        self.is_error = False
+        """Its band lies round zero."""
         self._recording, self._column = recording, column
         self._name, self._std = trace.name, std.name if std else ""
         self._line = Pyramid(lambda span: (self.values[span], self.values[span]))
@@ -37,13 +41,26 @@ class Series:
     def values(self) -> Array:
         return self._read(self._name)
 
+    @property
+    def time(self) -> Array:
+        return self._recording.time
+
+    def show_percent(self, wanted: bool) -> None:
+        """A signal that has a unit keeps it."""
+        unit = self.trace.unit
+        self.scale, self.unit = (100.0, "%") if wanted and not unit else (1.0, unit)
+
+    def at(self, samples: int | Indices) -> Array:
+        """As they are shown."""
+        return self.scale * self.values[samples]
+
     def line(self, start: float, end: float, buckets: int) -> tuple[Array, Array, Flags]:
         """Times, values, and whether each point is joined to the next."""
         at, low, high = self._envelope(self._line, start, end, buckets)
         gaps = at[1:] - at[:-1]
         joined = np.arange(len(at)) < len(gaps)
-        if len(gaps) and gaps.max() > _DROPOUT * gaps.min():
-            joined[:-1] = gaps <= _DROPOUT * np.median(gaps)
+        if len(gaps) and gaps.max() > DROPOUT * gaps.min():
+            joined[:-1] = gaps <= DROPOUT * np.median(gaps)
         if np.array_equal(low, high):
             return at, low, joined
         # Entering a piece at the end nearer to the last one keeps a smooth trace smooth.
@@ -61,7 +78,7 @@ class Series:
     def against(self, across: "Series") -> tuple[Array, Array, Flags]:
         """As `line`, with another signal in place of time."""
         kept = self.outline(across)
-        return across.values[kept], self.values[kept], np.arange(len(kept)) < len(kept) - 1
+        return across.at(kept), self.at(kept), np.arange(len(kept)) < len(kept) - 1
 
     def outline(self, across: "Series") -> Indices:
         """The samples that `against` draws."""
@@ -88,9 +105,9 @@ class Series:
     def reading(self, sample: int | None) -> str:
         if sample is None:
             return "–"
-        text = f"{self.values[sample]:.5g}"
+        text = f"{self.at(sample):.{3 if self.is_error else 5}g}"
         if self.banded:
-            text += f" ± {BAND_SIGMAS * self._read(self._std)[sample]:.2g}"
+            text += f" ± {BAND_SIGMAS * self.scale * self._read(self._std)[sample]:.2g}"
         return f"{text} {self.unit}".strip()
 
     def _read(self, name: str) -> Array:
@@ -99,6 +116,8 @@ class Series:
 
     def _band_edges(self, span: slice) -> tuple[Array, Array]:
         values, reach = self.values[span], BAND_SIGMAS * self._read(self._std)[span]
+        if self.is_error:
+            return -reach, reach
         return values - reach, values + reach
 
     def _envelope(
@@ -113,7 +132,7 @@ class Series:
         first -= int(before.argmax()) + 1 if len(before) else 0
         last += int(after.argmax()) + 1 if len(after) else 0
         middles, low, high = pyramid.envelope(first, last, buckets)
-        return time[middles], low, high
+        return time[middles], self.scale * low, self.scale * high
 
 
 def make_series(recording: Recording, traces: Mapping[str, Trace]) -> dict[str, Series]:

@@ -10,6 +10,8 @@ from fracell.errors import FracellError, describe
 from fracell.graph.document.diagram import Diagram
 from fracell.graph.engine.result import RunStopped
 from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.plan import Plan
+from fracell.gui.replay.changes import carried
 from fracell.jit import on_compile
 
 WATCHABLE = 0.0
@@ -22,16 +24,15 @@ _MOST_WAITING = 16
 
 class Event(NamedTuple):
     kind: str
-    """`compiling`, `ready`, `chunk`, `watching`, `message`, `failed` or `ended`."""
+    """`compiling`, `ready`, `chunk`, `watching`, `edited`, `message`, `failed` or `ended`."""
     content: Any = None
 
 
 class Change(NamedTuple):
-    """A parameter that was set during a run."""
+    """From this sample on, the run had this diagram's numbers."""
 
     sample: int
-    path: str
-    value: Any
+    diagram: Diagram
 
 
 class Worker(threading.Thread):
@@ -46,10 +47,19 @@ class Worker(threading.Thread):
         self._requests: queue.SimpleQueue[Callable[[Simulation], object]] = queue.SimpleQueue()
         self._cancelled = threading.Event()
 
-    def set(self, path: str, value: Any) -> None:
+    def follow(self, before: Diagram, after: Diagram) -> None:
+        """Take up one edit if the run can. An `edited` event then holds the run's new plan."""
+
         def apply(simulation: Simulation) -> None:
-            simulation.set(path, value)
-            self.changes.append(Change(simulation.position, path, value))
+            running = self.changes[-1].diagram if self.changes else self.diagram
+            edited = carried(before, after, running)
+            try:
+                simulation.follow(edited)
+            except FracellError:
+                self.events.put(Event("edited"))
+            else:
+                self.changes.append(Change(simulation.position, edited))
+                self.events.put(Event("edited", (simulation.position, Plan(edited))))
 
         self._requests.put(apply)
 

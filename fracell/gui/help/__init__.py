@@ -1,0 +1,1 @@
+"""The manual, read inside the editor and without a network."""
