@@ -316,4 +316,5 @@ class Fields(Option[Form], Generic[Form]):
             return self.form.model_validate(given)
         except ValidationError as error:
             first = error.errors()[0]
-            raise ValueError(": ".join([*map(str, first["loc"]), first["msg"]])) from None
+            message = first["msg"].removeprefix("Value error, ")
+            raise ValueError(": ".join([*map(str, first["loc"]), message])) from None
