@@ -4,6 +4,7 @@ import html
 import math
 import re
 
+from pydantic import ValidationError
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel, QMessageBox, QWidget
 
@@ -52,6 +53,12 @@ def message_box(parent: QWidget, text: str, icon: QMessageBox.Icon) -> QMessageB
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setText(text)
     return box
+
+
+def plain_message(error: Exception | str) -> str:
+    """Without the words that pydantic puts around a reason."""
+    text = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
+    return text.replace("Value error, ", "")
 
 
 def number(text: str) -> float:

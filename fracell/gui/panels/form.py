@@ -1,17 +1,17 @@
 """A form whose rows read and write through functions, and show their own errors."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from PySide6.QtCore import QEvent, Qt, Signal
-from PySide6.QtGui import QFocusEvent, QKeyEvent, QWheelEvent
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QFocusEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QGridLayout,
     QHBoxLayout,
     QLabel,
-    QLineEdit,
     QPlainTextEdit,
     QSizePolicy,
     QToolButton,
@@ -21,7 +21,8 @@ from PySide6.QtWidgets import (
 
 from fracell.errors import FracellError
 from fracell.gui import theme
-from fracell.gui.widgets import breakable, caption, label, number, typeset
+from fracell.gui.panels.field import Field
+from fracell.gui.widgets import breakable, caption, label, number, plain_message, typeset
 
 Read = Callable[[], Any]
 Write = Callable[[Any], object]
@@ -54,25 +55,20 @@ def tool_button(text: str, about: str, run: Callable[[], object]) -> QToolButton
     return button
 
 
+def slim_button(text: str, about: str, run: Callable[[], object]) -> QToolButton:
+    """One sign, beside a field. Tab passes it by."""
+    button = tool_button(text, about, run)
+    button.setAutoRaise(True)
+    button.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+    button.setFixedWidth(18)
+    return button
+
+
 def rich_label(markup: str, tone: str = "") -> QLabel:
     """For HTML that `typeset` made."""
     made = label(markup, tone, wrap=True)
     made.setTextFormat(Qt.TextFormat.RichText)
     return made
-
-
-class _Field(QLineEdit):
-    abandoned = Signal()
-    refused = False
-
-    def event(self, event: QEvent) -> bool:
-        is_escape = isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape
-        if is_escape and (self.refused or self.isModified()):
-            if event.type() == QEvent.Type.KeyPress:
-                self.abandoned.emit()
-            event.accept()
-            return True
-        return super().event(event)
 
 
 class _Paragraph(QPlainTextEdit):
@@ -91,6 +87,9 @@ class _Choices(QComboBox):
 
 
 class Form(QWidget):
+    variable_wanted = Signal(str)
+    """The path of a variable that the user asks to see."""
+
     def __init__(self, folds: dict[str, bool] | None = None) -> None:
         """`folds` remembers which sections the user opened or closed."""
         super().__init__()
@@ -103,6 +102,8 @@ class Form(QWidget):
         self._folds = {} if folds is None else folds
         self._bodies: dict[str, QWidget] = {}
         self._refreshers: list[Callable[[], None]] = []
+        self._refusals: dict[str, str] = {}
+        self._problems: dict[str, Callable[[], str]] = {}
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(10, 4, 10, 8)
         self._column.setSpacing(4)
@@ -111,6 +112,8 @@ class Form(QWidget):
     def refresh(self) -> None:
         for refresh in self._refreshers:
             refresh()
+        for key in self._problems:
+            self._show_error(key)
 
     def watch(self, refresh: Callable[[], None]) -> None:
         self._refreshers.append(refresh)
@@ -139,7 +142,43 @@ class Form(QWidget):
             "QToolButton:focus { color: palette(highlight); }"
         )
         self._column.addWidget(button)
-        body = self._bodies[title] = self._start_grid()
+        self._fold(title, button, self._start_grid(), is_open)
+
+    @contextmanager
+    def group(
+        self, key: str, title: str, summary: Callable[[], str], *extras: QWidget
+    ) -> Iterator[None]:
+        """Within a section: a title and a summary, under which the rows added meanwhile fold."""
+        button = self.sections[key] = QToolButton()
+        button.setText(caption(title))
+        button.setCheckable(True)
+        button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        button.setStyleSheet(
+            "QToolButton { border: 0; qproperty-iconSize: 9px; }"
+            "QToolButton:focus { color: palette(highlight); }"
+        )
+        self.buttons(button, *extras, stretch=False)
+        self.note(summary).setIndent(16)
+        outer = self._grid
+        body = self._start_grid(outer)
+        self._grid.setContentsMargins(16, 0, 0, 4)
+        self._fold(key, button, body, False)
+        yield
+        self._grid = outer
+
+    def buttons(self, *buttons: QWidget, stretch: bool = True) -> None:
+        """In one line across the form."""
+        line = QHBoxLayout()
+        line.setSpacing(4)
+        for button in buttons:
+            line.addWidget(button)
+        if stretch:
+            line.addStretch(1)
+        self._grid.addLayout(line, self._grid.rowCount(), 0, 1, 2)
+
+    def _fold(self, title: str, button: QToolButton, body: QWidget, is_open: bool) -> None:
+        self._bodies[title] = body
 
         def fold(shown: bool) -> None:
             body.setVisible(shown)
@@ -152,20 +191,24 @@ class Form(QWidget):
 
     def focus(self, key: str) -> None:
         """Open the section that holds a field, and put the cursor in it."""
+        self.unfold(key)
+        self.fields[key].setFocus()
+
+    def unfold(self, key: str) -> None:
         for title, body in self._bodies.items():
             if body.isAncestorOf(self.fields[key]):
                 self.sections[title].setChecked(True)
-        self.fields[key].setFocus()
 
-    def note(self, read: Callable[[], str], tone: str = "muted") -> None:
+    def note(self, read: Callable[[], str], tone: str = "muted") -> QLabel:
         made = label("", tone, wrap=True)
 
         def refresh() -> None:
-            made.setText(breakable(read()))
+            made.setText(breakable(plain_message(read())))
             made.setVisible(bool(made.text()))
 
         self.across(made)
         self.watch(refresh)
+        return made
 
     def text(
         self,
@@ -178,7 +221,7 @@ class Form(QWidget):
         beside: bool = False,
     ) -> None:
         """Without `write` it is read-only. Refused text stays until it is mended, or Esc."""
-        edit = _Field(maxLength=2**24, readOnly=write is None)
+        edit = Field(maxLength=2**24, readOnly=write is None)
         edit.setMinimumWidth(50)
         self.row(key, title, about, edit, *extras, beside=beside)
         shown: str | None = None
@@ -186,8 +229,7 @@ class Form(QWidget):
         def restore() -> None:
             nonlocal shown
             self.refuse(key, "")
-            edit.setText(shown := to_text(read()))
-            edit.setCursorPosition(0)
+            edit.show_text(shown := to_text(read()))
 
         def refresh() -> None:
             if to_text(read()) != shown:
@@ -276,6 +318,10 @@ class Form(QWidget):
         self._line.addWidget(field, 1)
         for extra in extras:
             self._line.addWidget(extra)
+        self.add_error(key)
+
+    def add_error(self, key: str) -> None:
+        """The place where `attempt` says why a change was refused."""
         error = self.errors[key] = label("", "error", wrap=True)
         self.across(error)
         error.hide()
@@ -286,30 +332,45 @@ class Form(QWidget):
         try:
             change()
         except (FracellError, ValueError) as refusal:
-            self.refuse(key, str(refusal))
+            self.refuse(key, plain_message(refusal))
             return False
         return True
 
     def refuse(self, key: str, reason: str) -> None:
         """An empty reason clears the row's error."""
-        self.errors[key].setText(breakable(reason))
-        self.errors[key].setVisible(bool(reason))
-        field = self.fields[key]
-        if isinstance(field, _Field) and field.refused != bool(reason):
+        self._refusals[key] = plain_message(reason)
+        if isinstance(field := self.fields.get(key), Field):
             field.refused = bool(reason)
-            field.setStyleSheet(f"QLineEdit {{ border-color: {theme.DARK.error}; }}" * bool(reason))
+        self._show_error(key)
+
+    def show_problem(self, key: str, read: Callable[[], str]) -> None:
+        """What is wrong with the value that a row holds. A refusal is shown in its place."""
+        self._problems[key] = read
+
+    def _show_error(self, key: str) -> None:
+        text = self._refusals.get(key, "")
+        if not text and key in self._problems and not self.retired:
+            text = plain_message(self._problems[key]())
+        self.errors[key].setText(breakable(text))
+        self.errors[key].setVisible(bool(text))
+        style = f"QLineEdit {{ border-color: {theme.DARK.error}; }}" * bool(text)
+        if isinstance(field := self.fields.get(key), Field) and field.styleSheet() != style:
+            field.setStyleSheet(style)
 
     def adopt_refusals(self, old: "Form") -> None:
         """Go on showing what the form that this one replaces had refused."""
         for key, field in old.fields.items():
             own = self.fields.get(key)
-            if isinstance(field, _Field) and field.refused and isinstance(own, _Field):
+            if isinstance(field, Field) and field.refused and isinstance(own, Field):
                 own.setText(field.text())
-                self.refuse(key, old.errors[key].text())
+                self.refuse(key, old._refusals[key])
 
-    def _start_grid(self) -> QWidget:
+    def _start_grid(self, within: QGridLayout | None = None) -> QWidget:
         body = QWidget()
-        self._column.addWidget(body)
+        if within is None:
+            self._column.addWidget(body)
+        else:
+            self.across(body)
         self._grid = QGridLayout(body)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(5)
