@@ -1,6 +1,7 @@
 """Subsystems that follow a cell file or a library entry."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Cell, Diagram, Link
@@ -23,6 +24,29 @@ def link(diagram: Diagram, path: str, source: str) -> None:
 def is_edited(diagram: Diagram, path: str) -> bool:
     node = diagram.node(path)
     return bool(node.link and node.link.kept != digest(diagram.level(path)))
+
+
+class LinkState(NamedTuple):
+    edited: bool
+    behind: bool = False
+    """The source has changed since it was copied."""
+    missing: str = ""
+    """Why the source cannot be read."""
+
+
+def state_of(diagram: Diagram, path: str) -> LinkState:
+    """Of a linked subsystem. It reads the source."""
+    link, edited = diagram.node(path).link, is_edited(diagram, path)
+    assert link
+    try:
+        return LinkState(edited, digest(_read(link.source)) != link.taken)
+    except FracellError as error:
+        return LinkState(edited, missing=str(error))
+
+
+def library_link(name: str, entry: Diagram) -> Link:
+    """For a subsystem that is a fresh copy of this entry of the user's library."""
+    return Link(source=LIBRARY_PREFIX + name, taken=digest(entry), kept=digest(entry))
 
 
 def follow_links(diagram: Diagram) -> list[str]:
