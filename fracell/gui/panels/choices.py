@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from fracell.graph.document.diagram import SUBSYSTEM, Diagram, Node
 from fracell.library.catalogue import catalogue
+from fracell.library.links import library_link
 from fracell.library.models import MODELS
 from fracell.library.user import user_library
 
@@ -27,7 +28,10 @@ class Entry:
     def node(self) -> Node:
         if self.diagram is None:
             return Node(type=self.key)
-        return Node(type=SUBSYSTEM, diagram=self.diagram.model_copy(deep=True))
+        node = Node(type=SUBSYSTEM, diagram=self.diagram.model_copy(deep=True))
+        if self.key.startswith(USER_PREFIX):
+            node.link = library_link(self.key.removeprefix(USER_PREFIX), self.diagram)
+        return node
 
 
 def palette_entries(problems: dict[str, str] | None = None) -> list[Entry]:

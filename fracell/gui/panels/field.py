@@ -24,8 +24,9 @@ class Field(QLineEdit):
 
     def offer(self, offers: Offers) -> None:
         """Names are then listed as they are typed, and all of them on Ctrl+Space."""
+        if self._offers is None:
+            self.textEdited.connect(lambda: self._list_names(everything=False))
         self._offers = offers
-        self.textEdited.connect(lambda: self._list_names(everything=False))
 
     def show_text(self, text: str) -> None:
         self.setText(text)

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import (
     QGridLayout,
     QHBoxLayout,
     QLabel,
+    QMenu,
     QPlainTextEdit,
     QSizePolicy,
     QToolButton,
@@ -22,7 +23,7 @@ from PySide6.QtWidgets import (
 from fracell.errors import FracellError
 from fracell.gui import theme
 from fracell.gui.panels.field import Field
-from fracell.gui.widgets import breakable, caption, label, number, plain_message, typeset
+from fracell.gui.widgets import breakable, caption, label, plain_message, typeset
 
 Read = Callable[[], Any]
 Write = Callable[[Any], object]
@@ -36,12 +37,6 @@ def to_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return "" if value is None else str(value)
-
-
-def numbers(text: str) -> list[Any]:
-    if ";" in text:
-        return [numbers(row) for row in text.split(";") if row.strip()]
-    return [number(part) for part in text.strip("[] ").replace(",", " ").split()]
 
 
 def tool_button(text: str, about: str, run: Callable[[], object]) -> QToolButton:
@@ -61,6 +56,19 @@ def slim_button(text: str, about: str, run: Callable[[], object]) -> QToolButton
     button.setAutoRaise(True)
     button.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
     button.setFixedWidth(18)
+    return button
+
+
+def popup_under(button: QWidget, fill: Callable[[QMenu], None]) -> None:
+    menu = QMenu(button)
+    menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    fill(menu)
+    menu.popup(button.mapToGlobal(button.rect().bottomLeft()))
+
+
+def menu_button(text: str, about: str, fill: Callable[[QMenu], None]) -> QToolButton:
+    """Its menu is filled at each click."""
+    button: QToolButton = tool_button(text, about, lambda: popup_under(button, fill))
     return button
 
 
@@ -104,6 +112,7 @@ class Form(QWidget):
         self._refreshers: list[Callable[[], None]] = []
         self._refusals: dict[str, str] = {}
         self._problems: dict[str, Callable[[], str]] = {}
+        self._grid: QGridLayout
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(10, 4, 10, 8)
         self._column.setSpacing(4)
@@ -188,6 +197,10 @@ class Form(QWidget):
         fold(button.isChecked())
         button.toggled.connect(fold)
         button.clicked.connect(lambda: self._folds.update({title: button.isChecked()}))
+
+    def open_later(self, key: str) -> None:
+        """The section or group starts open in the forms that follow this one."""
+        self._folds[key] = True
 
     def focus(self, key: str) -> None:
         """Open the section that holds a field, and put the cursor in it."""

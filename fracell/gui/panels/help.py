@@ -26,12 +26,12 @@ def block_help(block: type[Block]) -> list[str]:
     return [typeset(" ".join(part.split())) for part in block.help().split("\n\n")]
 
 
-def parameter_help(setup: Setup[Any]) -> str:
-    """Plain text: what it does, its range and its default."""
+def parameter_help(setup: Setup[Any], default: str = "") -> str:
+    """Plain text: what it does, its range and its default, if that is not the one given."""
     parts = [setup.help]
     if setup.range_text:
         parts.append(f"It must be {setup.range_text} {setup.unit}".strip() + ".")
-    if not isinstance(setup.default, dict) and (default := to_text(setup.default)):
+    if not isinstance(setup.default, dict) and (default := default or to_text(setup.default)):
         parts.append(f"Default: {default}.")
     return " ".join(filter(None, parts))
 

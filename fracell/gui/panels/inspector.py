@@ -5,102 +5,50 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QApplication, QScrollArea, QVBoxLayout, QWidget
-
-from fracell.graph.contract.block import Block
 from fracell.graph.contract.parameters import Fields, State
-from fracell.graph.contract.setting import Setting
+from fracell.graph.document.diagram import Diagram
 from fracell.graph.planning.items import Item
 from fracell.gui import edits, theme
 from fracell.gui.document import Document
 from fracell.gui.panels.binding import Binding
-from fracell.gui.panels.form import Form, rich_label
+from fracell.gui.panels.form import rich_label, tool_button
 from fracell.gui.panels.help import block_help
-from fracell.gui.panels.numeric import source_of
-from fracell.gui.panels.rows import add_rows
-from fracell.gui.widgets import number, optional_number, typeset
+from fracell.gui.panels.host import FormHost
+from fracell.gui.panels.overridden import reached
+from fracell.gui.panels.rows import add_parameter, parameter_shape, parameters_of
+from fracell.gui.panels.signals import add_comment_row, add_signal_rows, offer_routes, signals_shape
+from fracell.gui.panels.subsystems.links import add_cell_row, add_link_rows
+from fracell.gui.panels.subsystems.overrides import add_override_rows, overrides_shape
+from fracell.gui.panels.variables.mask import MaskEditor
+from fracell.gui.widgets import number, optional_number
+
+_SKIPPED = "It cannot run and feeds no result, so runs skip it."
 
 
-class Inspector(QWidget):
+class Inspector(FormHost):
     def __init__(self, document: Document) -> None:
         super().__init__()
         self._document = document
-        self._subject: object = None
-        self._shape: object = ()
-        self._folds: dict[str, bool] = {}
-        self.form = Form()
-        self.area = QScrollArea(widgetResizable=True)
-        self.hint = rich_label("", "muted")
-        """The help of the field that has the focus."""
-        self.hint.setStyleSheet("background: rgba(128, 136, 150, 30); padding: 6px 8px;")
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self.area, 1)
-        column.addWidget(self.hint)
-        self.hint.hide()
-        self.setMinimumWidth(270)
         # Every edit signals the selection too.
         document.selection_changed.connect(self._refresh)
-        document.loaded.connect(self._forget)
-        application = QApplication.instance()
-        assert isinstance(application, QApplication)
-        application.focusChanged.connect(self._explain)
+        document.loaded.connect(self.forget)
         self._refresh()
 
-    def show_field(self, key: str) -> None:
-        if field := self.form.fields.get(key):
-            self.form.focus(key)
-            QTimer.singleShot(0, field, lambda: self.area.ensureWidgetVisible(field))
-
-    def _forget(self) -> None:
-        self._subject, self._shape = None, ()
-
-    def _explain(self, _: QWidget | None, focused: QWidget | None) -> None:
-        if not (focused and self.form.isAncestorOf(focused)):
-            return
-        about = focused.accessibleDescription() or focused.toolTip()
-        self.hint.setText(typeset(about))
-        # If it shrank, the form could slide from under the mouse between press and release.
-        if self.hint.isVisible():
-            self.hint.setMinimumHeight(self.hint.height())
-        elif about:
-            self.hint.show()
-
     def _refresh(self) -> None:
-        """The form is rebuilt only when its rows change, so that typing keeps its focus."""
         document = self._document
         names = document.selected_blocks
-        item = document.item(names[0]) if len(names) == 1 else None
-        subject = (item.path, item.kind) if item else ""
-        shape = _shape_of(item) if item else None
-        if (subject, shape) == (self._subject, self._shape):
-            self.form.refresh()
+        if len(names) != 1:
+            self.show_form("", None, lambda _: self._describe_diagram())
             return
-        old, is_same = self.form, subject == self._subject
-        self._subject, self._shape, old.retired = subject, shape, True
-        focused = [key for key, field in old.fields.items() if field.hasFocus()]
-        scrolled = self.area.verticalScrollBar().value()
-        self.area.takeWidget()
-        old.deleteLater()  # It may be in the middle of sending this very edit.
-        self.form = Form(self._folds)
-        if item:
-            self._describe_block(item)
-        else:
-            self._describe_diagram()
-        self.form.finish()
-        self.area.setWidget(self.form)
-        self.form.show()
-        if is_same:
-            self.form.adopt_refusals(old)
-            for key in self.form.fields.keys() & focused:
-                self.form.focus(key)
-            bar = self.area.verticalScrollBar()
-            QTimer.singleShot(0, self.form, lambda: bar.setValue(scrolled))
-        else:
-            self.hint.hide()
-            self.hint.setMinimumHeight(0)
+        item = document.item(names[0])
+        parameters = parameters_of(document, item.path)
+        shape = [*map(parameter_shape, parameters), _undeclared(item), signals_shape(item)]
+        if item.is_subsystem:
+            link = item.node.link
+            shape += [overrides_shape(document, item.path), link and link.source]
+        self.show_form(
+            (item.path, item.kind), shape, lambda _: self._describe_block(item, parameters)
+        )
 
     def _property(
         self, path: str, name: str, title: str, about: str, parse: Callable[[str], Any] | None
@@ -150,7 +98,7 @@ class Inspector(QWidget):
 
         self.form.paragraph(":description", "Description", read, write)
 
-    def _describe_block(self, item: Item) -> None:
+    def _describe_block(self, item: Item, parameters: list[Binding]) -> None:
         document, form, block, path = self._document, self.form, item.block, item.path
         other = "Subsystem" if item.is_subsystem else f"{item.kind} (not installed)"
         form.heading(block.title if block else other, "heading")
@@ -159,23 +107,25 @@ class Inspector(QWidget):
             shown = rich_label(equation)
             shown.setFont(theme.font("symbol"))
             form.across(shown)
-        form.note(
-            lambda: "\n".join(str(p) for p in document.plan.problems if p.block == path), "error"
-        )
+        form.note(partial(self._problems, path), "error")
+        form.note(lambda: _SKIPPED * (path in document.plan.skipped))
         form.text(
             ":name", "Name", "Its name in paths and results.", lambda: item.name,
             lambda text: edits.rename_block(document, item.name, text.strip()),
         )  # fmt: skip
         if item.is_subsystem:
-            self._add_description(path)
-        if block:
-            self._add_parameters(item, block)
+            self._describe_subsystem(path, parameters)
+        else:
+            self._add_parameters(item, parameters)
         if strangers := _undeclared(item):
             form.section("Unknown parameters", is_open=True)
             form.note(lambda: "They are saved as they are.")
             for name, text in strangers.items():
                 form.text(f"?{name}", name, "", partial(str, text), None)
-        form.section("Timing", is_open=item.node.every > 1 or item.node.triggered)
+        add_signal_rows(form, document, item)
+        is_unusual = item.node.every > 1 or item.node.triggered or bool(item.node.commented)
+        form.section("Execution", is_open=is_unusual)
+        add_comment_row(form, document, path)
         self._property(path, "every", "Every (samples)", "Run at every n-th sample.", _whole)
         self._property(path, "triggered", "Triggered", "Run only while `trigger` is above 0.", None)
         if more:
@@ -183,16 +133,53 @@ class Inspector(QWidget):
             for paragraph in more:
                 form.across(rich_label(paragraph, "muted"))
 
-    def _add_parameters(self, item: Item, block: type[Block]) -> None:
-        states = [state for state in block.declarations.values() if isinstance(state, State)]
+    def _problems(self, path: str) -> str:
+        """Those that no row shows."""
+        plan = self._document.plan
+        found = [p for p in (*plan.problems, plan.skipped.get(path)) if p and p.block == path]
+        shown = {*self.form.errors, *plan.items[path].node.overrides}
+        return "\n".join(str(problem) for problem in found if problem.port not in shown)
+
+    def _describe_subsystem(self, path: str, parameters: list[Binding]) -> None:
+        document, form = self._document, self.form
+        add_cell_row(form, document, path)
+        form.section("Parameters", is_open=True)
+        for bound in parameters:
+            add_parameter(form, bound)
+        button = form.fields[":mask"] = tool_button(
+            "Edit the mask…" if parameters else "Add a mask…",
+            "Choose which values are set from outside (Ctrl+M)",
+            lambda: MaskEditor(self.window(), document, path).open(),
+        )
+        form.buttons(button)
+        add_override_rows(form, document, path)
+        add_link_rows(form, document, path)
+        form.section("Description", is_open=bool(document.diagram.level(path).description))
+        self._add_description(path)
+
+    def _add_parameters(self, item: Item, parameters: list[Binding]) -> None:
+        form, declared = self.form, item.block.declarations.values() if item.block else ()
+        states = [state for state in declared if isinstance(state, State)]
         for_filters = {state.prefix + name for state in states for name in ("initial_std", "drift")}
-        setups = [setup for setup in block.setups.values() if setup.applies(item.config.values)]
+        with_rows = {bound.full_path for bound in parameters}
+
+        def other_overrides() -> str:
+            """On its ports, or on a form of a parameter that it is not drawn with."""
+            return "\n".join(
+                f"{name}: {reach.describe()}"
+                for path, reach in reached(self._document.plan, item.parent).items()
+                for block, _, name in [path.rpartition(".")]
+                if block == item.path and path not in with_rows
+            )
+
+        form.note(other_overrides)
         # A group of fields opens a section of its own, so it follows the plain rows.
-        setups.sort(key=lambda setup: (setup.name in for_filters, isinstance(setup, Fields)))
-        for setup in setups:
-            if setup.name in for_filters and "Uncertainty, for filters" not in self.form.sections:
-                self.form.section("Uncertainty, for filters")
-            add_rows(setup, self.form, Binding(self._document, item.path, setup))
+        parameters.sort(key=lambda b: (b.setup.name in for_filters, isinstance(b.setup, Fields)))
+        for bound in parameters:
+            if bound.setup.name in for_filters and "Uncertainty, for filters" not in form.sections:
+                form.section("Uncertainty, for filters")
+            add_parameter(form, bound)
+        offer_routes(form, self._document, item.path)
 
 
 def _whole(text: str) -> float:
@@ -203,16 +190,6 @@ def _whole(text: str) -> float:
 
 
 def _undeclared(item: Item) -> dict[str, str]:
-    known = item.block.setups if item.block else {}
+    known = item.block.setups if item.block else (item.node.diagram or Diagram()).variables
     given = item.node.parameters
     return {key: json.dumps(given[key], ensure_ascii=False) for key in given if key not in known}
-
-
-def _shape_of(item: Item) -> object:
-    values = item.config.values
-    rows = [
-        (name, isinstance(value := values[name], Setting) and (source_of(value), not value.fit))
-        for name, setup in (item.block.setups.items() if item.block else ())
-        if setup.applies(values)
-    ]
-    return rows, _undeclared(item)

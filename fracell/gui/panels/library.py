@@ -6,11 +6,14 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QInputDialog, QMessageBox
 
 from fracell.errors import FracellError
-from fracell.graph.document.diagram import Diagram
+from fracell.graph.document.diagram import Diagram, Link
+from fracell.graph.document.storage import LIBRARY_PREFIX
+from fracell.graph.planning.items import join
 from fracell.gui.panels.choices import USER_PREFIX
 from fracell.gui.panels.palette import Palette
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import message_box
+from fracell.library.links import library_link
 from fracell.library.user import remove_from_library, save_to_library, saved_as
 
 
@@ -27,17 +30,21 @@ class UserLibrary(QObject):
         inner = document.level.blocks[names[0]].diagram if len(names) == 1 else None
         if inner is None:
             raise FracellError("Select one subsystem to save. Group blocks to make one.")
+        path = join(document.scope, names[0])
         dialog = QInputDialog(self._shell)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setWindowTitle("Save to library")
         dialog.setLabelText("Its name in the palette:")
-        dialog.setTextValue(names[0])
-        dialog.textValueSelected.connect(lambda name: self._save(name.strip(), inner))
+        link = document.diagram.node(path).link
+        source = link.source if link and link.source.startswith(LIBRARY_PREFIX) else ""
+        dialog.setTextValue(source.removeprefix(LIBRARY_PREFIX) or names[0])
+        dialog.textValueSelected.connect(lambda name: self._save(name.strip(), path, inner))
         dialog.open()
 
-    def _save(self, name: str, diagram: Diagram) -> None:
+    def _save(self, name: str, path: str, diagram: Diagram) -> None:
         def write() -> None:
             save_to_library(name, diagram)
+            self._keep_link(path, library_link(saved_as(name) or name, diagram))
             self._palette.reload()
             self._palette.reveal(f"{USER_PREFIX}{saved_as(name)}")
             self._shell.say(f"Saved '{name}' to your library.")
@@ -47,6 +54,13 @@ class UserLibrary(QObject):
         else:
             with self._shell.reporting():
                 write()
+
+    def _keep_link(self, path: str, link: Link) -> None:
+        """A subsystem that is saved over its own source is up to date with it."""
+        with self._shell.document.edit(f"Update the link of {path}") as draft:
+            node = draft.root.node(path)
+            if node.link and node.link.source == link.source:
+                node.link = link
 
     def _ask_removal(self, name: str) -> None:
         def remove() -> None:

@@ -4,16 +4,23 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QToolButton, QWidget
 
 from fracell.graph.contract.parameters import Numeric
-from fracell.graph.contract.setting import Setting
 from fracell.gui import theme
 from fracell.gui.panels.binding import Binding
-from fracell.gui.panels.form import Form, numbers, tool_button
-from fracell.gui.panels.tables.rows import add_curve_rows, add_table_rows
-from fracell.gui.widgets import number
+from fracell.gui.panels.expressions import add_bound_row, add_expression_row, variables_button
+from fracell.gui.panels.form import Form, tool_button
+from fracell.gui.panels.sources import fit_toggled, source_of, switched
+from fracell.gui.panels.tables.rows import add_curve_rows, add_table_rows, fits_a_grid
+from fracell.gui.panels.written import (
+    expressions_in,
+    long_form,
+    read_any,
+    read_list,
+    read_value,
+    shortest,
+)
 
 _SOURCES = {
     "constant": "A fixed value",
@@ -30,24 +37,21 @@ _CHIP = """
 """
 
 
-def source_of(setting: Setting) -> str:
-    used = {"table": setting.is_table, "port": setting.port, "estimate": setting.estimate}
-    return next((source for source, on in used.items() if on), "constant")
+def shape_of(bound: Binding) -> object:
+    """What decides which rows it has."""
+    keys = [key for key, item in long_form(bound.written()).items() if item or key == "value"]
+    return sorted(keys), source_of(bound), fits_a_grid(bound)
 
 
 def add_numeric_rows(setup: Numeric[Any], form: Form, bound: Binding) -> None:
-    setting: Setting = bound.parsed()
-    name = setup.name
-
-    def update(**changes: Any) -> None:
-        bound.write(setup.parse(bound.parsed().model_dump() | changes).to_json())
+    key, fields, source = bound.row[0], long_form(bound.written()), source_of(bound)
 
     def chip(mode: str, about: str, is_on: bool, changes: Callable[[], Any]) -> QToolButton:
         def press() -> None:
             button.setChecked(is_on)  # A change of mode builds the form anew.
-            form.attempt(name, lambda: update(**changes()))
+            form.attempt(key, lambda: _update(bound, **changes()))
 
-        button = form.fields[f"{name}:{mode}"] = tool_button(mode.capitalize(), about, press)
+        button = form.fields[f"{key}:{mode}"] = tool_button(mode.capitalize(), about, press)
         button.setCheckable(True)
         button.setChecked(is_on)
         button.setFont(theme.font("small"))
@@ -55,64 +59,110 @@ def add_numeric_rows(setup: Numeric[Any], form: Form, bound: Binding) -> None:
         button.setMinimumWidth(button.fontMetrics().horizontalAdvance(button.text()) + 10)
         return button
 
-    def detail(key: str, title: str, about: str, read: Any, write: Callable[[float], None]) -> None:
-        form.text(
-            f"{name}.{key}", f" {title}", about,
-            lambda: read(bound.parsed()), lambda text: write(number(text)), beside=key == "high",
-        )  # fmt: skip
-
-    def value() -> Any:
-        # A value that a file got wrong is shown, not the default that stands in for it.
-        written = bound.written()
-        return written.get("value") if isinstance(written, dict) else written
+    def write(text: str) -> None:
+        read = read_list if setup.vector or source == "table" else read_value
+        value = (read_any if bound.path in bound.document.plan.levels else read)(text)
+        # Only numbers can be fitted. An expression is fitted through its variables.
+        _update(bound, value=value, **({"fit": None} if expressions_in(value) else {}))
 
     sources = [
-        chip(
-            source, about, source == source_of(setting),
-            partial(lambda wanted: _switched(bound.parsed(), wanted), source),
-        )
-        for source, about in _SOURCES.items()
-        if source in ("constant", *setup.modes) and set(setup.modes) - {"fit"}
-    ]  # fmt: skip
+        chip(each, about, each == source, partial(switched, bound, each))
+        for each, about in _SOURCES.items()
+        if each in ("constant", *setup.modes) and set(setup.modes) - {"fit"}
+    ]
     fit = []
     if "fit" in setup.modes:
         about = "Let a fit to logs find it, between bounds"
-        fit = [chip("fit", about, bool(setting.fit), lambda: _fit_toggled(setup, bound.parsed()))]
+        fit = [chip("fit", about, bool(fields.get("fit")), partial(fit_toggled, bound))]
     extras: list[QWidget] = [*([] if sources else fit), bound.reset_button(form)]
     strip = _strip(sources, fit) if sources else None
-    if setting.is_table:
-        add_table_rows(form, bound, extras, strip)
+    if fits_a_grid(bound):
+        add_table_rows(form, bound, [variables_button(form, bound), *extras], strip)
     else:
-        parse = numbers if setup.vector else number
-        form.text(*bound.row, value, lambda text: update(value=parse(text)), *extras)
+        add_bound_row(form, bound, partial(_part, bound, "value"), write, *extras)
+        for axis, title in (("soc", "At SOC"), ("temperature", "At (°C)")):
+            if fields.get(axis):
+                _add_detail(form, bound, axis, (axis,), title, "The table's points.", read_list)
         if strip:
             form.across(strip)
-        add_curve_rows(form, bound)
-    if setting.port:
-        form.note(lambda: f"Wire the block's input '{name}'.")
-    if setting.fit:
-        detail(
-            "low", "Fit between", "The least value that a fit may give it.",
-            lambda now: now.fit[0], lambda low: update(fit=(low, bound.parsed().fit[1])),
-        )  # fmt: skip
-        detail(
-            "high", "Fit up to", "The greatest value that a fit may give it.",
-            lambda now: now.fit[1], lambda high: update(fit=(bound.parsed().fit[0], high)),
-        )  # fmt: skip
-    if setting.estimate:
+        add_curve_rows(form, bound, is_table=source == "table")
+    if fields.get("port"):
+        form.note(lambda: f"Wire the block's input '{setup.name}'.")
+    _add_marks(form, bound)
 
-        def estimate(**changes: float) -> None:
-            update(estimate=bound.parsed().estimate.model_dump() | changes)
 
+def _add_marks(form: Form, bound: Binding) -> None:
+    fields, unit = long_form(bound.written()), bound.setup.unit
+    detail = partial(_add_detail, form, bound)
+    if fields.get("fit"):
+        detail("low", ("fit", 0), "Fit between", "The least value that a fit may give it.")
+        detail("high", ("fit", 1), "Fit up to", "The greatest value that a fit may give it.")
+    if fields.get("estimate"):
         detail(
-            "std", f"Std ({setup.unit})" if setup.unit else "Std",
+            "std", ("estimate", "std"), f"Std ({unit})" if unit else "Std",
             "How far off the first guess may be (1σ).",
-            lambda now: now.estimate.std, lambda std: estimate(std=std),
         )  # fmt: skip
         detail(
-            "drift", f"Drift ({setup.unit or 1}/√s)", "How fast it may change, as a random walk.",
-            lambda now: now.estimate.drift, lambda drift: estimate(drift=drift),
+            "drift", ("estimate", "drift"), f"Drift ({unit or 1}/√s)",
+            "How fast it may change, as a random walk.",
         )  # fmt: skip
+        form.fields[f"{bound.row[0]}.drift"].setPlaceholderText("0")
+        detail(
+            "bounds", ("estimate", "bounds"), "Keep between",
+            "Filters keep it between these two values. Empty: the fit's bounds, or its range.",
+            read_bounds,
+        )  # fmt: skip
+        form.fields[f"{bound.row[0]}.bounds"].setPlaceholderText("low, high")
+
+
+def read_bounds(text: str) -> Any:
+    ends = read_list(text)
+    if isinstance(ends, list) and len(ends) not in (0, 2):
+        raise ValueError("Give two values, the lower one first, or leave it empty.")
+    return ends or None
+
+
+def _add_detail(
+    form: Form,
+    bound: Binding,
+    key: str,
+    place: tuple[Any, ...],
+    title: str,
+    about: str,
+    read: Callable[[str], Any] = read_value,
+) -> None:
+    """`place` leads into the parameter's long form."""
+
+    def write(text: str) -> None:
+        value = read(text)
+        if place[0] == "fit":
+            value = [value if end == place[1] else _part(bound, "fit", end) for end in (0, 1)]
+        elif place[0] == "estimate":
+            value = shortest(long_form(_part(bound, "estimate")) | {place[1]: value})
+        _update(bound, **{place[0]: value})
+
+    row = f"{bound.row[0]}.{key}", f" {title}", about
+    add_expression_row(
+        form, row, partial(_part, bound, *place), write,
+        scope=lambda: bound.scope, beside=key == "high",
+    )  # fmt: skip
+
+
+def _part(bound: Binding, *place: Any) -> Any:
+    """As it is written, even where a file got it wrong. None if it is left out."""
+    found: Any = long_form(bound.written())
+    try:
+        for step in place:
+            found = found[step]
+    except (LookupError, TypeError):
+        return None
+    return found
+
+
+def _update(bound: Binding, **changes: Any) -> None:
+    fields = long_form(bound.written())
+    if fields | changes != fields:
+        bound.write(shortest(fields | changes))
 
 
 def _strip(sources: list[QToolButton], fit: list[QToolButton]) -> QWidget:
@@ -126,32 +176,3 @@ def _strip(sources: list[QToolButton], fit: list[QToolButton]) -> QWidget:
         button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         line.addWidget(button, button.minimumWidth())
     return strip
-
-
-def _switched(setting: Setting, source: str) -> dict[str, Any]:
-    """The changes that give a setting another source."""
-    if source == source_of(setting):
-        return {}
-    changes: dict[str, Any] = {"port": source == "port", "estimate": None}
-    mean = float(setting.values.mean())
-    if setting.is_table:
-        changes |= {"value": mean, "soc": None, "temperature": None}
-    if source == "table":
-        changes |= {"value": [mean] * 5, "soc": [0.0, 0.25, 0.5, 0.75, 1.0]}
-    if source == "port":
-        changes["fit"] = None
-    if source == "estimate":
-        changes["estimate"] = {"std": _round(abs(mean) / 10 or 0.1)}
-    return changes
-
-
-def _fit_toggled(setup: Numeric[Any], setting: Setting) -> dict[str, Any]:
-    if setting.fit:
-        return {"fit": None}
-    size, least = float(np.abs(setting.values).max()) or 1.0, float(setting.values.min())
-    low = setup.low + (least - setup.low) / 10 if np.isfinite(setup.low) else -10 * size
-    return {"fit": [_round(low), min(_round(10 * size), setup.high)], "port": False}
-
-
-def _round(value: float) -> float:
-    return float(f"{value:.10g}")

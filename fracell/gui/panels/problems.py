@@ -1,8 +1,10 @@
-"""What stops the diagram from running, and what the last run assumed."""
+"""What stops the diagram from running, what it skips, and what the last run assumed."""
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
+from fracell.graph.contract.problems import Problem
+from fracell.graph.planning.plan import Plan
 from fracell.gui import theme
 from fracell.gui.document import Document
 from fracell.gui.icons import icon
@@ -12,8 +14,8 @@ _PLACE = Qt.ItemDataRole.UserRole
 
 
 class ProblemList(QListWidget):
-    revealed = Signal(str)
-    """A problem's block is selected. It carries the port or parameter."""
+    chosen = Signal(str, str)
+    """The path of a problem's block or level, and its port, parameter or variable."""
 
     def __init__(self, document: Document) -> None:
         super().__init__()
@@ -36,9 +38,10 @@ class ProblemList(QListWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        colours, problems = theme.current(), self._document.plan.problems
-        rows = [(str(p), colours.error, [p.block, p.port]) for p in problems]
+        colours, plan = theme.current(), self._document.plan
+        rows = [(str(p), colours.error, [p.block, p.port]) for p in plan.problems]
         rows = rows or [("No problems.", colours.good, [])]
+        rows += [(text, colours.muted, [p.block, p.port]) for p, text in _skipped(plan).items()]
         rows += [(note, colours.accent, []) for note in self._notes]
         if rows == self._rows:
             return
@@ -50,5 +53,17 @@ class ProblemList(QListWidget):
 
     def _reveal(self, row: QListWidgetItem) -> None:
         if place := row.data(_PLACE):
-            self._document.reveal(place[0])
-            self.revealed.emit(place[1])
+            self.chosen.emit(*place)
+
+
+def _skipped(plan: Plan) -> dict[Problem, str]:
+    """A note for each cause, with the blocks that it stops."""
+    stopped: dict[Problem, list[str]] = {}
+    for path, cause in plan.skipped.items():
+        item = plan.items[path]
+        if not item.is_hidden and item.parent not in plan.skipped:
+            stopped.setdefault(cause, []).append(path)
+    return {
+        cause: f"Skipped, feeding no result: {', '.join(paths)}. {cause}"
+        for cause, paths in stopped.items()
+    }

@@ -7,11 +7,43 @@ from typing import Any, Literal, get_args, get_origin
 from PySide6.QtWidgets import QFileDialog
 
 from fracell.graph.contract import parameters as declared
+from fracell.graph.planning.items import make_item
+from fracell.gui.document import Document
 from fracell.gui.panels.binding import Binding
-from fracell.gui.panels.form import Form, numbers, tool_button
+from fracell.gui.panels.expressions import add_bound_row
+from fracell.gui.panels.form import Form, tool_button
 from fracell.gui.panels.help import title_of
-from fracell.gui.panels.numeric import add_numeric_rows
+from fracell.gui.panels.numeric import add_numeric_rows, shape_of
+from fracell.gui.panels.results import variable_names
+from fracell.gui.panels.variables.bindings import MaskBinding
+from fracell.gui.panels.written import read_list, read_value
 from fracell.gui.widgets import optional_number
+
+
+def parameters_of(document: Document, path: str) -> list[Binding]:
+    """Those of a block that matter as it is drawn, or the variables of a subsystem's mask."""
+    item, node = document.plan.items[path], document.diagram.node(path)
+    if item.block is None:
+        names = document.diagram.level(path).variables if path in document.plan.levels else ()
+        return [MaskBinding.of(document, path, name) for name in names]
+    values = make_item(path, node, [], item.scope).config.values
+    return [Binding(document, path, s) for s in item.block.setups.values() if s.applies(values)]
+
+
+def parameter_shape(bound: Binding) -> object:
+    """What decides which rows it has."""
+    return bound.row, isinstance(bound.setup, declared.Numeric) and shape_of(bound)
+
+
+def add_parameter(form: Form, bound: Binding) -> None:
+    """Its rows, with its problem and what an override does to it."""
+    add_rows(bound.setup, form, bound)
+    key = bound.row[0]
+    if key in form.errors:
+        form.show_problem(key, bound.problem)
+    form.fields[f"{key}:overridden"] = form.note(
+        lambda: reach.describe() if (reach := bound.reach) else ""
+    )
 
 
 @singledispatch
@@ -22,19 +54,35 @@ def add_rows(setup: declared.Setup[Any], form: Form, bound: Binding) -> None:
 @add_rows.register(declared.Integer)
 @add_rows.register(declared.Number)
 def _number(setup: declared.Setup[Any], form: Form, bound: Binding) -> None:
-    form.text(
-        *bound.row,
-        bound.written,
-        lambda text: bound.write(setup.parse(optional_number(text))),
-        bound.reset_button(form),
-    )
+    def write(text: str) -> None:
+        value = read_value(text) if text.strip() else None
+        bound.write(value if isinstance(value, str) else setup.parse(value))
+
+    add_bound_row(form, bound, bound.written, write, bound.reset_button(form))
 
 
 @add_rows.register
 def _numbers(setup: declared.Numbers, form: Form, bound: Binding) -> None:
-    form.text(
-        *bound.row, bound.written, lambda text: bound.write(numbers(text)), bound.reset_button(form)
-    )
+    def write(text: str) -> None:
+        bound.write(read_list(text))
+
+    add_bound_row(form, bound, bound.written, write, bound.reset_button(form))
+
+
+@add_rows.register
+def _formula(setup: declared.Formula, form: Form, bound: Binding) -> None:
+    def variables() -> str:
+        item, known = bound.item, variable_names(bound.scope)
+        hidden = (
+            name
+            for name, end in item.sources.items()
+            if bound.document.plan.items[end[0]].is_hidden
+        )
+        return "\n".join(f"{name} {known[name]}" for name in hidden if name in known)
+
+    form.text(*bound.row, bound.written, bound.write, bound.reset_button(form))
+    form.fields[setup.name].offer(lambda: variable_names(bound.scope))
+    form.note(variables)
 
 
 @add_rows.register

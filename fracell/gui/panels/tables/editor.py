@@ -1,5 +1,6 @@
 """The dialog that edits a table in a grid, beside its plot."""
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,12 +24,20 @@ from fracell.errors import FracellError
 from fracell.gui import theme
 from fracell.gui.panels.form import tool_button
 from fracell.gui.panels.tables.plot import CurvePlot
-from fracell.gui.panels.tables.sheet import Sheet, cell_number, sheet_from_cells, split_cells
+from fracell.gui.panels.tables.sheet import (
+    Computed,
+    Sheet,
+    as_written,
+    cell_number,
+    sheet_from_cells,
+    split_cells,
+)
+from fracell.gui.panels.written import read_value
 from fracell.gui.widgets import label
 
 _KEYS = QKeySequence.StandardKey
 _HINT = (
-    "Drag a point up or down. Double-click the plot to add one. "
+    "A value may be an expression. Drag a point up or down. Double-click the plot to add one. "
     "Ctrl+V pastes from the current cell on; in the corner it replaces the table."
 )
 
@@ -43,6 +52,8 @@ class Subject:
     check: Callable[[Sheet], Sheet]
     """Returns it in order, or raises with the reason."""
     write: Callable[[Sheet], None]
+    compute: Callable[[str], float]
+    """The number that an expression in a cell gives."""
     over_soc: bool = True
 
 
@@ -84,6 +95,8 @@ class TableEditor(QDialog):
         self.grid.verticalHeader().hide()
         self.grid.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
         self.error = label("", "error", wrap=True)
+        self.loss = label(wrap=True)
+        """Names the expressions that OK would remove."""
         self.tools: dict[str, QToolButton] = {}
         choices = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(choices.Ok | choices.Cancel)
@@ -95,7 +108,7 @@ class TableEditor(QDialog):
         column = QVBoxLayout(self)
         column.addLayout(self._make_tools())
         column.addWidget(halves, 1)
-        for widget in (self.error, label(_HINT, "muted", wrap=True), buttons):
+        for widget in (self.error, self.loss, label(_HINT, "muted", wrap=True), buttons):
             column.addWidget(widget)
         self.resize(self.screen().availableSize().boundedTo(QSize(880, 520)))
         buttons.accepted.connect(self._apply)
@@ -104,7 +117,7 @@ class TableEditor(QDialog):
         self.grid.copied.connect(self._copy)
         self.grid.pasted.connect(lambda: self._change(self._pasted))
         self.plot.dragged.connect(self._drag)
-        self.plot.dropped.connect(lambda: self._change(lambda: self.sheet))
+        self.plot.dropped.connect(self._drop)
         self.plot.point_wanted.connect(self._add_point_at)
         self._show()
         self.grid.setCurrentCell(1, 1)
@@ -159,7 +172,7 @@ class TableEditor(QDialog):
         except (FracellError, ValueError) as refusal:
             self._complain(str(refusal))
             return False
-        if self.sheet != self._history[self._step]:
+        if self.sheet.fields() != self._history[self._step].fields():
             self._step += 1
             self._history[self._step :] = [self.sheet]
         self._show()
@@ -185,7 +198,14 @@ class TableEditor(QDialog):
         def read(row: int, column: int) -> float:
             known = old[row][column] if row < len(old) else None
             text = texts[row][column]
-            return known if isinstance(known, float) and text == _text(known) else cell_number(text)
+            if isinstance(known, float) and text == _text(known):
+                return known
+            try:
+                return cell_number(text)
+            except FracellError:
+                if not (row and column and isinstance(read_value(text), str)):
+                    raise
+            return Computed.of(self._subject.compute(text), text.strip())
 
         rows, columns = range(1, len(texts)), range(1, len(texts[0]))
         points = [read(row, 0) for row in rows] if self.sheet.points else None
@@ -216,14 +236,26 @@ class TableEditor(QDialog):
         if not whole:
             columns = sorted({index.column() for index in chosen})
             cells = [[cells[row][c] for c in columns] for row in sorted({i.row() for i in chosen})]
-        QApplication.clipboard().setText("\n".join("\t".join(map(str, line)) for line in cells))
+        texts = [
+            [str(each if isinstance(each, str) else as_written(each)) for each in line]
+            for line in cells
+        ]
+        QApplication.clipboard().setText("\n".join(map("\t".join, texts)))
 
     def _drag(self, curve: int, point: int, value: float) -> None:
         row, column = (point, curve) if self.sheet.points else (0, point)
+        if isinstance(held := self.sheet.values[row][column], Computed):
+            self.loss.setText(f"This point is {held.text}. Type a number in its cell to drag it.")
+            self.loss.show()
+            return
         with suppress(ValueError):  # The point stops at the edge of its range.
             self.sheet = self._subject.check(self.sheet.with_value(row, column, value))
         self._show()
         self.grid.setCurrentCell(row + 1, column + 1)
+
+    def _drop(self) -> None:
+        if self.sheet != self._history[self._step]:
+            self._change(lambda: self.sheet)
 
     def _add_point_at(self, at: float) -> None:
         if self.sheet.points:
@@ -251,6 +283,9 @@ class TableEditor(QDialog):
         x_title = str(cells[0][0]) if self.sheet.points else "Temperature (°C)"
         self.plot.show_curves(self.sheet.curves(), x_title, self._subject.y_title)
         self._complain("")
+        lost = Counter(self._history[0].expressions()) - Counter(self.sheet.expressions())
+        self.loss.setText(f"OK removes these expressions from the table: {', '.join(lost)}.")
+        self.loss.setVisible(bool(lost))
         self.ok_button.setEnabled(True)
         self.tools["Undo"].setEnabled(self._step > 0)
         self.tools["Redo"].setEnabled(self._step < len(self._history) - 1)
@@ -261,6 +296,7 @@ class TableEditor(QDialog):
             self.grid.setItem(row, column, item := QTableWidgetItem())
         is_axis, flag = not (row and column), Qt.ItemFlag
         item.setText(_text(value) + " °C" * (row == 0 and not isinstance(value, str)))
+        item.setToolTip(f"= {value:.7g}" if isinstance(value, Computed) else "")
         item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         item.setBackground(theme.faded(theme.current().muted, 0.15 * is_axis))
         editable = flag.NoItemFlags if isinstance(value, str) else flag.ItemIsEditable
@@ -283,4 +319,6 @@ class TableEditor(QDialog):
 
 
 def _text(value: float | str) -> str:
+    if isinstance(value, Computed):
+        return value.text
     return value if isinstance(value, str) else f"{value:.7g}"

@@ -1,6 +1,7 @@
 """A table as the editor sees it: a row for each point, and a column for each temperature."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,6 +13,24 @@ from fracell.gui.widgets import number
 from fracell.jit import Array
 
 _FIRST_TEMPERATURES = [25.0, 40.0]
+
+
+class Computed(float):
+    """A value that an expression gives. It stays one until that very cell is changed."""
+
+    text: str
+
+    @classmethod
+    def of(cls, value: float, written: Any) -> float:
+        if not isinstance(written, str):
+            return value
+        made = cls(value)
+        made.text = written
+        return made
+
+
+def as_written(value: float) -> float | str:
+    return value.text if isinstance(value, Computed) else float(value)
 
 
 @dataclass(frozen=True)
@@ -27,11 +46,39 @@ class Sheet:
         curves = setting.values.reshape(len(setting.temperature or [0]), -1)
         return cls(setting.soc, setting.temperature, curves.T.tolist())
 
-    def fields(self) -> dict[str, Any]:
-        """The fields of a `Setting`."""
-        curves = np.transpose(self.values)
-        value = curves if self.points and self.temperatures else curves.ravel()
-        return {"value": value.tolist(), "soc": self.points, "temperature": self.temperatures}
+    @classmethod
+    def written(cls, given: dict[str, Any], resolved: dict[str, Any]) -> Self:
+        """From a sound table's long form, with and without its expressions."""
+        points, temperatures = resolved.get("soc"), resolved.get("temperature")
+        numbers, texts = (
+            np.array(each["value"], object).reshape(len(temperatures or [0]), -1).T
+            for each in (resolved, given)
+        )
+        values = [list(map(Computed.of, *pair)) for pair in zip(numbers, texts, strict=True)]
+        return cls(points, temperatures, values).ordered()
+
+    def ordered(self) -> Self:
+        """As a `Setting` holds it: both axes rising, and SOC as a fraction."""
+        plain = self.of(Setting.parse(self.fields(float)))
+        rows, columns = (np.argsort(axis or [0]) for axis in (self.points, self.temperatures))
+        values = [
+            [
+                own if isinstance(own := self.values[row][c], Computed) else float(own)
+                for c in columns
+            ]
+            for row in rows
+        ]
+        return replace(plain, values=values)
+
+    def fields(self, write: Callable[[float], Any] = as_written) -> dict[str, Any]:
+        """The long form of a parameter."""
+        curves = [list(map(write, curve)) for curve in _transposed(self.values)]
+        flat = [value for curve in curves for value in curve]
+        value = curves if self.points and self.temperatures else flat
+        return {"value": value, "soc": self.points, "temperature": self.temperatures}
+
+    def expressions(self) -> list[str]:
+        return [each.text for line in self.values for each in line if isinstance(each, Computed)]
 
     def summary(self) -> str:
         if self.points and self.temperatures:
@@ -68,8 +115,8 @@ class Sheet:
             values = [line * 2 for line in self.values]
             return replace(self, temperatures=_FIRST_TEMPERATURES, values=values)
         wider = sorted([*self.temperatures, _between(self.temperatures, column, 10)])
-        columns = _resampled(wider, self.temperatures, np.transpose(self.values).tolist())
-        return replace(self, temperatures=wider, values=np.transpose(columns).tolist())
+        columns = _resampled(wider, self.temperatures, _transposed(self.values))
+        return replace(self, temperatures=wider, values=_transposed(columns))
 
     def without_points(self, rows: set[int]) -> Self:
         points = [point for row, point in enumerate(self.points or []) if row not in rows]
@@ -94,7 +141,14 @@ def _between(axis: list[float], index: int, beyond: float) -> float:
 
 
 def _resampled(new: list[float], old: list[float], rows: list[list[float]]) -> list[list[float]]:
-    return list(np.transpose([np.interp(new, old, line) for line in np.transpose(rows)]).tolist())
+    """The old rows stay as they are, with their expressions."""
+    kept = dict(zip(old, rows, strict=True))
+    curves = _transposed(rows)
+    return [kept.get(at) or [float(np.interp(at, old, line)) for line in curves] for at in new]
+
+
+def _transposed(rows: list[list[float]]) -> list[list[float]]:
+    return [list(line) for line in zip(*rows, strict=True)]
 
 
 def cell_number(text: str) -> float:

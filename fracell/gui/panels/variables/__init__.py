@@ -1,0 +1,1 @@
+"""Variables and masks: their panel, their editor and the edits behind both."""
