@@ -52,6 +52,8 @@ class Plan:
         """The diagram and each subsystem by path, with their variables and overrides."""
         self.problems = flat.problems
         self.resolve, self.elements = flat.routes.resolve, flat.routes.elements
+        self.gotos = flat.routes.gotos
+        """For each From block, the path of its Goto."""
         self._feed, self._estimated = flat.routes.feed, flat.estimated
         self._blocks = [
             i for i in self.items.values() if i.block and not (i.is_virtual or i.is_off)
