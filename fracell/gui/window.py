@@ -8,6 +8,7 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence
 from PySide6.QtWidgets import QMessageBox
 
 from fracell import __version__
+from fracell.gui.arranging import ArrangingPart
 from fracell.gui.canvas.part import CanvasPart
 from fracell.gui.help.part import HelpPart
 from fracell.gui.icons import icon
@@ -21,7 +22,7 @@ from fracell.gui.jobs.studies import add_study_commands
 from fracell.gui.panels.part import PanelsPart
 from fracell.gui.preferences import PreferencesPart
 from fracell.gui.replay.part import ReplayPart
-from fracell.gui.shell import Shell
+from fracell.gui.shell import Shell, room_on
 from fracell.gui.tabs import TabsPart
 from fracell.gui.theme import current
 from fracell.gui.widgets import message_box
@@ -42,7 +43,7 @@ class EditorWindow(Shell):
     def __init__(self) -> None:
         super().__init__()
         self.setWindowIcon(icon("cell", current().accent))
-        self.resize(self.screen().availableSize().boundedTo(QSize(1500, 920)))
+        self.resize(room_on(self.screen()).boundedTo(QSize(1600, 1000)))
         self.setAcceptDrops(True)
         self.files = FilesPart(self)
         self.recovery = RecoveryPart(self)
@@ -55,6 +56,7 @@ class EditorWindow(Shell):
         add_study_commands(self)
         self.replay = ReplayPart(self)
         self.identifying = IdentifyingPart(self, self.replay)
+        self.arranging = ArrangingPart(self)
         self.preferences = PreferencesPart(self)
         self.menus["File"].addSeparator()
         self.add_command("File", "New window", self.new_window, "Ctrl+Shift+N")
@@ -67,6 +69,7 @@ class EditorWindow(Shell):
         self.replay.stale_changed.connect(self.canvas.scene.mark_readouts_stale)
         self.replay.noted.connect(self.panels.problems.show_notes)
         self.files.noted.connect(self.panels.problems.show_notes)
+        self.canvas.variable_found.connect(self.panels.show_variable)
         self.canvas.probe_requested.connect(self.replay.probe)
         self.canvas.scene.opened.connect(self.replay.show_scope)
         self.canvas.scene.opened.connect(self.cells.review)

@@ -1,6 +1,3 @@
-import random
-from contextlib import suppress
-from functools import partial
 from xml.etree import ElementTree
 
 import pytest
@@ -10,14 +7,9 @@ from PySide6.QtWidgets import QApplication, QMenu
 
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Diagram
-from fracell.graph.document.storage import dump, save
+from fracell.graph.document.storage import save
 from fracell.gui import edits, mime, theme
-from fracell.gui.canvas import clipboard, grouping
 from fracell.gui.canvas.export import export_diagram
-from fracell.gui.canvas.layout import place_missing
-from fracell.gui.canvas.placing import make_room
-from fracell.gui.canvas.scene import DiagramScene
-from fracell.gui.document import Document
 from fracell.library.models import MODELS
 
 LEFT = Qt.MouseButton.LeftButton
@@ -94,51 +86,6 @@ def test_entering_and_leaving_a_subsystem(window, user, qtbot):
     user.assert_tidy()
     qtbot.keyClick(user.view, Qt.Key.Key_Escape)
     assert "filter" in user.scene.blocks
-
-
-def test_random_edits_undo_and_redo_exactly(window, user):
-    # A document with no panels, which would be rebuilt at each of 600 steps.
-    document, chance = Document(window), random.Random(1)
-    document.finishers.append(place_missing)
-    document.make_room = partial(make_room, document)
-    user.scene = DiagramScene(document)
-    document.load(MODELS["1rc"]())
-    start = dump(document.diagram)
-    while document.history.count() < 200:
-        a, b = (chance.choice(list(document.level.blocks)) for _ in "ab")
-        point = 130.0 * chance.randrange(7), 90.0 * chance.randrange(6)
-        document.select([a, b])
-        action = chance.randrange(9)
-        with suppress(FracellError, IndexError):
-            if action < 2 and len(document.level.blocks) > 8:
-                edits.delete_selection(document)
-            elif action == 0:
-                edits.add_block(document, chance.choice(["gain", "rc", "sum"]), point)
-            elif action == 1:
-                clipboard.duplicate(document)
-            elif action == 2:
-                edits.rename_block(document, a, f"b{chance.randrange(99)}")
-            elif action == 3:
-                edits.flip_selection(document)
-            elif action == 4:
-                edits.move(document, {a: point})
-            elif action == 5:
-                edits.write_note(document, 0, f"note {point}", point)
-            elif action == 6:
-                document.select([a])
-                (grouping.ungroup if document.item(a).is_subsystem else grouping.group)(document)
-            else:
-                output = chance.choice(list(document.item(a).outputs))
-                input_ = chance.choice(list(document.item(b).inputs))
-                edits.connect(document, f"{a}.{output}", f"{b}.{input_}")
-        if document.history.count() % 5 == 0:
-            user.assert_tidy(shared_lanes=True)
-    end = dump(document.diagram)
-    document.blockSignals(True)
-    document.history.setIndex(0)
-    assert dump(document.diagram) == start != end
-    document.history.setIndex(200)
-    assert dump(document.diagram) == end
 
 
 def test_double_click_and_type_adds_a_block_or_a_note(chain, user):

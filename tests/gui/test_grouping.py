@@ -4,7 +4,7 @@ import pytest
 import fracell
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Diagram
-from fracell.gui.canvas import grouping
+from fracell.gui.canvas import grouping, ungrouping
 
 
 def wires(document):
@@ -47,7 +47,7 @@ def test_a_model_is_not_ungrouped(window):
     window.files.open("ukf")
     window.document.select(["cell"])
     with pytest.raises(FracellError, match="serves as a model"):
-        grouping.ungroup(window.document)
+        ungrouping.ungroup(window.document)
 
 
 def test_ungrouping_keeps_defaults_rates_and_wires_that_pass_through(window):
@@ -67,7 +67,7 @@ def test_ungrouping_keeps_defaults_rates_and_wires_that_pass_through(window):
     document = window.document
     document.load(outer)
     document.select(["box"])
-    grouping.ungroup(document)
+    ungrouping.ungroup(document)
     assert wires(document) == {("a.y", "end.u"), ("spare.y", "a2.u")}
     assert document.level.blocks["spare"].parameters == {"value": 3.0}
     assert document.level.blocks["a2"].every == 2
@@ -83,5 +83,5 @@ def test_an_edit_that_would_change_a_tables_soc_is_refused(window):
     window.document.load(outer)
     window.document.select(["box"])
     with pytest.raises(FracellError, match="would change"):
-        grouping.ungroup(window.document)
+        ungrouping.ungroup(window.document)
     assert not window.document.modified

@@ -95,6 +95,10 @@ def port_label(port: Port) -> str:
     return shortened(f"{port.name} ({port.unit})" if port.unit else port.name, "small")
 
 
+def tag_width(tag: str) -> int:
+    return max(40, _whole(width_of(shortened(tag, "name"), "readout") + 2.4 * PADDING))
+
+
 def fold_label(ports: Ports) -> str:
     return f"+{len(ports.folded)} port{'s' * (len(ports.folded) > 1)}"
 
@@ -126,7 +130,7 @@ def measured(item: Item, ports: Ports, size: tuple[float, float] | None) -> Face
         width = max(width, _whole(width_of(name, "name") + 3 * PADDING))
         return replace(face, width=width, height=2 * PITCH, first_port=PITCH)
     if shape == "tag":
-        width = max(width, 40, _whole(width_of(name, "readout") + 2.4 * PADDING))
+        width = max(width, tag_width(name))
         return replace(face, width=width, height=PITCH)
     if shape == "bar":
         named = ports.inputs if face.gathers else ports.outputs

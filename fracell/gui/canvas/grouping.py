@@ -1,15 +1,14 @@
-"""Making a subsystem of the selection, and undoing that. Neither changes what is computed."""
-
-from collections.abc import Callable
+"""Making a subsystem of the selection, without changing what is computed."""
 
 from fracell.errors import FracellError
 from fracell.graph.contract.ports import MODEL_PORT, TRIGGER_PORT
 from fracell.graph.document.diagram import SUBSYSTEM, Diagram, Node, Wire
-from fracell.graph.planning.items import End, join
-from fracell.graph.planning.plan import Plan
-from fracell.gui.canvas.clipboard import corner, excerpt, insert
+from fracell.graph.planning.items import join
+from fracell.gui.canvas.clipboard import corner, excerpt
 from fracell.gui.canvas.faces import faces_in
-from fracell.gui.document import Document, Draft
+from fracell.gui.canvas.following import check_same, follow
+from fracell.gui.canvas.pins import Moves, Pins
+from fracell.gui.document import Document
 from fracell.gui.edits import free_name
 
 _BOUNDARY = ("inport", "outport")
@@ -18,24 +17,39 @@ _PORT_PITCH = 60
 
 
 def group(document: Document) -> None:
-    """The diagram's own ports stay outside, since they are how it is wired."""
-    level = document.level
-    names = [name for name in document.selected_blocks if level.blocks[name].type not in _BOUNDARY]
+    level, scope, pins = document.level, document.scope, Pins()
+    names = _movable(document)
     if not names:
         raise FracellError("Select the blocks to group first. Input and output ports stay outside.")
     own = free_name(level.blocks, SUBSYSTEM)
-    inner = excerpt(level, names, document.selected_notes)
-    node = Node(type=SUBSYSTEM, position=corner(inner), diagram=inner)
+    moves = Moves({join(scope, name): join(scope, own, name) for name in names})
     with document.edit("Group") as draft:
+        pins.pin(draft.root)
+        inner = excerpt(draft.level, names, document.selected_notes)
+        node = Node(type=SUBSYSTEM, position=corner(inner), diagram=inner)
         draft.level.wires = _cut_wires(document, inner, own)
+        for wire in (wire for wire in inner.wires if wire not in level.wires):
+            (giver, output), port = wire.source.split("."), wire.target.partition(".")[0]
+            if giver in names and (label := level.blocks[giver].labels.get(output)):
+                node.labels[port] = label
         # The subsystem takes its first block's turn, which keeps the order of the states.
         draft.level.blocks = {
             own if name in names else name: node if name in names else other
             for name, other in draft.level.blocks.items()
         }
         draft.level.notes = [n for i, n in enumerate(level.notes) if i not in document.selection]
+        draft.level.former_names = {a: b for a, b in level.former_names.items() if b not in names}
         draft.selection = {own}
-        _check_same(document, draft, {name: join(own, name) for name in names})
+        pins.release(draft.root, moves)
+        check_same(document.plan, follow(document.plan, draft.root, moves), moves)
+
+
+def _movable(document: Document) -> list[str]:
+    """The level's own ports stay outside, and so does a Goto block that is read there."""
+    items = [document.item(name) for name in document.selected_blocks]
+    inside = tuple(f"{item.path}." for item in items)
+    read = {goto for at, goto in document.plan.gotos.items() if not f"{at}.".startswith(inside)}
+    return [item.name for item in items if item.kind not in _BOUNDARY and item.path not in read]
 
 
 def _cut_wires(document: Document, inner: Diagram, own: str) -> list[Wire]:
@@ -84,90 +98,3 @@ def _cut_wires(document: Document, inner: Diagram, own: str) -> list[Wire]:
         elif not leaves:
             outside.append(wire)
     return list(dict.fromkeys(outside))
-
-
-def ungroup(document: Document) -> None:
-    chosen = [name for name in document.selected_blocks if document.item(name).is_subsystem]
-    if len(chosen) != 1:
-        raise FracellError("Select one subsystem to ungroup.")
-    own, level = chosen[0], document.level
-    node = level.blocks[own]
-    if any(wire.source == f"{own}.{MODEL_PORT}" for wire in level.wires):
-        raise FracellError(f"'{own}' serves as a model. Remove the wire at its model port first.")
-    if node.triggered:
-        raise FracellError(f"'{own}' is triggered as a whole. Turn its trigger off first.")
-    inner = (node.diagram or Diagram()).model_copy(deep=True)
-    feeds = {wire.target: wire.source for wire in level.wires}
-    for name, block in inner.blocks.items():
-        block.every *= node.every
-        default = block.parameters.get("default")
-        if block.type == "inport" and f"{own}.{name}" not in feeds and default is not None:
-            block.type, block.parameters = "constant", {"value": default}
-    kept = [name for name, block in inner.blocks.items() if block.type not in _BOUNDARY]
-    part = excerpt(inner, kept, list(range(len(inner.notes))))
-    inner_feeds = {wire.target: wire.source for wire in inner.wires}
-    with document.edit("Ungroup") as draft:
-        draft.level.remove(own)
-        names = insert(draft, part, node.position or (0, 0))
-        order = [new for old in level.blocks for new in (names.values() if old == own else [old])]
-        draft.level.blocks = {name: draft.level.blocks[name] for name in order}
-
-        def traced(source: str | None, inside: bool) -> str | None:
-            """Through the ports that go, to the output that stays."""
-            for _ in range(2 * len(inner.blocks) + 2):
-                if source is None:
-                    break
-                block, port = source.split(".")
-                if inside and block in names:
-                    return f"{names[block]}.{port}"
-                if not inside and block != own:
-                    return source
-                source = feeds.get(f"{own}.{block}") if inside else inner_feeds.get(f"{port}.u")
-                inside = not inside
-            return None
-
-        ends = [
-            (traced(wire.source, False), wire.target)
-            for wire in level.wires
-            if wire.source.startswith(f"{own}.") and not wire.target.startswith(f"{own}.")
-        ]
-        for wire in inner.wires:
-            taker, port = wire.target.split(".")
-            if taker in names and wire.source.partition(".")[0] not in names:
-                ends.append((traced(wire.source, True), f"{names[taker]}.{port}"))
-        draft.level.wires += [Wire(source=source, target=to) for source, to in ends if source]
-        _check_same(document, draft, {join(own, old): new for old, new in names.items()})
-
-
-def _check_same(document: Document, draft: Draft, moves: dict[str, str]) -> None:
-    """Tables find their SOC and temperature by nearness, which a move could change unseen."""
-    moved = _renamer({join(document.scope, a): join(document.scope, b) for a, b in moves.items()})
-    before, after = document.plan, Plan(draft.root)
-
-    def stays(end: End) -> bool:
-        return moved(end[0]) in after.items
-
-    for path, item in before.items.items():
-        now = after.items.get(moved(path))
-        if not (now and item.block):
-            continue
-        implicit = item.parent and not before.items[item.parent].is_subsystem
-        sources = {port: end for port, end in item.sources.items() if implicit or stays(end)}
-        if now.dormant != item.dormant or any(
-            now.sources.get(port) != (moved(block), output)
-            for port, (block, output) in sources.items()
-        ):
-            raise FracellError(
-                f"That would change what '{path}' computes, so nothing was changed. Keep it "
-                "beside the blocks that it takes its SOC, temperature or inputs from."
-            )
-
-
-def _renamer(moves: dict[str, str]) -> Callable[[str], str]:
-    def moved(path: str) -> str:
-        head = path
-        while head and head not in moves:
-            head = head.rpartition(".")[0]
-        return moves[head] + path[len(head) :] if head else path
-
-    return moved

@@ -96,6 +96,10 @@ class BlockItem(Card):
             self.setToolTip(status.tip)
             self._bound()
 
+    def reshape(self, face: Face) -> None:
+        self.face, self.body = face, QRectF(0, 0, face.width, face.height)
+        self._bound()
+
     def unfold(self, is_unfolded: bool) -> None:
         """List the folded ports below the block, over whatever is there."""
         if self.face.ports.folded and is_unfolded != self.is_unfolded:

@@ -6,6 +6,7 @@ from fracell.gui import edits
 from fracell.gui.canvas.faces import GRID, snap
 from fracell.gui.canvas.items import to_cell
 from fracell.gui.canvas.scene import DiagramScene
+from fracell.gui.canvas.splicing import Cut, ports_for, splice
 
 _REST_MS = 150
 
@@ -23,6 +24,10 @@ class MoveDrag:
         }
         self._stretched = [wire for wire, ends in held.items() if ends == 1]
         self._carried = [scene.wires[wire] for wire, ends in held.items() if ends == 2]
+        self._loose = None
+        """A single block with no wires can be dropped into one."""
+        if len(self._cards) == 1 and not any(held.values()):
+            self._loose = next((key for key in self._cards if isinstance(key, str)), None)
         self._offset = self._routed_at = 0, 0
         self._rest = QTimer(singleShot=True, interval=_REST_MS)
         self._rest.timeout.connect(self._route)
@@ -39,6 +44,16 @@ class MoveDrag:
         self._scene.stretch_wires(self._stretched)
         if self._stretched:
             self._rest.start()
+        self._scene.aim_at(self._cut())
+
+    def _cut(self) -> Cut | None:
+        if self._loose is None:
+            return None
+        area, document = self._cards[self._loose].area(), self._scene.document
+        third = area.width() / 3
+        cut = self._scene.cut_near(area.adjusted(third, 0, -third, 0))
+        fits = cut and ports_for(document.plan, document.scope, self._loose, cut.wires)
+        return cut if fits else None
 
     def _route(self) -> None:
         """Not while a block hovers over another: its ports may have no way out."""
@@ -53,10 +68,14 @@ class MoveDrag:
         self._scene.sync()
 
     def finish(self, point: QPointF) -> None:
+        self.move(point)
         self._rest.stop()
         document = self._scene.document
         before = document.diagram
-        edits.move(document, self._places(point))
+        if self._loose is not None and (cut := self._cut()):
+            splice(document, cut, self._loose)
+        else:
+            edits.move(document, self._places(point))
         if document.diagram is before:
             self._scene.sync()
 

@@ -101,19 +101,14 @@ class NoteField(Overlay):
         return (bool(control) or event.key() not in _ENTER) and super().take_key(event)
 
 
-class QuickAdd(Overlay):
-    """Lists the blocks that match what is typed, and last of all offers the text as a note."""
+class Chooser(Overlay):
+    """A field over a list of what matches its text."""
 
     accepts_on_leaving = False
 
-    def __init__(
-        self, view: QWidget, add: Callable[[Entry], object], note: Callable[[str], object]
-    ) -> None:
-        self.field = QLineEdit(placeholderText="Type a block's name")
-        super().__init__(view, self.field, self._choose)
-        self._add, self._note = add, note
-        self._entries = palette_entries()
-        self._found: list[Entry] = []
+    def __init__(self, view: QWidget, placeholder: str) -> None:
+        self.field = QLineEdit(placeholderText=placeholder)
+        super().__init__(view, self.field, lambda: self.choose(self.rows.currentRow()))
         self.rows = QListWidget()
         self.rows.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.rows.setFocusProxy(self.field)
@@ -123,25 +118,45 @@ class QuickAdd(Overlay):
         self.field.textChanged.connect(self._list)
         self._list("")
 
+    def fill(self, text: str) -> None:
+        raise NotImplementedError
+
+    def choose(self, row: int) -> None:
+        raise NotImplementedError
+
     def take_key(self, event: QKeyEvent) -> bool:
         if event.key() not in (Qt.Key.Key_Up, Qt.Key.Key_Down):
             return super().take_key(event)
         step = 1 if event.key() == Qt.Key.Key_Down else -1
-        self.rows.setCurrentRow((self.rows.currentRow() + step) % self.rows.count())
+        self.rows.setCurrentRow((self.rows.currentRow() + step) % max(self.rows.count(), 1))
         return True
 
     def _list(self, text: str) -> None:
-        self._found = search(text, self._entries)
         self.rows.clear()
+        self.fill(text)
+        self.rows.setCurrentRow(0)
+
+
+class QuickAdd(Chooser):
+    """Lists the blocks that match what is typed, and last of all offers the text as a note."""
+
+    def __init__(
+        self, view: QWidget, add: Callable[[Entry], object], note: Callable[[str], object]
+    ) -> None:
+        self._add, self._note = add, note
+        self._entries = palette_entries()
+        self._found: list[Entry] = []
+        super().__init__(view, "Type a block's name")
+
+    def fill(self, text: str) -> None:
+        self._found = search(text, self._entries)
         for entry in self._found:
             row = QListWidgetItem(f"{entry.title}  ·  {entry.category}", self.rows)
             row.setToolTip(tooltip(entry.help))
         if text.strip():
             self.rows.addItem(f"Write a note: {text.strip()}")
-        self.rows.setCurrentRow(0)
 
-    def _choose(self) -> None:
-        row = self.rows.currentRow()
+    def choose(self, row: int) -> None:
         if row < len(self._found):
             self._add(self._found[row])
         else:

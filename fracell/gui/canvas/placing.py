@@ -10,7 +10,7 @@ from fracell.graph.planning.plan import Plan
 from fracell.gui.canvas.faces import GRID, faces_in, snap
 from fracell.gui.canvas.notes import sheet_of
 from fracell.gui.document import Document, level_of
-from fracell.gui.edits import Movable, Point
+from fracell.gui.edits import Movable, Point, place
 
 ALIGNMENTS = {
     "left": (0, 0.0), "centres": (0, 0.5), "right": (0, 1.0),
@@ -67,13 +67,16 @@ def make_room(document: Document, plan: Plan) -> None:
         return
     fixed = np.array([after[key] for key in after.keys() - changed]).reshape(-1, 4)
     moving = np.array([after[key] for key in changed])
-    moving += _way_out(moving, fixed)
+    if not all(isinstance(k, str) and level.blocks[k].type in ("goto", "from") for k in changed):
+        moving += _way_out(moving, fixed)  # Tags belong to the ports they serve, not to each other.
+    places: dict[Movable, Point] = {}
     for key, box in zip(changed, moving, strict=True):
         box += _way_out(box[None], fixed)
         fixed = np.vstack([fixed, box])
         thing = level.blocks[key] if isinstance(key, str) else level.notes[key]
         x, y = thing.position or (0, 0)
-        thing.position = x + float(box[0]) - after[key][0], y + float(box[1]) - after[key][1]
+        places[key] = x + float(box[0]) - after[key][0], y + float(box[1]) - after[key][1]
+    place(level, places)
 
 
 def _bounds(plan: Plan, scope: str) -> dict[Movable, _Bounds]:

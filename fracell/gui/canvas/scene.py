@@ -1,16 +1,18 @@
 """The items for the subsystem being viewed, kept in step with the document."""
 
 from collections.abc import Container, Iterable, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
-from PySide6.QtCore import QPointF, QRectF, Signal
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtWidgets import QGraphicsScene
 
 from fracell.graph.document.diagram import Wire
 from fracell.graph.planning.items import join
-from fracell.gui.canvas.faces import faces_in
-from fracell.gui.canvas.items import BlockItem, Card, NoteItem, to_cell
+from fracell.gui.canvas.faces import GRID, faces_in
+from fracell.gui.canvas.items import BlockItem, Card, NoteItem, to_cell, to_point
 from fracell.gui.canvas.routing import Cell, Router, Terminal, elbow, through
+from fracell.gui.canvas.splicing import Cut
 from fracell.gui.canvas.status import statuses
 from fracell.gui.canvas.wires import Carries, LabelItem, WireItem
 from fracell.gui.document import Document, Selectable
@@ -46,6 +48,7 @@ class DiagramScene(QGraphicsScene):
         self._readouts: Mapping[str, Mapping[str, str]] = {}
         self._readouts_stale = False
         self._syncing = False
+        self._aimed: list[Wire] = []
         self._scope = document.scope
         # Items that change their bounds from Python leave stale entries in Qt's index.
         self.setItemIndexMethod(self.ItemIndexMethod.NoIndex)
@@ -63,6 +66,7 @@ class DiagramScene(QGraphicsScene):
         self._sync_blocks()
         self._sync_notes()
         self._sync_wires()
+        self.aim_at(None)
         self.show_readouts(self._readouts)
         self._show_selection()
 
@@ -127,6 +131,44 @@ class DiagramScene(QGraphicsScene):
                 return next(w for w in self.wires if self.labels.get(w.source) is item)
         return None
 
+    def handle_at(self, point: QPointF, reach: float) -> tuple[BlockItem, QPointF] | None:
+        """A selected block, and the corner by which it is resized there."""
+        for block in (self.blocks.get(k) for k in self.document.selection if isinstance(k, str)):
+            for corner in block.handles() if block else ():
+                if block and (block.pos() + corner - point).manhattanLength() <= reach:
+                    return block, corner
+        return None
+
+    def cut_at(self, wire: Wire, point: QPointF) -> Cut:
+        """The place on the wire that is nearest to the point."""
+
+        def distance(step: tuple[Cell, Cell]) -> float:
+            return ((to_point(step[0]) + to_point(step[1])) / 2 - point).manhattanLength()
+
+        a, b = step = min(pairwise(self.wires[wire].cells), key=distance)
+        net = [each for each in self.wires if each.source == wire.source]
+        wires = [each for each in net if step in pairwise(self.wires[each].cells)]
+        return Cut(wires, (a[0] * GRID, a[1] * GRID), b[0] - a[0])
+
+    def cut_near(self, area: QRectF) -> Cut | None:
+        """On the wire in that area that is nearest to its middle."""
+        found = self.items(area, Qt.ItemSelectionMode.IntersectsItemBoundingRect)
+        near = (
+            item for item in found if isinstance(item, WireItem) and item.shape().intersects(area)
+        )
+        cuts = [self.cut_at(item.wire, area.center()) for item in near if item.wire]
+        return min(
+            cuts, key=lambda cut: (QPointF(*cut.at) - area.center()).manhattanLength(), default=None
+        )
+
+    def aim_at(self, cut: Cut | None) -> None:
+        """Light the wires that a block would be put into."""
+        aimed = cut.wires if cut else []
+        for wire in {*self._aimed, *aimed} & self.wires.keys():
+            self.wires[wire].is_aimed_at = wire in aimed
+            self.wires[wire].update()
+        self._aimed = aimed
+
     def unfold_at(self, point: QPointF) -> None:
         """Show the folded ports of the block there, and of no other."""
         port = self.port_at(point)
@@ -141,7 +183,7 @@ class DiagramScene(QGraphicsScene):
     def stretch_wires(self, wires: Iterable[Wire]) -> None:
         """Keep wires on the ports of blocks that are being dragged."""
         for wire in wires:
-            item, ends = self.wires[wire], self._ends(wire)
+            item, ends = self.wires[wire], self.ends(wire)
             if ends and not _joins(item, ends):
                 item.follow(through(*ends, _by_hand(wire)) if wire.route else elbow(*ends))
 
@@ -151,7 +193,7 @@ class DiagramScene(QGraphicsScene):
         A route by hand gives way for as long as a block covers it. Both ends of a `carried` wire
         are being dragged.
         """
-        ends = {wire: found for wire in self.wires if (found := self._ends(wire))}
+        ends = {wire: found for wire in self.wires if (found := self.ends(wire))}
         router = Router(
             (card.box() for card in self.cards().values()),
             ((wire.source, terminal) for wire, pair in ends.items() for terminal in pair),
@@ -203,7 +245,7 @@ class DiagramScene(QGraphicsScene):
             for (name, port), is_output in ends
         )
 
-    def _ends(self, wire: Wire) -> tuple[Terminal, Terminal] | None:
+    def ends(self, wire: Wire) -> tuple[Terminal, Terminal] | None:
         start, end = self.terminal(wire.source, True), self.terminal(wire.target, False)
         return (start, end) if start and end else None
 
@@ -272,12 +314,12 @@ class DiagramScene(QGraphicsScene):
             self.labels[source] = LabelItem(texts[source])
             self.addItem(self.labels[source])
 
-    def _selectables(self) -> list[tuple[Selectable, Card | WireItem]]:
+    def selectables(self) -> list[tuple[Selectable, Card | WireItem]]:
         return [*self.cards().items(), *self.wires.items()]
 
     def _show_selection(self) -> None:
         self._syncing = True
-        for key, item in self._selectables():
+        for key, item in self.selectables():
             item.setSelected(key in self.document.selection)
         for item in self.wires.values():
             item.setZValue(-1 if item.isSelected() else -2)
@@ -293,7 +335,7 @@ class DiagramScene(QGraphicsScene):
 
     def _report_selection(self) -> None:
         if not self._syncing:
-            self.document.select(key for key, item in self._selectables() if item.isSelected())
+            self.document.select(key for key, item in self.selectables() if item.isSelected())
 
 
 def _by_hand(wire: Wire) -> list[Cell]:

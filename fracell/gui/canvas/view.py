@@ -1,44 +1,35 @@
-"""The canvas widget: turns mouse and keys into edits, and zooms and pans."""
+"""The canvas widget: turns mouse and keys into edits."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from PySide6.QtCore import QLineF, QMargins, QPoint, QPointF, QRect, QRectF, Qt, Signal
+from PySide6.QtCore import QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import (
-    QColor,
     QContextMenuEvent,
     QDragEnterEvent,
+    QDragLeaveEvent,
     QDragMoveEvent,
     QDropEvent,
     QFocusEvent,
     QKeyEvent,
     QMouseEvent,
-    QPainter,
-    QPen,
-    QResizeEvent,
-    QWheelEvent,
 )
-from PySide6.QtWidgets import QApplication, QGraphicsView
+from PySide6.QtWidgets import QApplication
 
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Wire
-from fracell.gui import edits, mime, theme
+from fracell.gui import edits, mime
+from fracell.gui.canvas.bending import SegmentDrag
 from fracell.gui.canvas.faces import GRID, HEADER
+from fracell.gui.canvas.items import BlockItem
 from fracell.gui.canvas.moving import MoveDrag
+from fracell.gui.canvas.resizing import ResizeDrag
 from fracell.gui.canvas.scene import DiagramScene, PortRef
+from fracell.gui.canvas.splicing import Cut
+from fracell.gui.canvas.viewport import Viewport
 from fracell.gui.canvas.wiring import WireDrag
 from fracell.gui.document import Selectable
 
-_ZOOM_RANGE = (0.03, 4.0)
-_LARGEST_OPENING_ZOOM = 1.3
-_MARGIN_PIXELS = 10
-_GRID_LINES = 40
-_ROOM = 5000
-_HINT = (
-    "Double-click and type a block's name, or drag one from the palette.\n"
-    "Drop a log file to replay it. The Library menu has ready diagrams."
-)
 _ARROWS: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Left: (-1, 0),
     Qt.Key.Key_Right: (1, 0),
@@ -47,9 +38,10 @@ _ARROWS: dict[int, tuple[int, int]] = {
 }
 _ADDING = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
 _LONG_NUDGE = 5
+_HANDLE_PIXELS = 8
 
 
-class CanvasView(QGraphicsView):
+class CanvasView(Viewport):
     refused = Signal(str)
     hinted = Signal(str)
     """Why the port under a dragged wire would refuse it; empty once that no longer holds."""
@@ -58,64 +50,36 @@ class CanvasView(QGraphicsView):
     add_requested = Signal(QPointF)
     edit_requested = Signal()
     """The selected block's name or note's text was double-clicked."""
+    name_requested = Signal(str, QPointF)
+    """The wire from this source was double-clicked there."""
+    jump_requested = Signal()
+    """The selected Goto or From block was double-clicked."""
     menu_requested = Signal(QPointF)
+    block_chosen = Signal(str, QPointF)
+    """Unlike a dropped block, it never goes into a wire."""
     block_dropped = Signal(str, QPointF)
     file_dropped = Signal(str, QPointF)
 
     def __init__(self, scene: DiagramScene) -> None:
         super().__init__(scene)
-        self._scene, self._document = scene, scene.document
-        self._drag: WireDrag | MoveDrag | None = None
+        self._drag: WireDrag | MoveDrag | SegmentDrag | ResizeDrag | None = None
         self._pressed_at = QPoint()
         self._pressed: Selectable | None = None
         """What is under a press that has not yet become a drag."""
+        self._branches = False
+        """A drag from the pressed wire would branch it."""
+        self._clicked: Wire | None = None
         self._space_held = False
         self._pan_from: QPoint | None = None
-        self._framed = True
-        """Until the user takes over, the diagram is kept in view as the window changes size."""
-        self.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.TextAntialiasing)
         self.setDragMode(self.DragMode.RubberBandDrag)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setViewportUpdateMode(self.ViewportUpdateMode.SmartViewportUpdate)
         self.setAcceptDrops(True)
         self.setMouseTracking(True)
-        self._document.scope_changed.connect(self.frame)
-        self._document.changed.connect(self._follow_change)
-        self.frame()
-
-    def frame(self) -> None:
-        """Show the whole diagram."""
-        area = self._scene.itemsBoundingRect().adjusted(-1, -1, 1, 1)
-        self.setSceneRect(area.adjusted(-_ROOM, -_ROOM, _ROOM, _ROOM))
-        size = self.viewport().size().shrunkBy(QMargins() + _MARGIN_PIXELS)
-        largest = _LARGEST_OPENING_ZOOM if len(self._scene.blocks) > 1 else 1.0
-        scale = min(size.width() / area.width(), size.height() / area.height(), largest)
-        self.zoom(scale / self.transform().m11())
-        self.centerOn(area.center())
-        self._framed = True
-
-    def zoom(self, factor: float) -> None:
-        now = self.transform().m11()
-        factor = min(max(now * factor, _ZOOM_RANGE[0]), _ZOOM_RANGE[1]) / now
-        self.scale(factor, factor)
-        self._framed = False
+        # As after Ctrl+Z with the button held: the drag's items may be gone.
+        self._document.changed.connect(self._cancel_drag)
 
     def add_in_view(self, key: str) -> None:
         """Add a palette entry near the middle of the view."""
-        self.block_dropped.emit(key, self.middle())
-
-    def middle(self) -> QPointF:
-        return self.mapToScene(self.viewport().rect().center())
-
-    def hold(self) -> None:
-        """From now on the view stays where it is when the window changes size."""
-        self._framed = False
-
-    def show_selection(self) -> None:
-        self.hold()
-        for card in list(self._scene.selected_cards().values())[:1]:
-            self.ensureVisible(card, 10, 10)
+        self.block_chosen.emit(key, self.middle())
 
     @contextmanager
     def refusing(self) -> Iterator[None]:
@@ -125,59 +89,10 @@ class CanvasView(QGraphicsView):
             self._scene.sync()
             self.refused.emit(str(error))
 
-    def _follow_change(self) -> None:
-        self._cancel_drag()  # As after Ctrl+Z with the button held: its items may be gone.
-        area = self._scene.itemsBoundingRect()
-        if not self.sceneRect().contains(area):
-            self.setSceneRect(self.sceneRect() | area.adjusted(-_ROOM, -_ROOM, _ROOM, _ROOM))
-        self.viewport().update()
-
     def _cancel_drag(self) -> None:
         drag, self._drag, self._pressed = self._drag, None, None
         if drag:
             drag.cancel()
-
-    def _at(self, event: QMouseEvent | QDropEvent | QWheelEvent) -> QPointF:
-        return self.mapToScene(event.position().toPoint())
-
-    def _pan(self, by: QPoint) -> None:
-        self._framed = False
-        for bar, pixels in (
-            (self.horizontalScrollBar(), by.x()),
-            (self.verticalScrollBar(), by.y()),
-        ):
-            bar.setValue(bar.value() - pixels)
-
-    def drawBackground(self, painter: QPainter, rect: QRectF | QRect) -> None:
-        colours = theme.current()
-        painter.fillRect(rect, QColor(colours.canvas))
-        painter.setPen(QPen(QColor(colours.grid), 0))
-
-        def ticks(low: float, high: float) -> range:
-            return range(math.floor(low / _GRID_LINES) * _GRID_LINES, math.ceil(high), _GRID_LINES)
-
-        if self.transform().m11() > 0.3:
-            left, top, right, bottom = rect.left(), rect.top(), rect.right(), rect.bottom()
-            painter.drawLines([QLineF(x, top, x, bottom) for x in ticks(left, right)])
-            painter.drawLines([QLineF(left, y, right, y) for y in ticks(top, bottom)])
-        if not (self._scene.blocks or self._scene.notes):
-            painter.setPen(QColor(colours.muted))
-            seen = self.mapToScene(self.viewport().rect()).boundingRect()
-            painter.drawText(seen, Qt.AlignmentFlag.AlignCenter, _HINT)
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        super().resizeEvent(event)
-        if self._framed:
-            self.frame()
-
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        turn = event.angleDelta()
-        if event.modifiers() & Qt.KeyboardModifier.ShiftModifier or not turn.y():
-            self._pan(QPoint(turn.x() or turn.y(), 0))
-            return
-        held = self._at(event)
-        self.zoom(1.0015 ** turn.y())
-        self._pan(event.position().toPoint() - self.mapFromScene(held))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = event.key()
@@ -214,20 +129,33 @@ class CanvasView(QGraphicsView):
         if self._drag:
             return
         point, self._pressed_at = self._at(event), event.position().toPoint()
-        if event.button() != Qt.MouseButton.LeftButton or self._space_held:
+        self._clicked, key = None, self._scene.key_at(point)
+        is_right = event.button() == Qt.MouseButton.RightButton
+        self._branches = isinstance(key, Wire) and bool(is_right or event.modifiers() & _ADDING)
+        if is_right and self._branches:
+            self._pressed = key
+        elif event.button() != Qt.MouseButton.LeftButton or self._space_held:
             self._pan_from = self._pressed_at
+        elif handle := self._handle_at(point):
+            self.hold()
+            self._drag = ResizeDrag(self._scene, *handle)
         elif port := self._scene.port_at(point):
             self._drag = WireDrag(self._scene, port)
-        elif (key := self._scene.key_at(point)) is None:
+        elif key is None:
             super().mousePressEvent(event)
         elif isinstance(key, str) and self._is_on_foot(key, point):
             self._scene.blocks[key].unfold(not self._scene.blocks[key].is_unfolded)
+        elif self._branches:
+            self._pressed = key
         elif event.modifiers() & _ADDING:
             self._document.select(self._document.selection ^ {key})
         else:
             self._pressed = key
             if key not in self._document.selection:
                 self._document.select([key])
+
+    def _handle_at(self, point: QPointF) -> tuple[BlockItem, QPointF] | None:
+        return self._scene.handle_at(point, min(_HANDLE_PIXELS / self.transform().m11(), GRID))
 
     def _is_on_foot(self, name: str, point: QPointF) -> bool:
         block = self._scene.blocks[name]
@@ -247,8 +175,14 @@ class CanvasView(QGraphicsView):
                 self.hinted.emit(self._drag.objection)
         else:
             super().mouseMoveEvent(event)
-            over, shapes = self._scene.port_at(self._at(event)), Qt.CursorShape
-            self.viewport().setCursor(shapes.CrossCursor if over else shapes.ArrowCursor)
+            self.viewport().setCursor(self._cursor_at(self._at(event)))
+
+    def _cursor_at(self, point: QPointF) -> Qt.CursorShape:
+        shapes = Qt.CursorShape
+        if handle := self._handle_at(point):
+            is_falling = (handle[1].x() == 0) == (handle[1].y() == 0)
+            return shapes.SizeFDiagCursor if is_falling else shapes.SizeBDiagCursor
+        return shapes.CrossCursor if self._scene.port_at(point) else shapes.ArrowCursor
 
     def _has_travelled(self, event: QMouseEvent) -> bool:
         way = event.position().toPoint() - self._pressed_at
@@ -257,7 +191,9 @@ class CanvasView(QGraphicsView):
     def _begin_drag(self, key: Selectable, point: QPointF) -> None:
         self._pressed = None
         self.hold()
-        if isinstance(key, Wire):
+        if isinstance(key, Wire) and not self._branches:
+            self._drag = SegmentDrag(self._scene, key, point)
+        elif isinstance(key, Wire):
             block, port = key.source.split(".")
             self._drag = WireDrag(self._scene, PortRef(block, port, True), point)
         else:
@@ -273,9 +209,14 @@ class CanvasView(QGraphicsView):
         if drag:
             with self.refusing():
                 drag.finish(self._at(event))
+        elif clicked is not None and event.button() == Qt.MouseButton.RightButton:
+            self._request_menu(self._at(event))
+        elif clicked is not None and self._branches:
+            self._document.select(self._document.selection ^ {clicked})
         elif clicked is not None:
             self._document.select([clicked])
             if isinstance(clicked, Wire):
+                self._clicked = clicked
                 self.wire_clicked.emit(clicked.source)
         else:
             super().mouseReleaseEvent(event)
@@ -293,8 +234,13 @@ class CanvasView(QGraphicsView):
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         point = self._at(event)
-        key = self._scene.key_at(point)
-        if event.button() != Qt.MouseButton.LeftButton or self._scene.port_at(point):
+        key, is_left = self._scene.key_at(point), event.button() == Qt.MouseButton.LeftButton
+        # The first click's probe may have opened a dock, which moves the wire off the mouse.
+        wire = self._clicked if self._clicked and not self._has_travelled(event) else None
+        is_on_port = self._scene.port_at(point)
+        if is_left and isinstance(wire := wire or (None if is_on_port else key), Wire):
+            self.name_requested.emit(wire.source, point)
+        elif not is_left or is_on_port:
             self.mousePressEvent(event)
         elif key is None:
             self.add_requested.emit(point)
@@ -307,8 +253,11 @@ class CanvasView(QGraphicsView):
             self.edit_requested.emit()
             return
         item, block = self._document.item(key), self._scene.blocks[key]
-        on_name = block.face.compact or point.y() < block.y() + HEADER
-        if item.is_subsystem:
+        is_on_header = block.face.shape == "card" and point.y() < block.y() + HEADER
+        on_name = block.face.compact or is_on_header
+        if block.face.shape == "tag":
+            self.jump_requested.emit()
+        elif item.is_subsystem:
             self._document.view(item.path)
         elif on_name and not (item.block and item.block.records == "scope"):
             self.edit_requested.emit()
@@ -320,9 +269,18 @@ class CanvasView(QGraphicsView):
 
     def dragMoveEvent(self, event: QDragMoveEvent) -> None:
         event.setAccepted(event.mimeData().hasFormat(mime.BLOCK) or bool(_logs_in(event)))
+        if event.mimeData().hasFormat(mime.BLOCK):
+            self._scene.aim_at(self.cut_under(self._at(event)))
+
+    def dragLeaveEvent(self, event: QDragLeaveEvent) -> None:
+        self._scene.aim_at(None)
+
+    def cut_under(self, point: QPointF) -> Cut | None:
+        return self._scene.cut_near(QRectF(point.x() - 5, point.y() - 5, GRID, GRID))
 
     def dropEvent(self, event: QDropEvent) -> None:
         data = event.mimeData()
+        self._scene.aim_at(None)
         if data.hasFormat(mime.BLOCK):
             self.block_dropped.emit(bytes(data.data(mime.BLOCK).data()).decode(), self._at(event))
         for file in _logs_in(event):

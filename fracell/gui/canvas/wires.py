@@ -28,7 +28,7 @@ class WireItem(QGraphicsPathItem):
         super().__init__()
         self.wire = wire
         self.carries: Carries = "scalar"
-        self.crowded = self.is_idle = False
+        self.crowded = self.is_idle = self.is_aimed_at = False
         self.cells: list[Cell] = []
         self.junctions: list[Cell] = []
         self._corners: list[Cell] = []
@@ -66,7 +66,9 @@ class WireItem(QGraphicsPathItem):
         active = self.isSelected() or self.wire is None
         is_model, is_bus = self.carries == "model", self.carries == "bus"
         ink = QColor(colours.accent if active else colours.model if is_model else colours.wire)
-        if self.is_idle and not active:
+        if self.is_aimed_at:
+            ink, active = QColor(colours.good), True
+        elif self.is_idle and not active:
             ink = QColor(colours.border)
         pen = QPen(ink, max(_WIDTHS[self.carries], 2.4 * active))
         pen.setJoinStyle(Qt.PenJoinStyle.RoundJoin)

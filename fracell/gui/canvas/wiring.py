@@ -5,6 +5,7 @@ from PySide6.QtCore import QPointF
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Wire
 from fracell.gui import edits
+from fracell.gui.canvas import buses
 from fracell.gui.canvas.items import to_cell
 from fracell.gui.canvas.routing import Terminal, elbow
 from fracell.gui.canvas.scene import DiagramScene, PortRef
@@ -46,13 +47,21 @@ class WireDrag:
 
     def finish(self, point: QPointF) -> None:
         """Raises FracellError if the port there refuses the wire."""
-        other = self._target(point)
+        other, key = self._target(point), self._scene.key_at(point)
         self.cancel()
         if other is None:
+            if isinstance(key, str) and self._feeds_by_name(key):
+                buses.add_input(self._scene.document, key, self._origin.end)
             return
         if reason := self._refusal(other):
             raise FracellError(reason)
         edits.connect(self._scene.document, *self._ends(other))
+
+    def _feeds_by_name(self, name: str) -> bool:
+        """A bus that is dropped on a block with no port for it gets one."""
+        document, (block, port, is_output) = self._scene.document, self._origin
+        is_bus = is_output and document.item(block).outputs[port].kind == "bus"
+        return is_bus and name != block and buses.can_have(document, name, False)
 
     def _target(self, point: QPointF) -> PortRef | None:
         """A port, a block's nearest free one that fits, or for an input a wire's source."""
@@ -77,7 +86,8 @@ class WireDrag:
         if other.is_output == self._origin.is_output:
             side = "outputs" if other.is_output else "inputs"
             return f"Both ends are {side}. A wire runs from an output to an input."
-        return edits.refusal(self._scene.document, *self._ends(other))
+        document = self._scene.document
+        return edits.refusal(document.plan, document.scope, *self._ends(other))
 
     def _ends(self, other: PortRef) -> tuple[str, str]:
         return (other.end, self._origin.end) if other.is_output else (self._origin.end, other.end)

@@ -13,7 +13,7 @@ def changing(document: Document, text: str) -> Iterator[Diagram]:
     """One undo step on the whole diagram. Wires go with the ports that it removes."""
     with document.edit(text) as draft:
         yield draft.root
-        edits._drop_orphaned_wires(document, draft)
+        edits.drop_orphaned_wires(document, draft)
 
 
 def rename_port(root: Diagram, path: str, old: str, new: str, is_input: bool) -> None:

@@ -1,7 +1,6 @@
 """The panels in the window."""
 
 from PySide6.QtCore import QObject, Qt
-from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QDockWidget, QTabWidget
 
 from fracell.errors import FracellError
@@ -45,7 +44,7 @@ class PanelsPart(QObject):
         inspector.raise_()
         shell.resizeDocks([self._blocks, inspector], [180, 300], Qt.Orientation.Horizontal)
         shell.resizeDocks([inspector, problems], [660, 170], Qt.Orientation.Vertical)
-        shell.add_command("Edit", "Find a block type", self._search, QKeySequence.StandardKey.Find)
+        shell.add_command("Edit", "Find a block type", self._search, "Ctrl+Shift+F")
         shell.add_command("Edit", "Mask…", self.edit_mask, "Ctrl+M")
         shell.add_command("Edit", "Edit variables", self._edit_variables, "Ctrl+E")
 

@@ -1,0 +1,137 @@
+"""After blocks were renamed or regrouped: all that names them follows, and nothing else changes."""
+
+from fracell.errors import FracellError
+from fracell.graph.contract.parameters import Text, names_in
+from fracell.graph.contract.ports import MODEL_PORT
+from fracell.graph.document.diagram import Diagram, Node
+from fracell.graph.planning.items import End, Item, join
+from fracell.graph.planning.plan import Plan
+from fracell.graph.planning.routes import bundled
+from fracell.gui.canvas.pins import Moves
+
+
+def follow(before: Plan, root: Diagram, moves: Moves) -> Plan:
+    """Mend `root`, which the edit has changed already. Returns its plan."""
+    nodes = dict(root.walk())
+    for path, item in before.items.items():
+        if node := nodes.get(moves.path(path)):
+            _follow_overrides(before, item, node, moves)
+            _follow_options(item, node, moves)
+    root.on_new_cell = {
+        key if "." not in key else moves.path(key): value for key, value in root.on_new_cell.items()
+    }
+    return follow_ports(before, root, moves)
+
+
+def _follow_overrides(before: Plan, item: Item, node: Node, moves: Moves) -> None:
+    """Those that name a block by its path. A role finds its block under any name."""
+
+    def key_for(key: str) -> str:
+        blocks = before.levels[item.path].roles.items.values()
+        roles = {role for each in blocks if each.block for role in each.block.cell_roles}
+        is_path = "." in key and key.rpartition(".")[0].rstrip("0123456789") not in roles
+        return _within(item.path, key, moves) if is_path else key
+
+    if item.is_subsystem and item.path in before.levels:
+        node.overrides = {key_for(key): override for key, override in node.overrides.items()}
+
+
+def _follow_options(item: Item, node: Node, moves: Moves) -> None:
+    """A filter's or identifier's text options list paths in its model."""
+    if not (item.block and item.config.model and MODEL_PORT in item.sources):
+        return
+    model = item.sources[MODEL_PORT][0]
+    variables = {variable.path for variable in item.config.model.unknowns}
+
+    def entry(name: str) -> str:
+        if name not in variables:
+            return _within(model, name, moves)
+        level, _, own = join(model, name).rpartition(".")
+        return join(*moves.target((level, own))).removeprefix(f"{moves.path(model)}.")
+
+    for key, setup in item.block.setups.items():
+        old = names_in(item.config.values[key]) if type(setup) is Text else []
+        if (new := [entry(name) for name in old]) != old:
+            node.parameters[key] = ", ".join(new)
+
+
+def _within(subsystem: str, path: str, moves: Moves) -> str:
+    return moves.path(join(subsystem, path)).removeprefix(f"{moves.path(subsystem)}.")
+
+
+def follow_ports(before: Plan, root: Diagram, moves: Moves) -> Plan:
+    """Ports that take their names from a model or a bus keep their wires. Returns the plan."""
+    after, renamed = Plan(root), False
+    nodes = dict(root.walk())
+    for path, item in before.items.items():
+        now = after.items.get(moves.path(path))
+        if not (now and now.block and now.path in nodes and now.kind == item.kind):
+            continue
+        for is_output, old, new in ((0, item.inputs, now.inputs), (1, item.outputs, now.outputs)):
+            for was, name in zip(old, new, strict=True) if len(old) == len(new) else ():
+                if was not in new and name not in old:
+                    rename_port(root, item, (now.path, was), name, bool(is_output))
+                    renamed = True
+    return Plan(root) if renamed else after
+
+
+def rename_port(root: Diagram, item: Item, port: End, new: str, is_output: bool) -> None:
+    """`item` is the block as it was planned before."""
+    (path, old), side = port, "source" if is_output else "target"
+    scope, _, name = path.rpartition(".")
+    level, node = root.level(scope), root.node(path)
+    level.wires = [
+        wire.model_copy(update={side: f"{name}.{new}"})
+        if getattr(wire, side) == f"{name}.{old}"
+        else wire
+        for wire in level.wires
+    ]
+    if is_output:
+        for names in node.bus_outputs.values():
+            names[:] = [new if each == old else each for each in names]
+        # The signal keeps its name in the bus, by which others read it.
+        is_bundled = any(old in bundled(item, bus) for bus in item.node.bus_outputs)
+        label = node.labels.pop(old, old if is_bundled else new)
+        node.labels |= {new: label} if label != new else {}
+
+
+def check_still_fed(before: Plan, after: Plan, moves: Moves) -> None:
+    """An optional input that a bus feeds by name would fall back to its default unseen."""
+    for path, item in before.items.items():
+        now = after.items.get(moves.path(path))
+        if not now or len(now.inputs) != len(item.inputs):
+            continue
+        for old, port in zip(item.inputs, now.inputs.values(), strict=True):
+            is_lost = port.default is not None and port.name not in now.sources
+            if old in item.implicit and old in item.sources and is_lost:
+                raise FracellError(
+                    f"A bus feeds {path}.{old} by name, and would then no longer do so. "
+                    "Wire that input first."
+                )
+
+
+def check_same(before: Plan, after: Plan, moves: Moves) -> None:
+    """Tables find their SOC and temperature by nearness, which a move could change unseen."""
+    for path, item in before.items.items():
+        now = after.items.get(moves.path(path))
+        if not (now and item.block) or path in before.skipped or now.path in after.skipped:
+            continue
+        implicit = item.parent and not before.items.get(item.parent, item).is_subsystem
+        sources = {
+            port: (moves.path(block), output)
+            for port, (block, output) in item.sources.items()
+            if (implicit and not before.items[block].is_hidden) or moves.path(block) in after.items
+        }
+        numbers = [key for key, setup in item.block.setups.items() if setup.takes_expressions]
+        if (
+            now.dormant != item.dormant
+            or any(now.sources.get(port) != end for port, end in sources.items())
+            or (
+                now.kind == item.kind
+                and any(now.config.values[key] != item.config.values[key] for key in numbers)
+            )
+        ):
+            raise FracellError(
+                f"That would change what '{path}' computes, so nothing was changed. Keep it "
+                "beside the blocks that it takes its SOC, temperature, inputs or values from."
+            )
