@@ -1,12 +1,38 @@
 """The choices made when a log is read. Diagrams save them, and CLI flags mirror them."""
 
 import re
+from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
+# A reference SOC takes exactly one of these.
+ANCHORS = frozenset({"full_after_step", "full_at", "reference_soc0"})
 _STEP_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?")
+
+# In `signals`, these stand for the log's own temperature and its ambient, whatever their headers.
+OWN_TEMPERATURE, AMBIENT = "temperature", "ambient"
+_TAKEN = ("time", "current", "voltage", "temperature", "soc", "gap", "model", "trigger", "bus")
+
+
+def named_columns(text: str) -> dict[str, str]:
+    """The columns in a text such as "surface=T2, cell2=7, pressure", by signal name."""
+    found = {}
+    for part in filter(str.strip, text.split(",")):
+        name, equals, column = map(str.strip, part.partition("="))
+        if not name.isidentifier() or len(name) > 100 or (equals and not column):
+            raise ValueError(
+                f"{part.strip()!r:.60} does not name a column. Write it like surface=T2 or cell2=7."
+            )
+        if name in _TAKEN or name in found:
+            raise ValueError(f"the name {name!r} is taken. Choose another, such as {name}2.")
+        found[name] = column or name
+    return found
+
+
+def spelled_columns(columns: Mapping[str, str]) -> str:
+    return ", ".join(name if name == at else f"{name}={at}" for name, at in columns.items())
 
 
 def step_ranges(text: str) -> list[tuple[int, int]]:
@@ -20,9 +46,11 @@ def step_ranges(text: str) -> list[tuple[int, int]]:
     return ranges
 
 
-def _column(quantity: str) -> Any:
+def _column(quantity: str, title: str | None = None) -> Any:
     return Field(
-        default=None, description=f"The column of {quantity}: its header, or number from 1."
+        default=None,
+        title=title,
+        description=f"The column of {quantity}: its header, or number from 1.",
     )
 
 
@@ -108,26 +136,40 @@ class ReadOptions(FileOptions):
         description="The direction column's codes for discharge, such as 2,3. Others mean charge.",
     )
     step_column: str | None = _column("tester steps")
-    soc_column: str | None = _column("reference SOC")
+    soc_column: str | None = _column("reference SOC", "SOC column")
     steps: str | None = Field(
         default=None, description="Keep only these tester steps, such as 7,8 or 4-8."
     )
     start: float | None = Field(
-        default=None, ge=0, description="Drop rows before this time, in s from the log's first row."
+        default=None,
+        title="Start (s)",
+        ge=0,
+        description="Drop rows before this time, in s from the log's first row.",
     )
     stop: float | None = Field(
-        default=None, gt=0, description="Drop rows after this time, in s from the log's first row."
+        default=None,
+        title="Stop (s)",
+        gt=0,
+        description="Drop rows after this time, in s from the log's first row.",
     )
     reference_capacity: float | None = Field(
         default=None,
+        title="Reference capacity (Ah)",
         gt=0,
         description="Capacity in Ah that turns the charge drawn into a reference SOC.",
     )
     full_after_step: int | None = Field(
         default=None, ge=0, description="The reference SOC is 1 at the end of this tester step."
     )
+    full_at: float | None = Field(
+        default=None,
+        title="Full at (s)",
+        ge=0,
+        description="The reference SOC is 1 at this time, in s from the log's first row.",
+    )
     reference_soc0: float | None = Field(
         default=None,
+        title="SOC of the first row",
         ge=-0.5,
         le=1.5,
         description="The reference SOC at the first row kept, as a fraction.",
@@ -135,6 +177,28 @@ class ReadOptions(FileOptions):
     date_order: Literal["day-first", "month-first"] | None = Field(
         default=None, description="How to read a date such as 01/02/2024."
     )
+
+    signals: str | None = Field(
+        default=None,
+        description="Further columns, each under a name: surface=T2, cell2=7. The columns "
+        "temperature and ambient are the log's own.",
+    )
+    ambient: float | None = Field(
+        default=None,
+        gt=-100,
+        lt=200,
+        description="The surroundings in °C, for a thermal model. By default a chamber's column, "
+        "or the cell's temperature before any load.",
+    )
+
+    def signal_columns(self) -> dict[str, str]:
+        return named_columns(self.signals or "")
+
+    @field_validator("signals")
+    @classmethod
+    def _check_signals(cls, signals: str | None) -> str | None:
+        named_columns(signals or "")
+        return signals
 
     @field_validator("steps")
     @classmethod
@@ -147,11 +211,11 @@ class ReadOptions(FileOptions):
     def _check_together(self) -> Self:
         if self.start is not None and self.stop is not None and self.stop <= self.start:
             raise ValueError("stop must be later than start.")
-        anchors = (self.full_after_step is not None) + (self.reference_soc0 is not None)
+        anchors = sum(getattr(self, name) is not None for name in ANCHORS)
         if anchors != (self.reference_capacity is not None):
             raise ValueError(
-                "A reference SOC needs reference_capacity and exactly one of full_after_step "
-                "and reference_soc0."
+                "A reference SOC needs reference_capacity and exactly one of full_after_step, "
+                "full_at and reference_soc0."
             )
         return self
 

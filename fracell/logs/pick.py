@@ -14,7 +14,7 @@ from fracell.logs.options import ReadOptions, step_ranges
 def apply_options(log: Log, options: ReadOptions) -> Log:
     if {options.steps, options.start, options.stop, options.reference_capacity} == {None}:
         return log
-    rows = _picked_rows(log, options)
+    rows = picked_rows(log, options)
     if options.reference_capacity is not None:
         log = _with_reference(log, options, options.reference_capacity, int(rows[0]))
     if len(rows) == len(log):
@@ -31,7 +31,7 @@ def apply_options(log: Log, options: ReadOptions) -> Log:
     return log.rows(rows).noting(*notes)
 
 
-def _picked_rows(log: Log, options: ReadOptions) -> NDArray[np.intp]:
+def picked_rows(log: Log, options: ReadOptions) -> NDArray[np.intp]:
     keep = np.ones(len(log), bool)
     if options.steps is not None:
         step = _step_column(log, "steps")
@@ -53,23 +53,44 @@ def _picked_rows(log: Log, options: ReadOptions) -> NDArray[np.intp]:
     return np.flatnonzero(keep)
 
 
-def _with_reference(log: Log, options: ReadOptions, capacity: float, first_row: int) -> Log:
+def charge_drawn(log: Log) -> tuple[Array, str]:
+    """In Ah at each row, and what it was taken from."""
     drawn = None if log.discharged_ah is None else filled(log.time, log.discharged_ah)
-    origin = "the tester's counters"
     if drawn is None:
-        drawn, origin = integrated_ah(log), "the integrated current"
-    if options.reference_soc0 is not None:
+        return integrated_ah(log), "the integrated current"
+    return drawn, "the tester's counters"
+
+
+def full_row(log: Log, options: ReadOptions, first_row: int) -> int | None:
+    """The row at which the options say that the cell is full. `first_row` is the first kept."""
+    if options.full_after_step is not None:
+        return _end_of_step(log, options.full_after_step, first_row)
+    if options.full_at is None:
+        return None
+    if options.full_at > log.time[-1] + (log.time[-1] - log.time[-2]) / 2:
+        raise FracellError(
+            f"The option full_at is {options.full_at:g} s, but {log.name} ends at "
+            f"{log.time[-1]:g} s. Give a time within it."
+        )
+    return int(np.abs(log.time - options.full_at).argmin())
+
+
+def _with_reference(log: Log, options: ReadOptions, capacity: float, first_row: int) -> Log:
+    drawn, origin = charge_drawn(log)
+    if (row := full_row(log, options, first_row)) is None:
+        assert options.reference_soc0 is not None
         row, soc, where = first_row, options.reference_soc0, "the first row kept"
+    elif options.full_at is not None:
+        soc, where = 1.0, f"{log.time[row]:.0f} s"
     else:
-        row, soc = _end_of_step(log, options.full_after_step, first_row), 1.0
-        where = f"the end of step {options.full_after_step}"
+        soc, where = 1.0, f"the end of step {options.full_after_step}"
     note = f"The reference SOC is {soc:g} at {where}, and follows {origin} over {capacity:g} Ah."
     if log.soc is not None:
         note += " It replaces the log's own."
     return replace(log, soc=soc - (drawn - drawn[row]) / capacity).noting(note)
 
 
-def _end_of_step(log: Log, number: int | None, first_row: int) -> int:
+def _end_of_step(log: Log, number: int, first_row: int) -> int:
     """Of a step that recurs, the last end before the rows kept, or else its first end."""
     inside = _step_column(log, "full_after_step") == number
     ends = np.flatnonzero(inside & ~np.r_[inside[1:], False])
@@ -83,7 +104,7 @@ def _step_column(log: Log, option: str) -> Array:
     if log.step is None:
         raise FracellError(
             f"{log.name} has no step column, which the option {option} needs. "
-            "Pick rows with start and stop, and set a reference with reference_soc0."
+            "Pick rows with start and stop, and set a reference with full_at or reference_soc0."
         )
     return log.step
 

@@ -27,7 +27,7 @@ from fracell.logs.vendors import NAMES, PLAIN
 def read_log(source: LogSource, options: ReadOptions | None = None) -> Log:
     """The log in a file, a data frame or arrays, with `options` applied."""
     options = options or ReadOptions()
-    log = source if isinstance(source, Log) else _read(source, options)
+    log = source if isinstance(source, Log) else read_all_rows(source, options)
     return noting_gaps(apply_options(log, options))
 
 
@@ -51,7 +51,8 @@ def naming(source: LogSource) -> Iterator[str]:
         ) from error
 
 
-def _read(source: LogSource, options: ReadOptions) -> Log:
+def read_all_rows(source: LogSource, options: ReadOptions) -> Log:
+    """Before rows are picked, a reference SOC is made, or gaps are noted."""
     with naming(source) as name:
         labels = Labels()
         part = joined(open_tables(source, options), options, labels)
