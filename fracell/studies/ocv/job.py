@@ -4,6 +4,7 @@ from fracell.blocks.replay import open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.document.references import through_variables
 from fracell.graph.document.storage import save
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
@@ -25,11 +26,11 @@ def apply_ocv(diagram: Diagram, found: MeasuredOcv) -> list[str]:
         set_start(diagram, capacity=found.capacity)
     for path in maps:
         nodes[path].parameters.pop("form", None)
-        diagram.set(f"{path}.curve", found.curve)
+        diagram.set(through_variables(diagram, f"{path}.curve"), found.curve)
     if found.hysteresis is None:
         return []
     for path in loops:
-        diagram.set(f"{path}.magnitude", found.hysteresis)
+        diagram.set(through_variables(diagram, f"{path}.magnitude"), found.hysteresis)
     if loops:
         return []
     return ["The model has no hysteresis block, so only the OCV is used. 2cpe-hysteresis has one."]
