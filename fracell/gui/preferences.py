@@ -5,13 +5,15 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QObject, QSettings, Qt
 from PySide6.QtGui import QActionGroup
-from PySide6.QtWidgets import QApplication, QDockWidget
+from PySide6.QtWidgets import QApplication
 
 from fracell.files import home_folder
 from fracell.gui import theme
 from fracell.gui.shell import Shell
 
 MAX_RECENT = 10
+# A stored layout of another version is ignored, as it has no place for newer docks.
+_LAYOUT_VERSION = 2
 _THEMES = {"System theme": None, "Light theme": theme.LIGHT, "Dark theme": theme.DARK}
 
 
@@ -53,9 +55,6 @@ class PreferencesPart(QObject):
     def __init__(self, shell: Shell) -> None:
         super().__init__(shell)
         self._shell = shell
-        self._usual_layout = shell.saveState()
-        shell.menus["View"].addSeparator()
-        shell.add_command("View", "Reset the layout", self._reset_layout)
         themes = QActionGroup(self)
         for name in _THEMES:
             action = themes.addAction(shell.add_command("View", name, self._chooser(name)))
@@ -64,9 +63,10 @@ class PreferencesPart(QObject):
         shell.theme_changed.connect(self._tick_theme)
         self._tick_theme()
         stored = _settings()
-        for key, restore in (("geometry", shell.restoreGeometry), ("layout", shell.restoreState)):
-            if isinstance(value := stored.value(key), QByteArray):
-                restore(value)
+        if isinstance(geometry := stored.value("geometry"), QByteArray):
+            shell.restoreGeometry(geometry)
+        if isinstance(layout := stored.value("layout"), QByteArray):
+            shell.restoreState(layout, _LAYOUT_VERSION)
         shell.closing.connect(self._remember_layout)
 
     @staticmethod
@@ -80,12 +80,7 @@ class PreferencesPart(QObject):
     def _tick_theme(self) -> None:
         self._shell.commands[_theme_name()].setChecked(True)
 
-    def _reset_layout(self) -> None:
-        self._shell.restoreState(self._usual_layout)
-        for dock in self._shell.findChildren(QDockWidget):
-            dock.setFloating(False)
-
     def _remember_layout(self) -> None:
         stored = _settings()
         stored.setValue("geometry", self._shell.saveGeometry())
-        stored.setValue("layout", self._shell.saveState())
+        stored.setValue("layout", self._shell.saveState(_LAYOUT_VERSION))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from PySide6.QtCore import QEvent, QSize, Qt, Signal
-from PySide6.QtGui import QAction, QCloseEvent, QFocusEvent, QKeySequence
+from PySide6.QtGui import QAction, QCloseEvent, QFocusEvent, QKeySequence, QScreen
 from PySide6.QtWidgets import (
     QApplication,
     QDockWidget,
@@ -19,10 +19,16 @@ from PySide6.QtWidgets import (
 from fracell.errors import FracellError
 from fracell.gui.document import Document
 from fracell.gui.icons import icon as draw_icon
+from fracell.gui.messages import translate
 from fracell.gui.widgets import caption, message_box
 
 _MENUS = ("File", "Edit", "View", "Library", "Cell", "Run", "Study", "Help")
 _MESSAGE_MS = 12_000
+
+
+def room_on(screen: QScreen) -> QSize:
+    """For a window's contents. Its frame and title bar are not known before it shows."""
+    return screen.availableSize() - QSize(16, 48)
 
 
 def commit_typing(window: QWidget) -> None:
@@ -120,7 +126,7 @@ class Shell(QMainWindow):
         self.statusBar().showMessage(text, _MESSAGE_MS)
 
     def complain(self, text: str) -> None:
-        box = message_box(self, text, QMessageBox.Icon.Warning)
+        box = message_box(self, translate(text).text, QMessageBox.Icon.Warning)
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         box.open()
 

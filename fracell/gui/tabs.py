@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QSignalBlocker, Qt
 from PySide6.QtGui import QKeySequence, QMouseEvent
-from PySide6.QtWidgets import QTabBar, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QTabBar, QToolButton, QVBoxLayout, QWidget
 
 from fracell.gui.document import Tab
 from fracell.gui.shell import Shell
@@ -12,6 +12,22 @@ from fracell.gui.widgets import caption, tooltip
 
 
 class _Bar(QTabBar):
+    def add_closable(self) -> None:
+        """The style's own button is red, like an error."""
+        button = QToolButton(autoRaise=True)
+        button.setText("×")
+        button.setToolTip("Close the tab")
+        button.setFixedSize(18, 18)
+        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        side = QTabBar.ButtonPosition.RightSide
+
+        def close() -> None:
+            buttons = [self.tabButton(index, side) for index in range(self.count())]
+            self.tabCloseRequested.emit(buttons.index(button))
+
+        button.clicked.connect(close)
+        self.setTabButton(self.addTab(""), side, button)
+
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         index = self.tabAt(event.position().toPoint())
         if event.button() == Qt.MouseButton.MiddleButton and index >= 0:
@@ -26,18 +42,19 @@ class TabsPart(QObject):
     def __init__(self, shell: Shell, close: Callable[[Tab], None]) -> None:
         super().__init__(shell)
         self._document = document = shell.document
-        self.bar = bar = _Bar(movable=True, tabsClosable=True, autoHide=True, expanding=False)
+        self.bar = bar = _Bar(movable=True, autoHide=True, expanding=False)
         bar.setDocumentMode(True)
         bar.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         bar.currentChanged.connect(lambda index: document.switch(document.tabs[index]))
         bar.tabCloseRequested.connect(lambda index: close(document.tabs[index]))
         bar.tabMoved.connect(lambda old, new: document.tabs.insert(new, document.tabs.pop(old)))
-        centre = QWidget()
+        canvas, centre = shell.takeCentralWidget(), QWidget()
+        assert canvas
         column = QVBoxLayout(centre)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
         column.addWidget(bar)
-        column.addWidget(shell.takeCentralWidget(), 1)
+        column.addWidget(canvas, 1)
         shell.setCentralWidget(centre)
         shell.menus["View"].addSeparator()
         for text, step, keys in (
@@ -66,7 +83,7 @@ class TabsPart(QObject):
             while bar.count() > len(tabs):
                 bar.removeTab(bar.count() - 1)
             while bar.count() < len(tabs):
-                bar.addTab("")
+                bar.add_closable()
             for index, tab in enumerate(tabs):
                 name = bar.fontMetrics().elidedText(tab.name, Qt.TextElideMode.ElideMiddle, 220)
                 bar.setTabText(index, caption(name) + "*" * tab.modified)

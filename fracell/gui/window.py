@@ -19,6 +19,7 @@ from fracell.gui.jobs.impedance import add_impedance_command
 from fracell.gui.jobs.ocv import add_ocv_command
 from fracell.gui.jobs.recovery import RecoveryPart, abandoned
 from fracell.gui.jobs.studies import add_study_commands
+from fracell.gui.messages import translate
 from fracell.gui.panels.part import PanelsPart
 from fracell.gui.preferences import PreferencesPart
 from fracell.gui.replay.part import ReplayPart
@@ -67,7 +68,7 @@ class EditorWindow(Shell):
         self.panels.palette.chosen.connect(self.canvas.view.add_in_view)
         self.replay.readouts_changed.connect(self.canvas.scene.show_readouts)
         self.replay.stale_changed.connect(self.canvas.scene.mark_readouts_stale)
-        self.replay.noted.connect(self.panels.problems.show_notes)
+        self.replay.noted.connect(self._show_notes)
         self.files.noted.connect(self.panels.problems.show_notes)
         self.canvas.variable_found.connect(self.panels.show_variable)
         self.canvas.probe_requested.connect(self.replay.probe)
@@ -82,6 +83,9 @@ class EditorWindow(Shell):
         window.move(self.x() + 32, self.y() + 32)
         window.show()
         return window
+
+    def _show_notes(self, notes: list[str]) -> None:
+        self.panels.problems.show_notes([translate(note).text for note in notes])
 
     def offer_recovery(self) -> None:
         """For each diagram that a crash left unsaved."""

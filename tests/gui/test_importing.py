@@ -27,7 +27,7 @@ def test_unknown_columns_are_chosen_in_the_dialog_and_saved(window, user, qtbot,
     user.drop_data(data, 0, 0)
     dialog = window.findChild(ImportDialog)
     settle(dialog, qtbot)
-    assert "--time-column" in dialog.error.text().replace("\u200b", "")
+    assert "“Time column”" in dialog.error.text() and "time_column" in dialog.error.marked
     assert not dialog.use_button.isEnabled()
     assert dialog.table.horizontalHeaderItem(2).text() == "<b>cc</b>"
 

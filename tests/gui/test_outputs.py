@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtWidgets import QFileDialog
 
 import fracell
-from fracell.gui.jobs import files, fitting
+from fracell.gui.jobs import cell_files, files
 from fracell.gui.jobs.fitting import FitJob
 from fracell.gui.jobs.reporting import ReportDialog
 from fracell.gui.jobs.study import StudyDialog
@@ -61,17 +61,22 @@ def test_every_save_and_export_refuses_every_input(qtbot, window, user, complain
         scope.export_data_requested.emit,
         scope.export_plot_requested.emit,
         finished(qtbot, sweep).save_button.click,
-        finished(qtbot, fit).save_button.click,
         finished(qtbot, opened(window, "Impedance")).save_button.click,
         ReportViewer(window, Report("", [], [], []), window).save_button.click,
     ]
+    cell_writers = [
+        finished(qtbot, fit).save_button.click,
+        window.commands["Save the cell"].trigger,
+    ]
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: ("link.png", ""))
-    for module in (files, fitting):
+    for module in (files, cell_files):
         monkeypatch.setattr(module, "ask_save_path", lambda *_: Path("link.png"))
     for name in INPUTS:
         before = Path(name).read_bytes()
         os.link(name, "link.png")
-        for write in writers + [window.commands["Save as"].trigger] * (name != "diagram.json"):
+        save_as = [window.commands["Save as"].trigger] * (name != "diagram.json")
+        # A cell may replace a cell, after a question: see test_cells.py.
+        for write in writers + save_as + cell_writers * (name != "cell.json"):
             write()
             assert "is also an input" in complaints.pop(), (name, write)
         assert Path("link.png").read_bytes() == before

@@ -6,7 +6,7 @@ from fracell.errors import FracellError
 from fracell.graph.contract.block import BLOCK_TYPES
 from fracell.graph.document.diagram import Diagram
 from fracell.graph.document.storage import load_cell
-from fracell.gui.jobs import fitting
+from fracell.gui.jobs import cell_files
 from fracell.gui.widgets import typeset
 from fracell.library import user as library
 from fracell.library.cells import SAMPLE_CAPACITY
@@ -189,7 +189,7 @@ def test_fit_cancel_then_finish_save_apply_and_undo(window, user, qtbot, tmp_pat
     qtbot.waitUntil(dialog.start_button.isEnabled, timeout=240_000)
     assert len(dialog.plot.curves[0][2]) > 5
     assert dialog.summary.findItems("r0.resistance", Qt.MatchFlag.MatchExactly)
-    monkeypatch.setattr(fitting, "ask_save_path", lambda *_: tmp_path / "cell.json")
+    monkeypatch.setattr(cell_files, "ask_save_path", lambda *_: tmp_path / "cell.json")
     qtbot.mouseClick(dialog.save_button, LEFT)
     assert load_cell(tmp_path / "cell.json").model.title == "Rint"
     qtbot.mouseClick(dialog.use_button, LEFT)

@@ -18,7 +18,7 @@ def answers(*texts):
         wanted = left.pop(0)
         if left:
             QTimer.singleShot(0, click)
-        next(b for b in box.buttons() if b.text().replace("&", "") in wanted).click()
+        next(b for b in box.buttons() if b.text().replace("&", "") in wanted.split("|")).click()
 
     QTimer.singleShot(0, click)
     return asked
@@ -81,6 +81,10 @@ def test_tabs_are_reordered_and_closed_with_the_mouse(window, qtbot, two):
     assert document.tabs == [two[0]] and not bar.isVisible()
     window.files.open(two[0].file)
     assert document.tabs == [two[0]]
+    window.commands["New"].trigger()
+    assert titles(window) == ["a.json", "Untitled"]
+    qtbot.mouseClick(bar.tabButton(0, bar.ButtonPosition.RightSide), LEFT)
+    assert titles(window) == ["Untitled"]
 
 
 def test_closing_asks_for_each_tab_and_counts_what_is_being_typed(window, user, two):

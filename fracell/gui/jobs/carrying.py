@@ -153,7 +153,7 @@ def _put_cell(diagram: Diagram, work: _Work, cell: Cell) -> bool:
 
 
 def _put_logs(diagram: Diagram, logs: dict[str, Node]) -> list[str]:
-    names = {}
+    names: dict[str, None] = {}
     for path, node in _replays(diagram).items() if logs else ():
         given = logs.get(path, next(iter(logs.values()))).model_copy(deep=True)
         file, reading = _played(given)

@@ -11,13 +11,13 @@ import numpy as np
 from fracell.blocks.identifiers import offline
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Cell, Diagram
-from fracell.graph.document.storage import save
-from fracell.gui.jobs.files import ask_save_path
+from fracell.gui.jobs.cell_files import save_cell
+from fracell.gui.jobs.importing import add_import_button
 from fracell.gui.jobs.study import Job, StudyDialog, split_files
 from fracell.gui.jobs.viewer import ReportViewer
 from fracell.gui.panels.tables.plot import CurvePlot
 from fracell.gui.shell import Shell
-from fracell.gui.widgets import label, number, whole_number
+from fracell.gui.widgets import label, number, optional_number, whole_number
 from fracell.library.models import AUTOMATIC, CHOSEN_TITLE, MODELS
 from fracell.library.parts import model_in
 from fracell.studies.reports import Report
@@ -29,6 +29,8 @@ _INTRODUCTION = (
 _NEEDED = {"log": "Choose a log."}
 _NOTES = 4
 _SEARCH = "method", "polish", "population", "generations"
+Use = Callable[[Cell, Path | None], None]
+"""It gets the fitted cell, and its file if it was saved."""
 
 
 class FitJob(Job):
@@ -39,6 +41,9 @@ class FitJob(Job):
         """Each stage's name, and its RMSEs in mV so far."""
         self.cell: Cell | None = None
         self.report: Report | None = None
+        self.file: Path | None = None
+        """Where the cell was saved."""
+        self.is_used = False
 
     def work(self) -> None:
         from fracell.studies.fitting.report import describe
@@ -71,7 +76,7 @@ class FitJob(Job):
 class FitView(StudyDialog[FitJob]):
     """Follows a fit, and offers its result."""
 
-    def __init__(self, shell: Shell, title: str, use: Callable[[Cell], None]) -> None:
+    def __init__(self, shell: Shell, title: str, use: Use) -> None:
         super().__init__(shell, title, _INTRODUCTION)
         self._use = use
         self.plot = CurvePlot(marked=False)
@@ -109,23 +114,22 @@ class FitView(StudyDialog[FitJob]):
         return viewer
 
     def _save(self) -> None:
-        if self.job and (cell := self.job.cell):
-            name = f"{Path(cell.name).stem.replace(':', '-')}-cell"
-            if file := ask_save_path(self.shell, "Save the cell", name):
-                with self.shell.reporting():
-                    self.shell.document.check_output(file)
-                    save(cell, file)
-                    self.shell.say(f"Saved {file}")
+        if self.job and self.job.cell:
+            with self.shell.reporting():
+                self.job.file = save_cell(self.shell, self.job.cell) or self.job.file
 
     def _apply(self) -> None:
         if self.job and self.job.cell:
             with self.shell.reporting():
-                self._use(self.job.cell)
+                self._use(self.job.cell, self.job.file)
+                self.job.is_used = True
                 self.accept()
 
 
 class FitDialog(FitView):
-    def __init__(self, shell: Shell, use: Callable[[Cell], None]) -> None:
+    of_diagram, goes_on = False, True
+
+    def __init__(self, shell: Shell, use: Use) -> None:
         super().__init__(shell, "Fit a model to logs", use)
         self._drawn: dict[str, Diagram] = {}
         with suppress(FracellError):  # A diagram need not hold a model.
@@ -144,11 +148,12 @@ class FitDialog(FitView):
         self.file_row(
             "log", "Logs", "A file, or sample:fit for the simulated sample.", several=True
         )
+        self.import_button = add_import_button(self, "log")
         row(
             "capacity",
             "Capacity (Ah)",
             "The charge between SOC 1 and 0. Empty: from the logs.",
-            _optional,
+            optional_number,
         )
         row("soc0", "SOC at the start", f"0 to 1. Empty: from the logs. {each}", _checked)
         row("temperature", "Temperature (°C)", f"Empty: each log's own. {each}", _checked)
@@ -158,6 +163,12 @@ class FitDialog(FitView):
         form.choice("model", "Model", about, *bound("model"), [AUTOMATIC, *self._drawn, *MODELS])
         identifier = offline.PopulationIdentifier
         form.flag("soc_tables", "SOC tables", identifier.soc_tables.help, *bound("soc_tables"))
+        row(
+            "step",
+            "Step (s)",
+            "The model's time step. Empty: as the model has it.",
+            optional_number,
+        )
         form.section("The search, for a given model")
         about = "Least squares, a particle swarm, or a genetic algorithm."
         form.choice("method", "Method", about, *bound("method"), offline.METHODS)
@@ -182,10 +193,6 @@ class FitDialog(FitView):
 
 def _numbers(text: str) -> list[float]:
     return [number(word.rstrip(",;")) for word in text.split()]
-
-
-def _optional(text: str) -> float | None:
-    return number(text) if text.strip() else None
 
 
 def _checked(text: str) -> str:

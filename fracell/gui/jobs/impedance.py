@@ -5,19 +5,19 @@ from typing import Any
 from PySide6.QtWidgets import QPushButton
 
 from fracell.blocks.replay import ROOM_TEMPERATURE
-from fracell.graph.contract.setting import Setting
 from fracell.graph.document.diagram import Diagram
-from fracell.graph.planning.items import join
-from fracell.graph.planning.plan import Plan
 from fracell.gui.exporting import export
+from fracell.gui.jobs.applying import write_fitted
 from fracell.gui.jobs.spectrum import SpectrumDialog, spectrum_options
 from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.panels.tables.plot import LegendPlot
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
-from fracell.library.parts import find_cell, model_in
+from fracell.library.parts import model_in
 from fracell.studies.impedance import Impedance, impedance
 
+# Among the values: the file that the reading options were chosen for.
+_READ_FILE = "read_file"
 _FILES = {
     "Picture (*.png)": ".png",
     "Vector picture (*.svg)": ".svg",
@@ -61,8 +61,6 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
         self.text_row("soc", "SOC", "At rest, from 0 to 1.", number)
         self.text_row("temperature", "Temperature (°C)", "Of the cell.", number)
         self.file_row("spectrum", "Spectrum", "A measured EIS spectrum, if you have one.")
-        self._read_file = ""
-        """The file that `reading` was chosen for."""
         self.preview_button = QPushButton("Columns, units and sweep…", autoDefault=False)
         self.preview_button.setToolTip("See how the spectrum is read, and correct it.")
         self.preview_button.clicked.connect(self._preview)
@@ -74,17 +72,19 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
         self.use_button = self.add_button("Use in the diagram", self._apply)
         self._model = model.model_copy(deep=True)
         self.start_button = self.finish_form("Plot", {}, self._job, reads_log=False)
-        self.follow(self._job(self.values))
+        if not self.job:
+            self.follow(self._job(self.values | {"fit": False}))
 
     def _job(self, values: dict[str, Any]) -> ImpedanceJob:
         self.form.refresh()
         reading = spectrum_options(self._reading())
+        values = {key: value for key, value in values.items() if key != _READ_FILE}
         spectrum = values.get("spectrum") or None
         return ImpedanceJob(self._model, values | {"spectrum": spectrum, "reading": reading})
 
     def _reading(self) -> dict[str, Any]:
         """One file's units or sweep must not be applied to the next."""
-        return self.reading if self.values.get("spectrum") == self._read_file else {}
+        return self.reading if self.values.get("spectrum") == self.values.get(_READ_FILE) else {}
 
     def _describe_reading(self) -> str:
         chosen = [f"{name.replace('_', ' ')} {value}" for name, value in self._reading().items()]
@@ -93,23 +93,19 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
     def _preview(self) -> None:
         self.preview_button.setFocus()  # Commits what is being typed.
         if not (file := self.values.get("spectrum")):
-            self.error.setText("Choose the spectrum's file first.")
-            self.error.show()
+            self.error.show_error("Choose the spectrum's file first.")
             return
 
         def use(reading: dict[str, Any]) -> None:
-            self.reading, self._read_file = reading, file
+            self.reading, self.values[_READ_FILE] = reading, file
             self.start_button.click()
 
-        dialog = SpectrumDialog(self.shell, file, self._reading(), use)
-        # Above this dialog, which blocks the editor's window and its other children.
-        dialog.setParent(self, dialog.windowFlags())
-        dialog.open()
+        self.open_above(SpectrumDialog(self.shell, file, self._reading(), use))
 
     def show_job(self, busy: bool) -> None:
         super().show_job(busy)
-        if self.error.text().startswith("Cannot read"):
-            self.error.setText(f"{self.error.text()}\nPress “{self.preview_button.text()}”")
+        if self.job and self.error.text().startswith("Cannot read"):
+            self.error.show_error(f"{self.job.status}\nPress “{self.preview_button.text()}”")
         found = self.job.found if self.job and not busy else None
         self.save_button.setEnabled(found is not None)
         self.use_button.setEnabled(bool(found and found.fitted))
@@ -125,16 +121,8 @@ class ImpedanceDialog(StudyDialog[ImpedanceJob]):
 
     def _apply(self) -> None:
         assert self.job and self.job.found
-        knobs = Plan(self.job.found.cell.model).knobs
         with self.shell.reporting():
             with self.shell.document.edit("Use a fit to a spectrum") as draft:
-                root = draft.root
-                cell = "" if model_in(root) is root else find_cell(root)
-                for path in self.job.found.fitted:
-                    block, _, name = join(cell, path).rpartition(".")
-                    # Only the numbers change: a parameter that an identifier drives stays a port.
-                    drawn = Setting.parse(root.node(block).parameters[name])
-                    numbers = knobs[path].setting.model_dump(include={"value", "fit"})
-                    root.set(join(block, name), drawn.model_copy(update=numbers))
+                write_fitted(draft.root, self.job.found.cell.model, self.job.found.fitted)
             self.shell.say("The diagram uses the fitted parameters. Undo takes it back.")
             self.accept()

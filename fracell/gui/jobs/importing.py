@@ -1,4 +1,4 @@
-"""The import dialog: see how a log is read, and correct it."""
+"""The import dialog: see how a log is read, correct it, and pick its rows."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -6,66 +6,83 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QSize
-from PySide6.QtWidgets import QHBoxLayout, QPlainTextEdit, QTableWidget, QTableWidgetItem
+from PySide6.QtWidgets import QPushButton
 
 from fracell.blocks.replay import Replay, log_path
 from fracell.errors import FracellError
-from fracell.gui import theme
-from fracell.gui.jobs.study import Job, StudyDialog
-from fracell.gui.panels.form import Form
-from fracell.gui.panels.rows import add_model_rows
-from fracell.gui.panels.tables.plot import Curve, CurvePlot
-from fracell.gui.replay.thinning import Pyramid
+from fracell.gui.jobs.picking import LogPicker
+from fracell.gui.jobs.previewing import PreviewDialog, PreviewJob
+from fracell.gui.jobs.reading import add_reading_rows
+from fracell.gui.jobs.study import StudyDialog, split_files
 from fracell.gui.shell import Shell
-from fracell.jit import Array
-from fracell.logs.options import ReadOptions
+from fracell.jit import Indices
+from fracell.library.starts import capacity_of
+from fracell.logs.log import Log
+from fracell.logs.options import ANCHORS, ReadOptions
+from fracell.logs.pick import charge_drawn, full_row, picked_rows
 from fracell.logs.preview import Preview, preview
-from fracell.logs.read import read_log
+from fracell.logs.read import read_all_rows, read_log
 
-_BUCKETS = 600
-_SHOWN_COLUMNS = 200
+_ROWS = "steps", "start", "stop"
+# These change nothing of how the file itself is read.
+_PICKS = {*_ROWS, *ANCHORS, "reference_capacity"}
 
 
-class ImportJob(Job):
-    def __init__(self, file: str, reading: Mapping[str, Any]) -> None:
-        super().__init__()
-        self._file, self._reading = file, dict(reading)
-        self.preview: Preview | None = None
-        self.notes: tuple[str, ...] = ()
-        self.curves: dict[str, Curve] = {}
+def _options(reading: Mapping[str, Any]) -> ReadOptions:
+    try:
+        return Replay.reading.parse(dict(reading))
+    except ValueError as error:
+        raise FracellError(str(error)) from None
+
+
+class ImportJob(PreviewJob):
+    def __init__(self, file: str, reading: Mapping[str, Any], earlier: "ImportJob | None") -> None:
+        super().__init__(file, reading)
+        self._layout = {name: value for name, value in reading.items() if name not in _PICKS}
+        self.whole: Log | None = None
+        """With all its rows."""
+        self.kept: Indices | None = None
+        self.full: int | None = None
+        self.deepest: float | None = None
+        """The most charge that is drawn after the full charge, in Ah."""
+        if earlier and earlier.whole is not None and earlier._layout == self._layout:
+            self.whole, self.preview = earlier.whole, earlier.preview
 
     def work(self) -> None:
-        try:
-            options = Replay.reading.parse(self._reading)
-        except ValueError as error:
-            raise FracellError(str(error)) from None
-        path = Path(log_path(self._file))
-        with suppress(FracellError):  # Reading it says why.
-            self.preview = preview(path, options)
-        log = read_log(path, options)
-        facts = log.summary()
+        if self.whole is None:
+            path, layout = Path(log_path(self._file)), _options(self._layout)
+            with suppress(FracellError):  # Reading it says why.
+                self.preview = preview(path, layout)
+            self.whole = read_all_rows(path, layout)
+        self._find_picks(self.whole)
+        if "reference_capacity" not in self._reading and self._reading.keys() & ANCHORS:
+            raise FracellError(
+                "For a reference SOC, give the cell's capacity as reference_capacity."
+            )
+        facts = read_log(self.whole, _options(self._reading)).summary()
         self.status = (
             f"{facts['rows']:,} rows over {facts['duration_s'] / 3600:.4g} h, with a net "
             f"discharge of {facts['net_discharge_ah']:.4g} Ah."
         )
+        if facts["first_soc"] is not None:
+            ends = f"{facts['first_soc']:.3f} to {facts['last_soc']:.3f}"
+            self.status += f" The reference SOC runs from {ends}."
         self.notes = tuple(facts["notes"])
-        self.curves = {
-            "Voltage (V)": _thinned(log.time, log.voltage),
-            "Discharge current (A)": _thinned(log.time, log.current),
-        }
+
+    def _find_picks(self, log: Log) -> None:
+        """As far as they make sense, so that the plots show them while others are missing."""
+        with suppress(FracellError):
+            self.kept = picked_rows(log, _options({n: self._reading.get(n) for n in _ROWS}))
+        with suppress(FracellError):
+            anchors = {name: self._reading.get(name) for name in ANCHORS}
+            first = 0 if self.kept is None else int(self.kept[0])
+            self.full = full_row(log, _options(anchors | {"reference_capacity": 1.0}), first)
+        if self.full is not None:
+            drawn = charge_drawn(log)[0][self.full :]
+            self.deepest = float(np.max(drawn - drawn[0]))
 
 
-def _thinned(time: Array, values: Array) -> Curve:
-    pyramid = Pyramid(lambda span: (values[span], values[span]))
-    pyramid.grow(len(values))
-    at, low, high = pyramid.envelope(0, len(values), _BUCKETS)
-    return "", np.repeat(time[at] / 3600, 2), np.column_stack([low, high]).ravel()
-
-
-class ImportDialog(StudyDialog[ImportJob]):
-    """Reads the file again after each change. `use` gets the options, once they read it."""
-
+class ImportDialog(PreviewDialog[ImportJob]):
     def __init__(
         self,
         shell: Shell,
@@ -73,89 +90,73 @@ class ImportDialog(StudyDialog[ImportJob]):
         reading: Mapping[str, Any],
         use: Callable[[dict[str, Any]], None],
     ) -> None:
-        super().__init__(shell, f"Import {Path(file).name}", "")
-        self.resize(self.screen().availableSize().boundedTo(QSize(1180, 760)))
-        self._file, self._use = file, use
-        self.reading = dict(reading)
-        self._offered: dict[str, list[str]] | None = None
-        self.summary.hide()
-        self.table = QTableWidget()
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.verticalHeader().setDefaultSectionSize(22)
-        self.plots = [CurvePlot(marked=False) for _ in range(2)]
-        self.notes = QPlainTextEdit(readOnly=True, placeholderText="What was assumed or repaired")
-        plots = QHBoxLayout()
-        for plot in self.plots:
-            plot.setFixedHeight(190)
-            plots.addWidget(plot)
-        self.outcome.insertWidget(0, self.table, 3)
-        self.outcome.insertLayout(1, plots)
-        self.outcome.addWidget(self.notes, 2)
-        self.use_button = self.add_button("Use this log", self._apply)
-        self.form_share = 2
-        self._area = self.show_form()
-        self.follow(ImportJob(file, self.reading))
+        super().__init__(shell, file, reading, use)
+        self.picker = LogPicker()
+        self.picker.span_picked.connect(self._keep)
+        self.picker.full_picked.connect(lambda seconds: self._set("full_at", seconds))
+        self.outcome.insertWidget(1, self.picker, 9)
+        self.follow(self.new_job())
+
+    def new_job(self) -> ImportJob:
+        return ImportJob(self._file, self.reading, self.job)
+
+    def lists_of(self, seen: Preview) -> dict[str, list[str]]:
+        columns = [name for name in ReadOptions.model_fields if name.endswith("_column")]
+        offered = {column: list(filter(None, dict.fromkeys(seen.header))) for column in columns}
+        return offered | {"sheet": seen.sheets, "record": seen.records}
+
+    def fill_form(self, offered: dict[str, list[str]]) -> None:
+        add_reading_rows(
+            self.form, ReadOptions, "", lambda n: self.reading.get(n), self._set, offered
+        )
 
     def show_job(self, busy: bool) -> None:
         super().show_job(busy)
-        self.form.setEnabled(True)  # Disabling it would take the cursor from the next field.
-        job = self.job
-        self.use_button.setEnabled(bool(job and not busy and not job.failed))
-        if busy or not job:
-            return
-        self.notes.setPlainText("\n".join(f"• {note}" for note in job.notes))
-        for plot, title in zip(self.plots, job.curves or ("", ""), strict=True):
-            plot.show_curves([job.curves[title]] if title else [])
-            plot.setTitle(
-                f"{title} by hour" if title else None, color=theme.current().muted, size="9pt"
-            )
-        if job.preview:
-            self._show_table(job.preview)
-        self._offer(job.preview)
+        if self.job and not busy:
+            self.picker.show_log(self.job.whole, self.job.kept, self.job.full)
 
-    def _show_table(self, seen: Preview) -> None:
-        roles = {name: quantity for quantity, name in seen.chosen.items()}
-        # The columns in use come first: in a wide export they would be out of sight.
-        order = sorted(range(len(seen.header)), key=lambda at: seen.header[at] not in roles)
-        del order[_SHOWN_COLUMNS:]
-        self.table.clear()
-        self.table.setColumnCount(len(order))
-        self.table.setRowCount(len(seen.rows))
-        for column, at in enumerate(order):
-            name = seen.header[at]
-            title = f"{name}\n→ {roles[name].replace('_', ' ')}" if name in roles else name
-            self.table.setHorizontalHeaderItem(column, QTableWidgetItem(title))
-            for row, cells in enumerate(seen.rows):
-                cell = QTableWidgetItem(cells[at] if at < len(cells) else "")
-                if name in roles:
-                    cell.setBackground(theme.faded(theme.current().accent, 0.12))
-                self.table.setItem(row, column, cell)
-        self.table.resizeColumnsToContents()
+    def offers(self) -> list[tuple[str, str, str]]:
+        """A capacity is never assumed: a wrong one would give a wrong reference, unnoticed."""
+        if "reference_capacity" in self.reading or not self.reading.keys() & ANCHORS:
+            return []
+        known = {"the deepest discharge from there": self.job and self.job.deepest}
+        with suppress(FracellError):
+            known["as the diagram's cell"] = capacity_of(self.shell.document.diagram)
+        return [
+            ("reference_capacity", f"{value:.4g}", f"{value:.4g} Ah, {origin}")
+            for origin, value in known.items()
+            if value
+        ]
 
-    def _offer(self, seen: Preview | None) -> None:
-        """A form whose lists hold this file's own columns and sheets."""
-        offered = dict(self._offered or {})
-        if seen:
-            columns = [name for name in ReadOptions.model_fields if name.endswith("_column")]
-            offered = {column: list(filter(None, dict.fromkeys(seen.header))) for column in columns}
-            offered |= {"sheet": seen.sheets, "record": seen.records}
-        if offered == self._offered:
-            return
-        self._offered, self.form.retired, self.form = offered, True, Form()
-        self._inputs = []
-        add_model_rows(self.form, ReadOptions, "", self.reading.get, self._set, offered)
-        self.form.finish()
-        self._area.setWidget(self.form)
+    def _keep(self, start: float | None, stop: float | None) -> None:
+        self.change(steps=None, start=start, stop=stop)
 
     def _set(self, name: str, value: Any) -> None:
-        self.reading.pop(name, None)
-        if value is not None:
-            self.reading[name] = value
-        self.follow(ImportJob(self._file, self.reading))
+        # A reference has one anchor, so a new one takes the place of the last.
+        others = dict.fromkeys(ANCHORS) if name in ANCHORS and value is not None else {}
+        self.change(**others | {name: value})
 
-    def _apply(self) -> None:
-        self.use_button.setFocus()  # Commits what is being typed, which reads the file again.
-        if self.use_button.isEnabled():
-            with self.shell.reporting():
-                self._use(dict(self.reading))
-                self.accept()
+
+def add_import_button(study: StudyDialog[Any], key: str) -> QPushButton:
+    """It opens the first log of that row, and what is chosen there becomes the study's reading."""
+
+    def use(reading: dict[str, Any]) -> None:
+        study.reading.clear()
+        study.reading.update(reading)
+        study.form.refresh()
+        for name in reading:
+            study.form.unfold(f"reading.{name}")
+
+    def show() -> None:
+        button.setFocus()  # Commits what is being typed.
+        if not (files := split_files(study.values.get(key) or "")):
+            study.error.show_error("Choose a log first.")
+            return
+        reading = {name: value for name, value in study.reading.items() if value is not None}
+        study.open_above(ImportDialog(study.shell, files[0], reading, use))
+
+    button = QPushButton("See the log, and pick rows…", autoDefault=False)
+    button.setToolTip("Of several logs it shows the first. Its options apply to all.")
+    button.clicked.connect(show)
+    study.form.across(button)
+    return button

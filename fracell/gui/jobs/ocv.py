@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from fracell.blocks.replay import open_log
+from fracell.gui.jobs.importing import add_import_button
 from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.panels.tables.plot import LegendPlot
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number
+from fracell.library.starts import check_start
 from fracell.studies.ocv import MeasuredOcv, apply_ocv, measure_ocv
 from fracell.studies.ocv.curves import METHODS, REST_SECONDS
 
@@ -30,12 +32,15 @@ class OcvJob(Job):
         self.found: MeasuredOcv | None = None
 
     def work(self) -> None:
+        check_start(soc0=self._values["soc0"], capacity=self._values["capacity"])
         log = open_log(self._values.pop("log"), self._values.pop("reading"))
         found = self.found = measure_ocv(log, **self._values)
         self.summary, self.status = found.describe(), "\n".join(found.warnings + found.notes)
 
 
 class OcvDialog(StudyDialog[OcvJob]):
+    of_diagram = False
+
     def __init__(self, shell: Shell) -> None:
         super().__init__(shell, "OCV from a test", _INTRODUCTION)
         self.values |= {"soc0": 1.0, "method": METHODS[0], "rest": REST_SECONDS}
@@ -43,6 +48,7 @@ class OcvDialog(StudyDialog[OcvJob]):
         self.outcome.insertWidget(0, self.plot, 1)
         self.summary.setMaximumHeight(7 * self.fontMetrics().lineSpacing())
         self.file_row("log", "Log", "The test's file.")
+        add_import_button(self, "log")
         self.text_row("capacity", "Capacity (Ah)", "The charge between SOC 1 and 0.", number)
         self.text_row("soc0", "SOC at the start", "At the first row kept, from 0 to 1.", number)
         about = "From slow sweeps or from rests. Auto tells them apart."

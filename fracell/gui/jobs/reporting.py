@@ -48,7 +48,7 @@ class ReportDialog(StudyDialog[ReportJob]):
 
     def __init__(self, shell: Shell, title: str, introduction: str) -> None:
         super().__init__(shell, title, introduction)
-        self.resize(self.screen().availableSize().boundedTo(QSize(1280, 680)))
+        self.fit_screen(QSize(1280, 680))
         self._tables: list[list[list[str]]] = []
         self.titles, self.table = QComboBox(), QTableWidget()
         self.titles.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContentsOnFirstShow)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fracell.graph.document.diagram import Cell, Diagram
+from fracell.gui.jobs.importing import add_import_button
 from fracell.gui.jobs.study import Job, StudyDialog
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import number, optional_number
@@ -29,9 +30,12 @@ class SensitivityJob(Job):
 class SensitivityDialog(StudyDialog[SensitivityJob]):
     def __init__(self, shell: Shell, model: Diagram) -> None:
         super().__init__(shell, "Sensitivity", _INTRODUCTION)
-        self.values |= {"cell": Cell(model=model), "soc0": 1.0}
+        self.values |= {"soc0": 1.0}
         row = self.text_row
         self.file_row("log", "Log", "A file, or sample:fit for the simulated sample.")
+        add_import_button(self, "log")
         row("soc0", "SOC at the start", "At the first row kept, from 0 to 1.", number)
         row("temperature", "Temperature (°C)", "Empty: the log's own.", optional_number)
-        self.start_button = self.finish_form("Analyse", _NEEDED, SensitivityJob)
+        self.start_button = self.finish_form(
+            "Analyse", _NEEDED, lambda values: SensitivityJob(values | {"cell": Cell(model=model)})
+        )

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PySide6.QtWidgets import QHBoxLayout
 
 from fracell.errors import FracellError
 from fracell.graph.contract.parameters import Fields
-from fracell.gui.jobs.importing import ImportDialog, ImportJob
-from fracell.gui.panels.form import Form
-from fracell.gui.panels.rows import add_model_rows
+from fracell.gui.jobs.previewing import PreviewDialog, PreviewJob
+from fracell.gui.jobs.reading import add_reading_rows
+from fracell.gui.panels.tables.plot import Curve, CurvePlot
 from fracell.gui.shell import Shell
 from fracell.logs.options import SpectrumOptions
 from fracell.logs.preview import Preview
@@ -30,10 +31,11 @@ def spectrum_options(reading: Mapping[str, Any]) -> SpectrumOptions:
         raise FracellError(str(error)) from None
 
 
-class SpectrumJob(ImportJob):
+class SpectrumJob(PreviewJob):
     def __init__(self, file: str, reading: Mapping[str, Any]) -> None:
         super().__init__(file, reading)
         self.status = "Reading the spectrum…"
+        self.curves: list[Curve] = []
 
     def work(self) -> None:
         path, options = Path(self._file), spectrum_options(self._reading)
@@ -43,11 +45,10 @@ class SpectrumJob(ImportJob):
         hertz, z = spectrum.frequency, 1000 * spectrum.z
         self.status = f"{len(z):,} points from {hertz[0]:.4g} Hz to {hertz[-1]:.4g} Hz."
         self.notes = spectrum.notes
-        curves = ("", z.real, -z.imag), ("", np.log10(hertz), np.abs(z))
-        self.curves = dict(zip(_PLOTS, curves, strict=True))
+        self.curves = [("", z.real, -z.imag), ("", np.log10(hertz), np.abs(z))]
 
 
-class SpectrumDialog(ImportDialog):
+class SpectrumDialog(PreviewDialog[SpectrumJob]):
     def __init__(
         self,
         shell: Shell,
@@ -57,32 +58,32 @@ class SpectrumDialog(ImportDialog):
     ) -> None:
         super().__init__(shell, file, reading, use)
         self.use_button.setText("Use this spectrum")
+        self.plots, plots = [CurvePlot(marked=False) for _ in _PLOTS], QHBoxLayout()
         for plot in self.plots:
             plot.dots = True
+            plot.setFixedHeight(220)
+            plots.addWidget(plot)
+        self.outcome.insertLayout(1, plots)
+        self.follow(self.new_job())
 
-    def follow(self, job: ImportJob) -> None:
-        super().follow(SpectrumJob(self._file, self.reading))
+    def new_job(self) -> SpectrumJob:
+        return SpectrumJob(self._file, self.reading)
 
     def show_job(self, busy: bool) -> None:
         super().show_job(busy)
-        if not busy and self.job and self.job.curves:
-            for plot, (title, across) in zip(self.plots, _PLOTS.items(), strict=True):
-                plot.setTitle(None)
-                plot.show_curves(plot.curves, across, title)
+        if self.job and not busy:
+            for at, (title, across) in enumerate(_PLOTS.items()):
+                self.plots[at].show_curves(self.job.curves[at : at + 1], across, title)
 
-    def _offer(self, seen: Preview | None) -> None:
-        """A form whose lists hold this file's own columns, sheets and sweeps."""
-        offered = dict(self._offered or {"sweep": []})
-        if seen:
-            names = list(filter(None, dict.fromkeys(seen.header)))
-            offered = {name: names for name in SpectrumOptions.model_fields if "_column" in name}
-            sweeps = [f"{at}: {text}" for at, text in enumerate(seen.records[:_MOST_SWEEPS], 1)]
-            is_open = len(sweeps) > 1 or "sweep" in self.reading
-            offered |= {"sheet": seen.sheets, "sweep": sweeps if is_open else []}
-        if offered == self._offered:
-            return
-        self._offered, self.form.retired, self.form = offered, True, Form()
-        self._inputs = []
+    def lists_of(self, seen: Preview) -> dict[str, list[str]]:
+        names = list(filter(None, dict.fromkeys(seen.header)))
+        offered = {name: names for name in SpectrumOptions.model_fields if "_column" in name}
+        sweeps = [f"{at}: {text}" for at, text in enumerate(seen.records[:_MOST_SWEEPS], 1)]
+        is_open = len(sweeps) > 1 or "sweep" in self.reading
+        return offered | {"sheet": seen.sheets, "sweep": sweeps if is_open else []}
+
+    def fill_form(self, offered: dict[str, list[str]]) -> None:
+        offered = {"sweep": []} | offered
 
         def read(name: str) -> Any:
             value = self.reading.get(name)
@@ -94,9 +95,6 @@ class SpectrumDialog(ImportDialog):
             is_sweep = name == "sweep" and value
             if name == "sheet":  # Its sweeps are counted anew.
                 self.reading.pop("sweep", None)
-                self.form.refresh()
-            self._set(name, offered[name].index(value) + 1 if is_sweep else value)
+            self.change(**{name: offered[name].index(value) + 1 if is_sweep else value})
 
-        add_model_rows(self.form, SpectrumOptions, "", read, write, offered)
-        self.form.finish()
-        self._area.setWidget(self.form)
+        add_reading_rows(self.form, SpectrumOptions, "", read, write, offered)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -24,9 +25,11 @@ from PySide6.QtWidgets import (
 
 from fracell.blocks.replay import Replay
 from fracell.errors import FracellError, describe
+from fracell.gui.jobs.errors import ErrorPanel, in_words_of
+from fracell.gui.jobs.keeping import Kept, kept_by
+from fracell.gui.jobs.reading import add_reading_rows
 from fracell.gui.panels.form import Form, tool_button
-from fracell.gui.panels.rows import add_model_rows
-from fracell.gui.shell import Shell
+from fracell.gui.shell import Shell, commit_typing, room_on
 from fracell.gui.widgets import breakable, label
 from fracell.jit import on_compile
 from fracell.logs.options import ReadOptions
@@ -74,10 +77,17 @@ Kind = TypeVar("Kind", bound=Job)
 
 
 class StudyDialog(QDialog, Generic[Kind]):
-    """The form shows once `finish_form` has been called."""
+    """The form shows once `finish_form` has been called.
+
+    What was typed into it, and its result, are there again in the next dialog of its kind.
+    """
 
     form_share = 4
     """The form's width, where the outcome's is 5."""
+    of_diagram = True
+    """Whether its result is of the diagram: it is then kept for one tab, until that changes."""
+    goes_on = False
+    """Whether its job runs on when it is closed."""
 
     def __init__(self, shell: Shell, title: str, introduction: str) -> None:
         super().__init__(shell)
@@ -86,11 +96,14 @@ class StudyDialog(QDialog, Generic[Kind]):
         self.values: dict[str, Any] = {}
         self.reading: dict[str, Any] = {}
         self._file_keys: list[str] = []
+        self._defaults: dict[str, Any] | None = None
+        self._kept = kept_by(shell.document.tab if self.of_diagram else shell)
+        self._subject = shell.document.diagram if self.of_diagram else None
         self.setWindowTitle(title)
-        self.resize(self.screen().availableSize().boundedTo(QSize(880, 640)))
+        self.fit_screen(QSize(920, 640))
         self.form = Form()
         self.status = label(introduction, wrap=True)
-        self.error = label("", "error", wrap=True)
+        self.error = ErrorPanel(lambda: self.form)
         self.summary = QTreeWidget(columnCount=2)
         self.summary.setHeaderHidden(True)
         self.summary.setRootIsDecorated(False)
@@ -111,8 +124,38 @@ class StudyDialog(QDialog, Generic[Kind]):
         column.addLayout(self._foot)
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._refresh)
-        self.finished.connect(self.cancel)
         self.finished.connect(self.deleteLater)
+
+    def fit_screen(self, size: QSize) -> None:
+        self.resize(room_on(self.screen()).boundedTo(size))
+
+    def open_above(self, dialog: QDialog) -> None:
+        # This dialog blocks the editor's window and its other children.
+        dialog.setParent(self, dialog.windowFlags())
+        dialog.open()
+
+    def done(self, result: int) -> None:
+        commit_typing(self)
+        if not self.goes_on:
+            self.cancel()
+        if self._defaults is not None:
+            job = None if self.job and self.job.cancelled else self.job
+            self._kept[type(self)] = Kept(self._defaults, self._state(), job, self._subject)
+        super().done(result)
+
+    def _state(self) -> dict[str, Any]:
+        return deepcopy(self.values | {"reading": self.reading})
+
+    def _recall(self) -> Kind | None:
+        """Put back what was typed last time. Returns the job, if its result still holds."""
+        self._defaults = self._state()
+        if not (kept := self._kept.get(type(self))):
+            return None
+        typed = kept.typed(self._defaults)
+        self.reading = typed.pop("reading", self.reading)
+        self.values |= typed
+        job: Kind | None = kept.job
+        return job if kept.subject is self._subject else None
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         # Enter ends a field, and must not start a study on a half-filled form.
@@ -157,7 +200,7 @@ class StudyDialog(QDialog, Generic[Kind]):
         reads_log: bool = True,
     ) -> QPushButton:
         """Add the reading options and the button that starts a job from the values."""
-        form, button = self.form, QPushButton(verb)
+        form, button, job = self.form, QPushButton(verb), self._recall()
 
         def start() -> None:
             button.setFocus()  # Commits what is being typed.
@@ -174,14 +217,12 @@ class StudyDialog(QDialog, Generic[Kind]):
                 reading = {"reading": Replay.reading.parse(self.reading)} if reads_log else {}
                 job = make_job(self.values | reading)
             except (FracellError, ValueError) as error:
-                self.error.setText(str(error))
-                self.error.show()
+                self.error.show_error(str(error))
                 return
             self.follow(job)
 
         if reads_log:
-            form.section("Reading the log")
-            add_model_rows(
+            add_reading_rows(
                 form, ReadOptions, "reading.", self.reading.get, self.reading.__setitem__
             )
         form.finish()
@@ -189,19 +230,29 @@ class StudyDialog(QDialog, Generic[Kind]):
         button.clicked.connect(start)
         self._foot.insertWidget(0, button)
         self._inputs.append(button)
-        self._refresh()
+        self.error.taken.connect(start)
+        self._watch(job)
         return button
 
     def show_form(self) -> QScrollArea:
         area = QScrollArea(widgetResizable=True)
         area.setWidget(self.form)
-        area.setMinimumWidth(290)
+        area.setMinimumWidth(310)
         self._halves.insertWidget(0, area, self.form_share)
         return area
 
     def follow(self, job: Kind) -> None:
+        """Start it, unless it has been started."""
+        if job.ident is None:
+            job.start()
+        self._watch(job)
+
+    def offers(self) -> list[tuple[str, str, str]]:
+        """For the error at hand, values besides those that it suggests: see `show_error`."""
+        return []
+
+    def _watch(self, job: Kind | None) -> None:
         self.job = job
-        job.start()
         self._timer.start()
         self._refresh()
 
@@ -218,8 +269,10 @@ class StudyDialog(QDialog, Generic[Kind]):
         for widget in self._inputs:
             widget.setEnabled(not busy)
         self._progress.setVisible(busy)
-        self.error.setText(breakable(job.status) if job and job.failed else "")
-        self.error.setVisible(bool(self.error.text()))
+        if job and job.failed and not busy:
+            self.error.show_error(job.status, self.offers())
+        else:
+            self.error.show_error("")
         self.summary.clear()
         for name, text in job.summary.items() if job and not busy else ():
             QTreeWidgetItem(self.summary, [name, text])
@@ -228,4 +281,4 @@ class StudyDialog(QDialog, Generic[Kind]):
         if job:
             self._progress.setValue(round(100 * job.fraction))
             status = "Cancelling…" if busy and job.cancelled else job.status
-            self.status.setText("" if job.failed else breakable(status))
+            self.status.setText("" if job.failed else breakable(in_words_of(self.form, status)))

@@ -14,8 +14,9 @@ from PySide6.QtWidgets import (
 
 from fracell.gui.exporting import export
 from fracell.gui.jobs.reporting import fill_table
+from fracell.gui.messages import translate
 from fracell.gui.panels.tables.plot import LegendPlot
-from fracell.gui.shell import Shell
+from fracell.gui.shell import Shell, room_on
 from fracell.gui.widgets import breakable, label
 from fracell.studies.reports import Report, Section
 
@@ -26,7 +27,7 @@ class ReportViewer(QDialog):
     def __init__(self, shell: Shell, report: Report, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle(report.title)
-        self.resize(self.screen().availableSize().boundedTo(QSize(1180, 720)))
+        self.resize(room_on(self.screen()).boundedTo(QSize(1180, 720)))
         self._sections = [*report.sections, Section("Notes", "\n\n".join(report.notes))]
         self.titles, self.page = QListWidget(), QScrollArea(widgetResizable=True)
         self.titles.setFixedWidth(250)
@@ -51,7 +52,7 @@ class ReportViewer(QDialog):
         section, page = self._sections[index], QWidget()
         column = QVBoxLayout(page)
         if section.text:
-            column.addWidget(label(breakable(section.text), wrap=True))
+            column.addWidget(label(breakable(translate(section.text).text), wrap=True))
         if section.table:
             column.addWidget(table := QTableWidget(), 2)
             fill_table(table, section.table)
