@@ -61,9 +61,10 @@ class GaussianFilter(Filter):
         n = len(context.config.model.states)
         self.attach(context, beliefs * (2 * n + 1), 2 * n + 1)
         program = self.plant.program
-        for state, row in zip(program.plan.states, program.drift_rows, strict=True):
+        for at, state in enumerate(program.plan.states):
             if state.field == "voltage" and state.item.path.startswith(f"{self.steady}."):
-                program.signals[row] = 0.0
+                # Not a 0 in the parameter's own row, which a change during the run would undo.
+                program.drift_rows[at] = program.zero_row
         process = covariance_from(self.process_covariance, n)
         self.bank = Gaussians(
             self.plant, self.starting_covariance(), process,

@@ -197,6 +197,7 @@ class Program(Machine):
             else:
                 drift_rows += memory.constant(info.item.config.values[info.field].estimate.drift)
         self.drift_rows = np.array(drift_rows, np.int64)
+        self.zero_row = memory.constant(0.0)[0]
         self.signals = self.zeros(memory.size, self.lanes)
         self.signals[list(memory.constants)] = np.c_[list(memory.constants.values())]
         self.next_states = np.zeros((memory.advanced, self.lanes))
