@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
 _PARSER = MarkdownIt("commonmark", {"html": False}).enable("table")
-_TABLE = '<table border="1" cellspacing="0" cellpadding="5">'
+_TABLE = '<table cellspacing="0" cellpadding="5">'
 # Qt pads only the cells of tables, so a block of code is put in one.
 _CODE = '<table class="code" width="100%" cellpadding="8"><tr><td><pre>{}</pre></td></tr></table>'
 

@@ -24,9 +24,8 @@ def _style() -> str:
         p, li {{ line-height: 125%; }}
         code, pre {{ font-family: '{fixed}', monospace; background-color: {colours.window}; }}
         pre {{ white-space: pre-wrap; margin: 0; }}
-        table {{ border-collapse: collapse; border-color: {colours.border};
-                 margin-top: 8px; margin-bottom: 8px; }}
-        td, th {{ border-color: {colours.border}; }}
+        table {{ border-collapse: collapse; margin-top: 8px; margin-bottom: 12px; }}
+        thead th, tbody td {{ border-bottom: 1px solid {colours.border}; }}
         th {{ background-color: {colours.window}; text-align: left; }}
         table.code {{ background-color: {colours.window}; }}
     """

@@ -6,7 +6,7 @@ from fracell.gui.help.manual import ALL_BLOCKS, Address, Manual
 from fracell.gui.help.markup import sections
 
 _MOST_HITS = 60
-_BEFORE, _AFTER = 20, 90
+_BEFORE, _AFTER = 8, 120
 
 
 class Hit(NamedTuple):
@@ -25,7 +25,7 @@ class Index:
             for number, (anchor, heading, text) in enumerate(sections(manual.markdown(page))):
                 address = Address(page, anchor if number else "")
                 self._sections.append(
-                    Hit(address, f"{title}: {heading}" if number else title, text)
+                    Hit(address, f"{heading} · {title}" if number else title, text)
                 )
 
     def find(self, query: str) -> list[Hit]:
@@ -37,6 +37,6 @@ class Index:
                 score = sum(10 * (word in head) + min(body.count(word), 5) for word in words)
                 score += 8 * (" ".join(words) in f"{head} {body}")
                 score += 20 * (address.page.rpartition("/")[2] == "_".join(words))
-                at = max(body.find(words[0]) - _BEFORE, 0)
+                at = body.rfind(" ", 0, max(body.find(words[0]) - _BEFORE, 0)) + 1
                 scored.append((score, Hit(address, title, "…" * (at > 0) + text[at : at + _AFTER])))
         return [hit for _, hit in sorted(scored, key=lambda pair: -pair[0])[:_MOST_HITS]]

@@ -1,15 +1,26 @@
 """The help window: contents, search, and the pages that were visited."""
 
 from functools import cached_property
+from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, QSize, Qt, QUrl
-from PySide6.QtGui import QGuiApplication, QKeySequence, QMouseEvent, QShortcut
+from PySide6.QtGui import (
+    QColor,
+    QFont,
+    QGuiApplication,
+    QKeySequence,
+    QMouseEvent,
+    QPainter,
+    QShortcut,
+)
 from PySide6.QtWidgets import (
     QHBoxLayout,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
     QSplitter,
+    QStyle,
+    QStyledItemDelegate,
     QToolButton,
     QTreeWidget,
     QTreeWidgetItem,
@@ -17,6 +28,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from fracell.gui import theme
 from fracell.gui.help.manual import BLOCKS, Address, Manual, follow
 from fracell.gui.help.page import PageView
 from fracell.gui.help.search import Hit, Index
@@ -24,6 +36,32 @@ from fracell.gui.widgets import label, tooltip
 
 _PAGE = Qt.ItemDataRole.UserRole
 _KEY = QKeySequence.StandardKey
+
+
+class _HitDelegate(QStyledItemDelegate):
+    """A heading in bold, over a line of its text."""
+
+    def sizeHint(self, option: Any, index: Any) -> QSize:
+        return QSize(0, 2 * option.fontMetrics.height() + 10)
+
+    def paint(self, painter: QPainter, option: Any, index: Any) -> None:
+        colours, row = theme.current(), option.rect.adjusted(6, 5, -4, 0)
+        painter.save()
+        if option.state & QStyle.StateFlag.State_Selected:
+            painter.fillRect(option.rect, theme.faded(colours.accent, 0.2))
+        for text, colour in zip(
+            index.data().split("\n"), (colours.text, colours.muted), strict=False
+        ):
+            font = QFont(option.font)
+            font.setBold(colour == colours.text)
+            painter.setFont(font)
+            painter.setPen(QColor(colour))
+            metrics = painter.fontMetrics()
+            painter.drawText(
+                row, metrics.elidedText(text, Qt.TextElideMode.ElideRight, row.width())
+            )
+            row.translate(0, metrics.height())
+        painter.restore()
 
 
 class HelpWindow(QWidget):
@@ -103,7 +141,7 @@ class HelpWindow(QWidget):
         self.contents.setHeaderHidden(True)
         self.contents.setIndentation(12)
         self.results.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.results.setSpacing(3)
+        self.results.setItemDelegate(_HitDelegate(self))
         self.results.hide()
         column = QVBoxLayout(side)
         column.setContentsMargins(8, 8, 4, 8)
@@ -176,7 +214,7 @@ class HelpWindow(QWidget):
         self.results.clear()
         self.hits = self._index.find(query) if is_searching else []
         for hit in self.hits:
-            row = QListWidgetItem(f"{hit.title}\n    {hit.text}", self.results)
+            row = QListWidgetItem(f"{hit.title}\n{hit.text}", self.results)
             row.setToolTip(tooltip(hit.title, hit.text))
         self.results.setVisible(is_searching)
         self.contents.setVisible(not is_searching)

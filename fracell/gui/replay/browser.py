@@ -39,7 +39,7 @@ class RunBrowser(QWidget):
         self.rows: dict[Run, QTreeWidgetItem] = {}
         self._ticked: dict[str, Run] | None = None
         """None until the user chooses: the two latest runs are compared."""
-        self.list = QTreeWidget(rootIsDecorated=False, uniformRowHeights=True)
+        self.list = QTreeWidget()
         self.comparison = Comparison()
         self.buttons: dict[str, QPushButton] = {}
         self._usage = label("", "muted")
@@ -50,7 +50,7 @@ class RunBrowser(QWidget):
         self._kept.removed.connect(self._let_go)
         player.baseline_changed.connect(self._refresh)
         self.list.itemChanged.connect(self._take_edit)
-        self.list.itemDoubleClicked.connect(lambda _, column: column >= NUMBER and self._rename())
+        self.list.itemDoubleClicked.connect(lambda _, at: self._rename() if at >= NUMBER else None)
         self.list.itemSelectionChanged.connect(self._enable)
         for scope in (self.comparison.overlay, self.comparison.difference):
             shell.theme_changed.connect(scope.recolour)
@@ -65,6 +65,7 @@ class RunBrowser(QWidget):
         self.activateWindow()
 
     def _build(self) -> None:
+        self.list.setRootIsDecorated(False)
         self.list.setHeaderLabels(_HEADS)
         self.list.headerItem().setToolTip(PALE, "Draw it in pale lines in this tab's scopes.")
         self.list.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)

@@ -60,8 +60,8 @@ class ErrorScope(Scope):
             if line.isVisible() and time is not None:
                 reach = np.abs(values[time >= start]).max(initial=reach)
         for name, band in self.bands.items():
-            edge = self._series[name].band(start, end, 100)[2] if band.isVisible() else []
-            if len(edge):
+            edge = self._series[name].band(start, end, 100)[2]
+            if band.isVisible() and len(edge):
                 reach = max(reach, 1.1 * np.percentile(edge, 90))
         self._extent.setData([start, start], [-reach, reach])
 

@@ -38,6 +38,8 @@ class _TabState:
     log_replaces: list[str] = field(default_factory=list)
     seen: Plan | None = None
     """The plan before the next edit."""
+    opened: Plan | None = None
+    last_started: Plan | None = None
 
 
 class Player(QObject):
@@ -165,11 +167,14 @@ class Player(QObject):
         """What was recorded stays."""
         if self._live:
             self._end(self._live)
+            self._trim()
 
     def restart(self) -> None:
         self._document.plan.require_valid()
-        self.stop()
+        if self._live:
+            self._end(self._live)
         self.run()
+        self._trim()
 
     def close(self) -> None:
         """End every thread."""
@@ -223,9 +228,11 @@ class Player(QObject):
         if here.run:
             here.run.drop_recalls()
         worker = Worker(tab.diagram, self.log, self._speed, paused)
-        earlier = next((run for run in reversed(self.kept.runs) if run.tab is tab), None)
+        earlier = here.last_started
+        if not earlier and here.opened and not is_rewired(here.opened, tab.plan):
+            earlier = here.opened
         run = here.run = Run(next(self._numbers), tab, worker, earlier)
-        here.seen = tab.plan
+        here.seen = here.last_started = tab.plan
         self.kept.add(run)
         self.cleared.emit()
         self._judge()
@@ -246,12 +253,14 @@ class Player(QObject):
         self.kept.changed.emit()
 
     def _trim(self) -> None:
-        baselines = [state.baseline for state in self._tabs.values()]
+        baselines = [state.baseline for state in self._tabs.values() if state.baseline]
         self.kept.trim([*self._latest_runs(), *baselines])
 
     def _show_tab(self) -> None:
         run = self.current
         self._here.seen = self._document.plan
+        self.stale = ""
+        self._here.opened = self._here.opened or self._document.plan
         self.cleared.emit()
         if run and run.samples:
             self.started.emit(run.notes)
@@ -267,6 +276,7 @@ class Player(QObject):
             run.drop_recalls()
             if run.is_live:
                 self._end(run)
+                self._trim()
 
     def _forget_run(self, run: Run) -> None:
         was_current = run is self.current
@@ -300,10 +310,10 @@ class Player(QObject):
 
     def _judge(self) -> None:
         run, now, stale = self.current, self._document.plan, ""
-        if run and run.pending:
-            return
         if run and (run.is_live or run.recording.count) and is_outdated(run.plan, now):
             stale = listed([edit.subject for edit in edits(run.plan, now)]) or "the diagram"
+            if run.pending:  # The run may yet take the edit up.
+                return
         if stale != self.stale:
             self.stale = stale
             self.staleness_changed.emit()
@@ -358,7 +368,6 @@ class Player(QObject):
             run.samples, run.notes = event.content
             if run is self.current:
                 self.started.emit(run.notes)
-            self._trim()
         elif event.kind == "edited":
             run.pending -= 1
             if event.content:

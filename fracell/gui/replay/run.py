@@ -17,7 +17,7 @@ from fracell.gui.replay.worker import Event, Worker
 
 
 class Run:
-    def __init__(self, number: int, tab: Tab, worker: Worker, earlier: "Run | None") -> None:
+    def __init__(self, number: int, tab: Tab, worker: Worker, earlier: Plan | None) -> None:
         """Its name tells what changed since `earlier`."""
         self.number, self.tab, self.worker = number, tab, worker
         self.recording = Recording()
@@ -41,11 +41,11 @@ class Run:
         self.logs = _logs(self.plan, worker.log)
         self._origin = [title, *_cells(self.plan), self.logs]
         self._since = ""
-        if earlier and is_outdated(earlier._first, self.plan):
+        if earlier and is_outdated(earlier, self.plan):
             # Another cell or log shows in the name as it is.
-            told = [CELL] * (_cells(self.plan) != _cells(earlier._first))
-            told += [LOG] * (self.logs != earlier.logs)
-            since = [edit for edit in edits(earlier._first, self.plan) if edit.subject not in told]
+            told = [CELL] * (_cells(self.plan) != _cells(earlier))
+            told += [LOG] * (self.logs != _logs(earlier, worker.log))
+            since = [edit for edit in edits(earlier, self.plan) if edit.subject not in told]
             self._since = listed(list(map(str, since)))
 
     @property
@@ -70,8 +70,12 @@ class Run:
         return max(self.samples - 1, 0) * self.step
 
     def retune(self, sample: int, plan: Plan) -> None:
-        if is_outdated(self.plan, plan):
-            self._live_edits += [(sample, str(edit)) for edit in edits(self.plan, plan)]
+        # Of several edits at one sample, only their sum has an effect.
+        self._retuned = [pair for pair in self._retuned if pair[0] < sample]
+        self._live_edits = [edit for edit in self._live_edits if edit[0] < sample]
+        before = self._retuned[-1][1] if self._retuned else self._first
+        if is_outdated(before, plan):
+            self._live_edits += [(sample, str(edit)) for edit in edits(before, plan)]
         self._retuned.append((sample, plan))
         self.plan = plan
 
