@@ -65,8 +65,8 @@ def variables_button(form: Form, bound: Binding) -> QToolButton:
 def _offers(form: Form, bound: Binding) -> dict[str, Callable[[], Any]]:
     offers: dict[str, Callable[[], Any]] = {}
     document, scope, written, reach = bound.document, bound.scope, bound.written(), bound.reach
-    if reach and reach.variable:
-        offers[f"Go to {reach.variable}"] = partial(form.variable_wanted.emit, reach.variable)
+    if reach and reach.named:
+        offers[f"Go to {reach.named}"] = partial(form.variable_wanted.emit, reach.named)
     for reference in references_in(written):
         name = spelled(reference)
         if len(reference) == 1 and not scope.variable(name):

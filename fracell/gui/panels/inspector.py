@@ -152,8 +152,8 @@ class Inspector(FormHost):
             lambda: MaskEditor(self.window(), document, path).open(),
         )
         form.buttons(button)
-        add_override_rows(form, document, path)
         add_link_rows(form, document, path)
+        add_override_rows(form, document, path)
         form.section("Description", is_open=bool(document.diagram.level(path).description))
         self._add_description(path)
 

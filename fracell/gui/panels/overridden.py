@@ -23,13 +23,16 @@ class Reach:
 
     @property
     def variable(self) -> str:
-        """The path of the variable whose numbers the override hands on, if it only names one."""
+        """The path of the variable whose own numbers the override hands on, or empty."""
+        path = self.named
+        return "" if path and expression_in(self.diagram.get(path)) else path
+
+    @property
+    def named(self) -> str:
+        """The path of the variable that the override only names, or empty."""
         name = (expression_in(self.override.value) or "").strip()
         owner = owner_of(self.diagram, self.subsystem.rpartition(".")[0], (name,))
-        if owner is None:
-            return ""
-        path = through_variables(self.diagram, join(owner, name))
-        return "" if expression_in(self.diagram.get(path)) else path
+        return "" if owner is None else through_variables(self.diagram, join(owner, name))
 
     def held(self) -> Any:
         """The value, if the override or its variable holds it. None if it is computed."""
@@ -56,6 +59,9 @@ class Reach:
             does.append(f"sets it from the variable {self.variable}, which an edit here changes")
         elif self.held() is not None:
             does.append("sets it, and an edit here changes that override")
+        elif self.named:
+            text = expression_in(self.diagram.get(self.named))
+            does.append(f"sets it from the variable {self.named} = {text}")
         elif override.value is not None:
             does.append(f"sets it to {to_text(long_form(override.value).get('value'))}")
         if override.port:

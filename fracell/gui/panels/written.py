@@ -24,7 +24,7 @@ def read_list(text: str) -> list[Any] | str:
     """Commas part values, and semicolons rows. An expression alone may give the whole list."""
     if ";" in text:
         return [read_list(f"[{row}]") for row in text.split(";") if row.strip()]
-    bare = text.strip().strip("[]")
+    bare = text.strip().strip("[] ")
     words = bare.replace(",", " ").split()
     if all(map(_is_number, words)):
         return [number(word) for word in words]

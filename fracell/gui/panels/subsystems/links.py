@@ -28,7 +28,7 @@ def add_cell_row(form: Form, document: Document, path: str) -> None:
 
     def known() -> str:
         cell = record() or CellRecord()
-        return " ".join(filter(None, (cell.name and f"It is {cell.name}.", cell.credit)))
+        return " ".join(filter(None, (cell.name and f"{cell.name}.", cell.credit)))
 
     about = (
         "A fit or a cell file replaces this subsystem, and `cell` means it in expressions. A "

@@ -202,15 +202,16 @@ class _Rows:
         override, done = self._override, self._document.plan.levels[self._path].overridden
         value = long_form(override.value).get("value")
         does = [
-            value is not None and f"= {'a list' if isinstance(value, list) else to_text(value)}",
-            override.port and f"from the input {override.port}",
-            override.output and f"to the output {override.output}",
+            value is not None
+            and f"set to {'a list' if isinstance(value, list) else to_text(value)}",
+            override.port and f"driven by the input {override.port}",
+            override.output and f"shown at the output {override.output}",
             override.estimate and "estimated",
         ]
-        targets = ", ".join(done.targets.get(self._key, ())) if done else ""
-        reach = f"Reaches {targets}." if targets else "Reaches no part of this subsystem."
-        what = ", ".join(each for each in does if isinstance(each, str) and each)
-        return f"{what or 'does nothing yet'}. {'' if self._problems() else reach}"
+        what = ", ".join(each for each in does if isinstance(each, str) and each) or "as drawn"
+        if targets := ", ".join(done.targets.get(self._key, ())) if done else "":
+            return f"{targets}: {what}"
+        return "" if self._problems() else "It reaches no part of this subsystem."
 
     def _problems(self) -> str:
         done = self._document.plan.levels[self._path].overridden

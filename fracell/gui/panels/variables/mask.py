@@ -93,7 +93,9 @@ class MaskEditor(QDialog):
             self._promote()
 
     def _bindings(self) -> Iterator[Binding]:
-        for inner, _ in self._copy.diagram.level(self._path).walk():
+        for inner, node in self._copy.diagram.level(self._path).walk():
+            if node.type in ("inport", "outport"):
+                continue
             found = parameters_of(self._copy, join(self._path, inner))
             yield from (bound for bound in found if bound.setup.takes_expressions)
 
