@@ -9,7 +9,7 @@ from fracell.graph.contract.ports import TRIGGER_PORT
 from fracell.graph.contract.virtual import BusSelector
 from fracell.graph.document.diagram import Diagram, Node, Note, Wire, to_json
 from fracell.graph.planning.flatten import hands_on
-from fracell.graph.planning.items import join
+from fracell.graph.planning.items import Item, join
 from fracell.graph.planning.plan import Plan
 from fracell.gui.canvas.naming import rename_block as rename_block
 from fracell.gui.document import Document, Draft, level_of
@@ -147,15 +147,25 @@ def delete_selection(document: Document) -> None:
 
 def refusal(plan: Plan, scope: str, source: str, target: str) -> str:
     """Why this output cannot feed this input; empty if it can."""
-    (giver, output), (taker, input_) = source.split("."), target.split(".")
-    start, end = plan.items[join(scope, giver)], plan.items[join(scope, taker)]
+    giver, output = source.split(".")
+    return _refusal(plan, plan.items[join(scope, giver)], output, scope, target)
+
+
+def _refusal(plan: Plan, start: Item, output: str, scope: str, target: str) -> str:
+    (taker, input_), source = target.split("."), f"{start.name}.{output}"
+    end = plan.items.get(join(scope, taker))
+    if not (end and input_ in end.inputs):
+        return ""
     gives, takes = start.outputs[output].kind, end.inputs[input_].kind
     if end.kind == "outport" and not scope and gives == "bus":
         return f"{source} is a bus, and a result cannot be one. Add a bus selector."
     wants_bus = input_ in end.node.bus_inputs or end.block is BusSelector
     is_trigger = end.node.triggered and input_ == TRIGGER_PORT
     if hands_on(end) and not (wants_bus or is_trigger):
-        return ""
+        # A subsystem's port takes what the blocks behind it take.
+        wires = end.node.diagram.wires if end.node.diagram else []
+        behind = (wire.target for wire in wires if wire.source == f"{input_}.y")
+        return next(filter(None, (_refusal(plan, start, output, end.path, t) for t in behind)), "")
     origin = plan.resolve((start.path, output))
     if gives == "vector" and (origin is None or plan.items[origin[0]].kind == "inport"):
         return ""  # Nothing arrives there yet, so it may come to carry anything.

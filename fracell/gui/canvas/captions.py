@@ -34,7 +34,7 @@ def captions(item: Item, driven: Mapping[str, str]) -> Iterator[Caption]:
             yield Caption(block.symbol or block.title, "symbol")
         for key, setup in block.setups.items():
             if setup.shown and setup.applies(values) and key not in (*driven, *formulas):
-                text = _value_text(setup, values[key], written.get(key))
+                text = _value_text(setup, values[key], _as_written(item, written.get(key)))
                 yield Caption(f"{key.replace('_', ' ')} {text}", parameter=key)
     for key, port in driven.items():
         yield Caption(f"{key.replace('_', ' ')} ← {port}", parameter=key)
@@ -50,6 +50,13 @@ def _of_mask(item: Item) -> Iterator[Caption]:
         yield Caption(f"{key} {_written_text(value, unit)}", parameter=key)
     if len(written) > _MOST_MASK_VALUES:
         yield Caption(f"and {len(written) - _MOST_MASK_VALUES} more")
+
+
+def _as_written(item: Item, given: Any) -> Any:
+    """An override hands its expression in through a variable that nobody wrote."""
+    text = expression_in(given) or ""
+    variable = item.scope.variable(text) if text.startswith("_override") else None
+    return variable.given if variable else given
 
 
 def _value_text(setup: Setup[Any], value: Any, given: Any) -> str:

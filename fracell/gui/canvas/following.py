@@ -1,5 +1,7 @@
 """After blocks were renamed or regrouped: all that names them follows, and nothing else changes."""
 
+from collections.abc import Collection
+
 from fracell.errors import FracellError
 from fracell.graph.contract.parameters import Text, names_in
 from fracell.graph.contract.ports import MODEL_PORT
@@ -68,11 +70,16 @@ def follow_ports(before: Plan, root: Diagram, moves: Moves) -> Plan:
         if not (now and now.block and now.path in nodes and now.kind == item.kind):
             continue
         for is_output, old, new in ((0, item.inputs, now.inputs), (1, item.outputs, now.outputs)):
-            for was, name in zip(old, new, strict=True) if len(old) == len(new) else ():
-                if was not in new and name not in old:
-                    rename_port(root, item, (now.path, was), name, bool(is_output))
-                    renamed = True
+            for was, name in _renamed(old, new).items():
+                rename_port(root, item, (now.path, was), name, bool(is_output))
+                renamed = True
     return Plan(root) if renamed else after
+
+
+def _renamed(old: Collection[str], new: Collection[str]) -> dict[str, str]:
+    """The ports that have another name in the same place."""
+    pairs = zip(old, new, strict=True) if len(old) == len(new) else ()
+    return {was: name for was, name in pairs if was not in new and name not in old}
 
 
 def rename_port(root: Diagram, item: Item, port: End, new: str, is_output: bool) -> None:
@@ -112,13 +119,20 @@ def check_still_fed(before: Plan, after: Plan, moves: Moves) -> None:
 
 def check_same(before: Plan, after: Plan, moves: Moves) -> None:
     """Tables find their SOC and temperature by nearness, which a move could change unseen."""
+
+    def moved(block: str, output: str) -> End:
+        now = after.items.get(moves.path(block))
+        names = _renamed(before.items[block].outputs, now.outputs) if now else {}
+        return moves.path(block), names.get(output, output)
+
     for path, item in before.items.items():
         now = after.items.get(moves.path(path))
         if not (now and item.block) or path in before.skipped or now.path in after.skipped:
             continue
         implicit = item.parent and not before.items.get(item.parent, item).is_subsystem
+        inputs = _renamed(item.inputs, now.inputs)
         sources = {
-            port: (moves.path(block), output)
+            inputs.get(port, port): moved(block, output)
             for port, (block, output) in item.sources.items()
             if (implicit and not before.items[block].is_hidden) or moves.path(block) in after.items
         }

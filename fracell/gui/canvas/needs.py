@@ -1,5 +1,6 @@
 """The variables and facts that copied blocks read, so that they give the same numbers anywhere."""
 
+import re
 from collections.abc import Container, Iterable
 from contextlib import suppress
 from itertools import count
@@ -70,6 +71,13 @@ def _need(scope: Scope, reference: Reference) -> tuple[Need, list[Reference]]:
     return Need(reference=reference, path=source.path, written=written, numbers=numbers), read
 
 
+def _numbers(scope: Scope, name: str) -> JsonValue:
+    try:
+        return _need(scope, (name,))[0].numbers
+    except ValueError:
+        return None
+
+
 def provide(
     root: Diagram, scope: Scope, part: Diagram, needs: Iterable[Need], is_home: bool
 ) -> str:
@@ -80,6 +88,7 @@ def provide(
     taken = {
         name for each in (root, part) for at in each.levels().values() for name in at.variables
     }
+    earlier = root.variables.keys() - {n for at in part.levels().values() for n in at.variables}
     by_reference = {need.reference: need for need in needs}
     names: dict[Reference, str] = {}
     notes = []
@@ -97,6 +106,10 @@ def provide(
             notes.append(f"{spelled(reference)} has another value in this diagram.")
             return names[reference]
         stem = "_".join(each for each in reference if each.isidentifier())[:100]
+        for other in sorted(earlier) if need.path else ():
+            if re.fullmatch(rf"{stem}_\d+", other) and _numbers(scope, other) == need.numbers:
+                names[reference] = other  # An earlier paste brought it.
+                return other
         name = names[reference] = free_variable(taken, stem)
         taken.add(name)
         root.variables[name] = with_texts(need.written, lambda text: rewritten(text, name_for))

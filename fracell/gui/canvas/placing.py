@@ -1,16 +1,18 @@
 """Keeping blocks and notes apart, and lining them up."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 
+from fracell.graph.document.diagram import Diagram
 from fracell.graph.planning.plan import Plan
 from fracell.gui.canvas.faces import GRID, faces_in, snap
 from fracell.gui.canvas.notes import sheet_of
 from fracell.gui.document import Document, level_of
-from fracell.gui.edits import Movable, Point, place
+from fracell.gui.edits import Movable, Point, blocks_of, place
 
 ALIGNMENTS = {
     "left": (0, 0.0), "centres": (0, 0.5), "right": (0, 1.0),
@@ -68,7 +70,8 @@ def make_room(document: Document, plan: Plan) -> None:
     fixed = np.array([after[key] for key in after.keys() - changed]).reshape(-1, 4)
     moving = np.array([after[key] for key in changed])
     if not all(isinstance(k, str) and level.blocks[k].type in ("goto", "from") for k in changed):
-        moving += _way_out(moving, fixed)  # Tags belong to the ports they serve, not to each other.
+        # They keep together, but for tags, which belong by the ports that they serve.
+        moving += _way_out(np.vstack([moving, *_new_routes(level, before)]), fixed)
     places: dict[Movable, Point] = {}
     for key, box in zip(changed, moving, strict=True):
         box += _way_out(box[None], fixed)
@@ -77,6 +80,12 @@ def make_room(document: Document, plan: Plan) -> None:
         x, y = thing.position or (0, 0)
         places[key] = x + float(box[0]) - after[key][0], y + float(box[1]) - after[key][1]
     place(level, places)
+
+
+def _new_routes(level: Diagram, before: Mapping[Movable, _Bounds]) -> list[NDArray[np.float64]]:
+    """A box for each segment of the routes by hand between blocks that were just added."""
+    wires = (w for w in level.wires if w.route and before.keys().isdisjoint(blocks_of(w)))
+    return [np.sort(pair, axis=0).ravel() for wire in wires for pair in pairwise(wire.route)]
 
 
 def _bounds(plan: Plan, scope: str) -> dict[Movable, _Bounds]:

@@ -55,7 +55,7 @@ def _status(
     state: Literal["", "out", "through", "skipped"] = node.commented or (
         "out" if item.is_off else "skipped" if cause else ""
     )
-    badges, notes = [], [_STATES.get(state, "")]
+    badges, notes = list[str](), [_STATES.get(state, "")]
     if state == "skipped":
         notes.append(f"Skipped, as it feeds no result and cannot run. {cause}")
     if state:

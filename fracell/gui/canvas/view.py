@@ -236,10 +236,11 @@ class CanvasView(Viewport):
         point = self._at(event)
         key, is_left = self._scene.key_at(point), event.button() == Qt.MouseButton.LeftButton
         # The first click's probe may have opened a dock, which moves the wire off the mouse.
-        wire = self._clicked if self._clicked and not self._has_travelled(event) else None
         is_on_port = self._scene.port_at(point)
-        if is_left and isinstance(wire := wire or (None if is_on_port else key), Wire):
-            self.name_requested.emit(wire.source, point)
+        if self._clicked and not self._has_travelled(event):
+            key, is_on_port = self._clicked, None
+        if is_left and isinstance(key, Wire) and not is_on_port:
+            self.name_requested.emit(key.source, point)
         elif not is_left or is_on_port:
             self.mousePressEvent(event)
         elif key is None:
