@@ -95,7 +95,7 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
     soc = Input("", "State of charge.", default=0.5)
     temperature = Input("°C", "Cell temperature.", default=ROOM_TEMPERATURE)
     y = Output()
-    values = Table({"value": [0.0, 1.0], "soc": [0.0, 1.0]}, "", "The table.")
+    values = Table({"value": [0.0, 1.0], "soc": [0.0, 1.0]}, "", "The table.", shown=True)
     stride: int
 
     def setup(self, context: Context) -> None:
