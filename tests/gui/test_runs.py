@@ -7,10 +7,11 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication
 
-from fracell.graph.document.diagram import CellRecord, Diagram, Override
+from fracell.graph.document.diagram import CellRecord, Diagram, Override, Wire
 from fracell.graph.engine.simulation import Simulation
 from fracell.gui.replay import browser as columns
 from fracell.gui.replay.difference import difference
+from fracell.gui.replay.docks import PROBE
 from fracell.gui.replay.player import State
 from fracell.jit import kernels
 
@@ -160,11 +161,14 @@ def test_the_oldest_unnamed_run_makes_room(window, user, monkeypatch):
 def test_a_run_goes_on_behind_another_tab(window, user, qtbot):
     window.files.open(estimator(duration=999))
     player, tab = window.replay.player, window.document.tab
+    window.replay.probe("truth.y")
     step_to(user, 2)
     window.files.open(estimator("Other"))
+    assert PROBE not in window.replay.scopes
     assert (player.state, user.scene.blocks["score"].readouts) == (State.IDLE, {})
     window.document.switch(tab)
     assert (player.state, user.scene.blocks["score"].readouts) == (State.PAUSED, {"u": "50.00 %"})
+    qtbot.waitUntil(lambda: "truth.y" in window.replay.scopes[PROBE].curves)
     run = player.current
     window.replay.speed.setCurrentText("Flat out")
     user.press("Run")
@@ -244,9 +248,11 @@ def test_another_log_or_cell_marks_the_results_until_it_is_undone(window, user, 
     diagram = estimator()
     diagram.add("replay", "log", file=str(tmp_path / "a.csv"))
     diagram.blocks["part"].cell = CellRecord(name="First cell")
+    diagram.wires[-1] = Wire(source="log.soc", target="SOC.reference")
     window.files.open(diagram)
     user.run_to_end()
     assert window.replay.player.current.name == "Mine · First cell · a.csv"
+    assert "reference has no values" in window.replay.scopes["SOC.error"].plot.hint.toPlainText()
 
     def marks():
         notice = window.replay.scopes["SOC"].notice

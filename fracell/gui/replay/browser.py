@@ -66,6 +66,10 @@ class RunBrowser(QWidget):
 
     def _build(self) -> None:
         self.list.setRootIsDecorated(False)
+        # The style's own empty box can hardly be seen in the dark theme.
+        self.list.setStyleSheet(
+            "QTreeView::indicator:unchecked { border: 1px solid palette(placeholder-text); }"
+        )
         self.list.setHeaderLabels(_HEADS)
         self.list.headerItem().setToolTip(PALE, "Draw it in pale lines in this tab's scopes.")
         self.list.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)

@@ -311,7 +311,9 @@ class Player(QObject):
     def _judge(self) -> None:
         run, now, stale = self.current, self._document.plan, ""
         if run and (run.is_live or run.recording.count) and is_outdated(run.plan, now):
-            stale = listed([edit.subject for edit in edits(run.plan, now)]) or "the diagram"
+            subjects = [edit.subject for edit in edits(run.plan, now)]
+            # A new cell or log sets other values with it, which the user did not touch.
+            stale = listed([s for s in subjects if s in (CELL, LOG)] or subjects) or "the diagram"
             if run.pending:  # The run may yet take the edit up.
                 return
         if stale != self.stale:

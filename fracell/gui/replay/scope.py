@@ -91,7 +91,8 @@ class Scope(QWidget):
 
     def refresh(self) -> None:
         """Choose the signals again."""
-        self._revision = -1
+        # A hidden scope draws nothing, and must not hold on to a run that was dropped.
+        self._revision, self._series, self._earlier = -1, {}, {}
         self.draw()
 
     def recolour(self) -> None:
@@ -232,8 +233,6 @@ class Scope(QWidget):
                 # A first guess's wide band would flatten everything after it.
                 box.addItem(self.bands[name], ignoreBounds=True)
             widest = "-0.000000" + " ± 0.00000" * series.banded + series.unit
-            if series.unit == "%":
-                widest = "-00.000" + " ± 0.000" * series.banded + " %"
             entries.append(Entry(name, colour, widest, self._title(name)))
         if self.ghosts:
             entries.append(Entry(GHOST, theme.faded(colours.muted, 0.5), "", self._ghost_title))
