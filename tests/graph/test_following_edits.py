@@ -25,6 +25,13 @@ def test_a_run_follows_all_of_an_edit_or_none_of_it(fixed):
     assert simulation.step()["u"] == 6
 
 
+def test_an_expression_that_is_set_reads_a_variable_that_was_set_before():
+    simulation = Simulation(two_constants())
+    simulation.set("k", 5)
+    simulation.set("a.value", "3 * k")
+    assert simulation.step()["u"] == 15
+
+
 def test_a_steady_state_stays_without_drift_when_its_drift_is_set():
     def soc(change):
         inner = Diagram()

@@ -90,9 +90,11 @@ def _parameter_changes(
     if isinstance(written, str) or node.parameters.get(name) != item.node.parameters.get(name):
         # An expression or an override gave it its form.
         written = written if isinstance(written, dict) and old.is_table else old.to_json()
+    # The program's plan still has the variables as they were when the run began.
+    scope = Plan(diagram).items[block_path].scope if _has_text(value) else item.scope
     try:
         values = _by_lane(program, diagram, path, value)
-        resolved = [item.scope.resolve(merged(written, each)) for each in values]
+        resolved = [scope.resolve(merged(written, each)) for each in values]
         new = [declared.parse(each.given) for each in resolved]
     except ValueError as error:
         raise FracellError(f"{path}: {error}.") from None
@@ -102,6 +104,12 @@ def _parameter_changes(
         return None
     numbers = np.column_stack([each.values for each in new])
     return [(holder, inner, numbers) for holder, inner in _holders(program, path)]
+
+
+def _has_text(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_text, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str)
 
 
 def _variable_changes(
