@@ -5,7 +5,7 @@ from typing import Any
 
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import CELL, Cell, Diagram, Node, expression_in
-from fracell.graph.document.references import spelled
+from fracell.graph.document.references import Reference, rewrite_all, spelled
 from fracell.graph.document.starts import STARTS
 from fracell.graph.planning.items import join
 from fracell.graph.planning.levels import AS_DRAWN, WITH_VALUES, Level
@@ -83,8 +83,9 @@ def apply_cell(diagram: Diagram, cell: Cell, path: str | None = None) -> None:
     new = on_energy(cell) if counts_energy(old.diagram) else cell.model.model_copy(deep=True)
     node.overrides = lifted(old, new) | node.overrides
     set_start(new, soc0=guess)
+    given = _kept_expressions(node, old, new)
     _hand_back_variables(diagram, old, new)
-    node.diagram, node.cell, node.parameters = new, cell.record().model_copy(deep=True), {}
+    node.diagram, node.cell, node.parameters = new, cell.record().model_copy(deep=True), given
     node.link, diagram.step = None, cell.model.step
     _follow(diagram, path, node)
     # A model need not take a temperature, or have an order to identify.
@@ -104,6 +105,18 @@ def _alone(level: Level) -> Diagram:
         return level.diagram
 
 
+def _kept_expressions(node: Node, old: Level, new: Diagram) -> dict[str, Any]:
+    """The block's expressions for those variables of its mask that a fit returns unchanged."""
+    lent = _alone(old).variables
+    kept = {
+        name: given
+        for name, given in node.parameters.items()
+        if expression_in(given) and name in lent and new.variables.get(name) == lent[name]
+    }
+    new.variables |= {name: old.diagram.variables[name] for name in kept}
+    return kept
+
+
 def _hand_back_variables(diagram: Diagram, old: Level, new: Diagram) -> None:
     """A fit returns the variables that it was lent. They go back to where they are shared."""
     try:
@@ -112,10 +125,23 @@ def _hand_back_variables(diagram: Diagram, old: Level, new: Diagram) -> None:
         return
     for name, origin in origins.items():
         seen = old.variable(name)
-        if name in new.variables and seen and seen.path == origin:
+        # One that was lent under another name can go back only if nothing reads that name.
+        is_seen = seen.path == origin if seen else not _is_read(new, name)
+        if name in new.variables and is_seen:
             value = new.variables.pop(name)
             if not _is_derived(diagram, origin):
                 diagram.set(origin, value)
+
+
+def _is_read(diagram: Diagram, name: str) -> bool:
+    read: set[Reference] = set()
+
+    def note(_: str, reference: Reference) -> str:
+        read.add(reference)
+        return spelled(reference)
+
+    rewrite_all(diagram.model_copy(deep=True), note)
+    return (name,) in read
 
 
 def _is_derived(diagram: Diagram, variable: str) -> bool:
