@@ -106,5 +106,9 @@ class Level(Scope):
                 if isinstance(error, InvalidDiagram):
                     cause = "Mend the problems inside it"
                 raise UnknownFact(f"the facts of {self.path} are not known. {cause}") from None
+            except UnknownFact:
+                raise
+            except ValueError as error:  # It is listed where it stands, inside the cell.
+                raise UnknownFact(f"the facts of {self.path} are not known: {error}") from None
             self._facts[name] = Value.of(Setting.parse(found), FACTS[name].unit)
         return self._facts[name]
