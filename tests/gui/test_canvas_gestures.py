@@ -98,6 +98,15 @@ def test_a_route_by_hand_outlasts_edits_until_it_is_reset(line, user):
     assert len(drawn(user, "b2.u")) == 4
 
 
+@pytest.mark.parametrize(("button", "held"), [(LEFT, "ControlModifier"), (RIGHT, "NoModifier")])
+def test_ctrl_or_the_right_button_drags_a_branch(line, user, qtbot, button, held):
+    canvas, held = user.view.viewport(), Qt.KeyboardModifier[held]
+    qtbot.mousePress(canvas, button, held, at(user, 250, 80))
+    qtbot.mouseMove(canvas, user.header("loose"))
+    qtbot.mouseRelease(canvas, button, pos=user.header("loose"))
+    assert ("source.y", "loose.u") in pairs(line)
+
+
 def test_a_route_through_a_block_is_refused(line, user, window):
     user.drag(at(user, 250, 80), at(user, 150, 330))
     assert "through a block" in window.statusBar().currentMessage()
@@ -135,7 +144,11 @@ def test_resizing_wraps_a_formula_and_never_cuts_it(window, user):
 
 def test_a_wire_is_named_and_turned_into_tags_and_back(line, user):
     before = pairs(line)
-    user.double_click(at(user, 250, 80))
+    spot = at(user, 250, 80)
+    user.qtbot.mouseClick(user.view.viewport(), LEFT, pos=spot)
+    user.view.centerOn(0, 900)  # As when the first click's probe opens a dock.
+    user.double_click(spot)
+    user.view.frame()
     user.write("<b>load")
     assert user.scene.labels["source.y"].text == "<b>load"
     assert not any(
@@ -244,6 +257,8 @@ def test_find_reaches_every_kind_of_text_at_any_depth(window, user):
 
 
 def test_what_duplicate_undo_and_redo_change_is_in_view(line, user):
+    whole, seen = user.scene.itemsBoundingRect(), user.view.seen()
+    assert seen.contains(whole) and user.view.transform().m11() > 1
     user.view.zoom(2)
     user.keys("Ctrl+A")
     for keys in ("Ctrl+D", "Ctrl+Z", "Ctrl+Y"):

@@ -75,9 +75,9 @@ def random_edits(document, chance):
     }
 
 
-def test_random_edits_undo_and_redo_exactly(window, user, seed=1):
+def test_random_edits_undo_and_redo_exactly(window, user):
     # A document with no panels, which would be rebuilt at each of 600 steps.
-    document, chance, done = Document(window), random.Random(seed), Counter()
+    document, chance, done = Document(window), random.Random(1), Counter()
     document.finishers.append(place_missing)
     document.make_room = partial(make_room, document)
     user.scene = DiagramScene(document)

@@ -182,7 +182,8 @@ class Commands(QObject):
         shell.toolbar.addSeparator()
 
     def _wires(self) -> list[Wire]:
-        return [wire for wire in self._document.level.wires if wire in self._document.selection]
+        chosen = [key for key in self._document.selection if isinstance(key, Wire)]
+        return sorted(chosen, key=lambda wire: (wire.source, wire.target))
 
     def _routed(self) -> list[Wire]:
         """The routes by hand among the selected wires, and those of the selected blocks."""

@@ -60,7 +60,7 @@ def _of_block(scope: str, level: Diagram, name: str, node: Node) -> Iterator[Hit
         kind = "tag" if key == "tag" else "parameter"
         yield Hit(scope, (name,), kind, join(path, key), _written(given))
     for key, override in node.overrides.items():
-        text = f"{key} {_written(override.model_dump(exclude_defaults=True))}"
+        text = f"{key}: {_written(override.model_dump(exclude_defaults=True))}"
         yield Hit(scope, (name,), "override", f"{path}.", text)
     for port, label in node.labels.items():
         wires = tuple(wire for wire in level.wires if wire.source == f"{name}.{port}")
@@ -70,11 +70,10 @@ def _of_block(scope: str, level: Diagram, name: str, node: Node) -> Iterator[Hit
 def _written(given: Any) -> str:
     """A table's numbers would match any digit, so only its expressions count."""
     if isinstance(given, dict):
-        parts = (
-            _written(item) if key in ("value", "unit", "help") else f"{key} {_written(item)}"
-            for key, item in given.items()
-        )
-        return " ".join(" ".join(parts).split())
+        value = " ".join(filter(None, (_written(given.get(key)) for key in ("value", "unit"))))
+        rest = (key for key in given if key not in ("value", "unit", "help", "range"))
+        parts = [value, *(f"{key} {_written(given[key])}".strip() for key in rest)]
+        return ", ".join(filter(None, [*parts, _written(given.get("help"))]))
     if isinstance(given, list | tuple):
         return " ".join(
             filter(None, (_written(e) for e in given if not isinstance(e, int | float)))

@@ -146,7 +146,9 @@ class BlockItem(Card):
         ends, found = {False: 6.0, True: 6.0}, []
         for text in self.status.badges if self.face.shape == "card" else ():
             is_below = text in ("mask", "link")
-            top = self.face.height - 3 if is_below else -9
+            if is_below and self.is_unfolded:
+                continue
+            top = self.face.height - 2 if is_below else -9
             area = QRectF(ends[is_below], top, width_of(text, "badge") + 8, _BADGE_HEIGHT)
             found.append((text, area))
             ends[is_below] = area.right() + 2

@@ -4,7 +4,7 @@ from PySide6.QtCore import QPointF, QTimer
 
 from fracell.gui import edits
 from fracell.gui.canvas.faces import GRID, snap
-from fracell.gui.canvas.items import to_cell
+from fracell.gui.canvas.items import to_cell, to_point
 from fracell.gui.canvas.scene import DiagramScene
 from fracell.gui.canvas.splicing import Cut, ports_for, splice
 
@@ -24,6 +24,11 @@ class MoveDrag:
         }
         self._stretched = [wire for wire, ends in held.items() if ends == 1]
         self._carried = [scene.wires[wire] for wire, ends in held.items() if ends == 2]
+        self._labels = [
+            (label, label.pos())
+            for source, label in scene.labels.items()
+            if source.partition(".")[0] in self._cards
+        ]
         self._loose = None
         """A single block with no wires can be dropped into one."""
         if len(self._cards) == 1 and not any(held.values()):
@@ -39,6 +44,8 @@ class MoveDrag:
         self._offset = offset
         for key, place in self._places(point).items():
             self._cards[key].setPos(*place)
+        for label, start in self._labels:
+            label.setPos(start + to_point(offset))
         for item in self._carried:
             item.carry(offset[0] - self._routed_at[0], offset[1] - self._routed_at[1])
         self._scene.stretch_wires(self._stretched)

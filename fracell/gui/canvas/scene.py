@@ -10,8 +10,9 @@ from PySide6.QtWidgets import QGraphicsScene
 from fracell.graph.document.diagram import Wire
 from fracell.graph.planning.items import join
 from fracell.gui.canvas.faces import GRID, faces_in
-from fracell.gui.canvas.items import BlockItem, Card, NoteItem, to_cell, to_point
-from fracell.gui.canvas.routing import Cell, Router, Terminal, elbow, through
+from fracell.gui.canvas.items import BlockItem, Card, NoteItem, to_point
+from fracell.gui.canvas.laying import lay, stretch
+from fracell.gui.canvas.routing import Cell, Terminal
 from fracell.gui.canvas.splicing import Cut
 from fracell.gui.canvas.status import statuses
 from fracell.gui.canvas.wires import Carries, LabelItem, WireItem
@@ -183,9 +184,8 @@ class DiagramScene(QGraphicsScene):
     def stretch_wires(self, wires: Iterable[Wire]) -> None:
         """Keep wires on the ports of blocks that are being dragged."""
         for wire in wires:
-            item, ends = self.wires[wire], self.ends(wire)
-            if ends and not _joins(item, ends):
-                item.follow(through(*ends, _by_hand(wire)) if wire.route else elbow(*ends))
+            if ends := self.ends(wire):
+                stretch(wire, self.wires[wire], ends)
 
     def route_wires(self, carried: Container[Wire] = ()) -> None:
         """Route the wires whose ends have moved, or that something now stands on.
@@ -194,38 +194,7 @@ class DiagramScene(QGraphicsScene):
         are being dragged.
         """
         ends = {wire: found for wire in self.wires if (found := self.ends(wire))}
-        router = Router(
-            (card.box() for card in self.cards().values()),
-            ((wire.source, terminal) for wire, pair in ends.items() for terminal in pair),
-        )
-        waiting = []
-        for wire in sorted(ends, key=lambda wire: (not wire.route, self.wires[wire].crowded)):
-            item, pair = self.wires[wire], ends[wire]
-            item.settle()
-            if wire.route:
-                cells = _carried(item, pair) if wire in carried else []
-                cells = cells or through(*pair, _by_hand(wire))
-                if router.pin(wire.source, cells):
-                    if cells != item.cells:
-                        item.follow(cells)
-                    continue
-            stays = _joins(item, pair)
-            cells = item.cells if stays else _carried(item, pair)
-            if not (cells and _is_routed(item) and router.keep(wire.source, cells, item.crowded)):
-                waiting.append(wire)
-            elif not stays:
-                item.follow(cells)
-        # Short wires first: they have the least choice.
-        for wire in sorted(waiting, key=lambda wire: _distance(*ends[wire])):
-            item = self.wires[wire]
-            item.follow(router.route(wire.source, *ends[wire], among=len(waiting)))
-            item.crowded = router.shares(wire.source, item.cells)
-        junctions = {net: router.junctions(net) for net in {wire.source for wire in ends}}
-        for wire, item in self.wires.items():
-            own = [cell for cell in junctions[wire.source] if cell in item.cells]
-            if own != item.junctions:
-                item.junctions = own
-                item.update()
+        lay(self.wires, ends, [card.box() for card in self.cards().values()], carried)
         self._place_labels()
 
     def _place_labels(self) -> None:
@@ -336,31 +305,3 @@ class DiagramScene(QGraphicsScene):
     def _report_selection(self) -> None:
         if not self._syncing:
             self.document.select(key for key, item in self.selectables() if item.isSelected())
-
-
-def _by_hand(wire: Wire) -> list[Cell]:
-    return [to_cell(QPointF(*corner)) for corner in wire.route]
-
-
-def _joins(item: WireItem, ends: tuple[Terminal, Terminal]) -> bool:
-    return item.cells[:1] + item.cells[-1:] == [ends[0].cell, ends[1].cell]
-
-
-def _carried(item: WireItem, ends: tuple[Terminal, Terminal]) -> list[Cell]:
-    """The wire's own route, moved, if both its ends have moved alike."""
-    if not item.cells:
-        return []
-    (x0, y0), (x1, y1) = item.cells[0], item.cells[-1]
-    dx, dy = ends[0].cell[0] - x0, ends[0].cell[1] - y0
-    alike = ends[1].cell == (x1 + dx, y1 + dy) and item.cells[1][0] - x0 == ends[0].outward
-    alike = alike and item.cells[-2][0] - x1 == ends[1].outward
-    return [(x + dx, y + dy) for x, y in item.cells] if alike else []
-
-
-def _is_routed(item: WireItem) -> bool:
-    """An elbow lists only its corners."""
-    return item.cells[1][1] == item.cells[0][1] and abs(item.cells[1][0] - item.cells[0][0]) == 1
-
-
-def _distance(start: Terminal, end: Terminal) -> int:
-    return abs(start.cell[0] - end.cell[0]) + abs(start.cell[1] - end.cell[1])

@@ -9,6 +9,7 @@ from fracell.graph.contract.problems import suggest
 from fracell.graph.document.diagram import Node, check_name
 from fracell.graph.planning.items import Item
 from fracell.gui import edits
+from fracell.gui.canvas import naming
 from fracell.gui.document import Document
 from fracell.gui.panels.changes import changing, rename_port
 from fracell.gui.panels.form import Form
@@ -39,10 +40,7 @@ def add_signal_rows(form: Form, document: Document, item: Item) -> None:
         return document.diagram.node(path)
 
     def name_signal(output: str, text: str) -> None:
-        labels = {port: name for port, name in node().labels.items() if port != output}
-        if text.strip():
-            labels[output] = check_name(text.strip())
-        edits.set_property(document, path, "labels", labels)
+        naming.name_signal(document, f"{item.name}.{output}", text.strip())
 
     def bundle(bus: str, text: str) -> None:
         known = document.plan.items[path].signal_outputs
