@@ -11,6 +11,7 @@ from fracell.jit import Array
 ENERGY, TO_SOC = "energy", "soc_from_soe"
 # Losses depend on the load, so counted energy strays by about 1% an hour.
 _ENERGY_DRIFT = 1.5e-4
+_ROOM = 280.0
 _SOCS = np.round(np.linspace(-0.25, 1.1, 55), 3)
 
 
@@ -38,6 +39,7 @@ def on_energy(cell: Cell) -> Diagram:
         Wire(source=f"{TO_SOC}.y", target=wire.target) if wire.source == f"{counter}.soc" else wire
         for wire in model.wires
     ]
+    place = model.blocks[counter].position
     model.remove(counter)
     soe = np.round((energies - empty) / (full - empty), 6).tolist()
     model.variables |= {
@@ -53,7 +55,22 @@ def on_energy(cell: Cell) -> Diagram:
     model.connect(sources[f"{counter}.current"], f"{ENERGY}.current")
     model.connect(sources["voltage.u"], f"{ENERGY}.voltage")
     model.connect(f"{ENERGY}.soe", f"{TO_SOC}.u", "soe.u")
+    if place:
+        _lay_out(model, *place)
     return model
+
+
+def _lay_out(model: Diagram, x: float, y: float) -> None:
+    """The energy counter takes the coulomb counter's place, and what lay right of it makes room."""
+    for node in model.blocks.values():
+        if node.position and node.position[0] > x:
+            node.position = node.position[0] + _ROOM, node.position[1]
+    for name, place in {
+        ENERGY: (x, y),
+        TO_SOC: (x + _ROOM, y + 20),
+        "soe": (x + _ROOM, y - 40),
+    }.items():
+        model.blocks[name].position = place
 
 
 def _working_voltages(cell: Cell, counter: str) -> Array:

@@ -1,6 +1,6 @@
 """Cell models, drawn from ordinary blocks and marked for fitting."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,15 @@ RESISTANCE_BOUNDS = (1e-6, 1e3)
 GENERIC_POINTS = [0.0, 0.5, 1.0]
 # Starting values and bounds in s, for a model with one branch and with two.
 _TIME_CONSTANTS = {1: [(30.0, 0.5, 3000.0)], 2: [(10.0, 0.3, 100.0), (200.0, 20.0, 3000.0)]}
+# Where the blocks lie on the canvas.
+_PLACES = {
+    "current": (30.0, 60.0), "temperature": (0.0, 120.0), "counter": (220.0, 0.0),
+    "ocv": (520.0, 30.0), "sum": (820.0, 40.0), "voltage": (970.0, 100.0), "soc": (970.0, -10.0),
+}  # fmt: skip
+_NOTE_PLACE = 0.0, -110.0
+_COLUMNS, _MOST_ROWS = (220.0, 520.0), 3
+_FIRST_ROW, _ROW_PITCH, _STAGGER, _STAGGERED_PITCH = 190.0, 180.0, 50.0, 110.0
+_SUM_WIDTH, _SUM_HEIGHT = 90.0, 100.0
 
 
 def fitted(value: float, low: float, high: float) -> dict[str, Any]:
@@ -42,7 +51,24 @@ def draw_circuit(
     for number, name in enumerate(["ocv", *elements], 1):
         cell.connect(f"{name}.voltage", f"sum.u{number}")
     cell.connect("sum.y", "voltage.u")
+    _lay_out(cell, list(elements))
     return cell
+
+
+def _lay_out(cell: Diagram, elements: Sequence[str]) -> None:
+    """Many elements stand in two staggered columns, as one would be too tall for a window."""
+    places = dict(_PLACES)
+    columns = 1 if len(elements) <= _MOST_ROWS else 2
+    for number, name in enumerate(elements):
+        row, is_second = divmod(number, columns)
+        x = _COLUMNS[columns - 1 - is_second]
+        places[name] = x, _FIRST_ROW + _ROW_PITCH * row + _STAGGER * is_second
+    for name, place in places.items():
+        cell.blocks[name].position = place
+    # The sum is as tall as the elements, so that their wires do not cross on the way.
+    pitch = _ROW_PITCH if columns == 1 else _STAGGERED_PITCH
+    cell.blocks["sum"].size = _SUM_WIDTH, _SUM_HEIGHT + pitch * len(elements)
+    cell.notes[0].position = _NOTE_PLACE
 
 
 def circuit(title: str, branches: int, *, fractional: bool, hysteresis: bool = False) -> Diagram:
