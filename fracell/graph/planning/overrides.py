@@ -12,7 +12,7 @@ from fracell.graph.document.diagram import Node, Override
 from fracell.graph.document.references import outwards, through_variables
 from fracell.graph.document.starts import STARTS, start_paths
 from fracell.graph.planning import units
-from fracell.graph.planning.items import Item, join
+from fracell.graph.planning.items import Item, join, sentence
 from fracell.graph.planning.scope import Scope
 
 _FORMS = ("capacitance", "time_constant")
@@ -68,7 +68,7 @@ class Overridden:
             try:
                 self.targets[key] = list(self._apply(key, override, ties))
             except ValueError as error:
-                self.problems.append((key, f"{error}."))
+                self.problems.append((key, sentence(error)))
             if override.required and self.targets.get(key) == []:
                 message = "this cell has no such part. Use another cell, or remove the override."
                 self.problems.append((key, message))
