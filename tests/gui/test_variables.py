@@ -72,6 +72,7 @@ def test_the_table_editor_keeps_expressions_and_says_when_it_does_not(
     type_cell(qtbot, editor, 1, 0, "0.6")
     qtbot.mouseClick(editor.tools["+ Point"], LEFT)
     assert editor.loss.isHidden()
+    assert editor.plot.getPlotItem().getAxis("left").autoSIPrefixScale == 1  # Ω, and not mΩ.
     type_cell(qtbot, editor, 1, 1, "R9")
     assert "no variable 'R9'" in editor.error.text()
     type_cell(qtbot, editor, 1, 1, "R0")

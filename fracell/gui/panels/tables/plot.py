@@ -41,6 +41,9 @@ class CurvePlot(pg.PlotWidget):  # type: ignore[misc]
         self._pressed_at: QPointF | None = None
         self._plot = self.getPlotItem()
         self._plot.hideButtons()
+        # Only before an axis has a title: later, this call itself scales the ticks, unannounced.
+        for side in ("bottom", "left"):
+            self._plot.getAxis(side).enableAutoSIPrefix(False)
         self._plot.setMouseEnabled(False, False)
         self._plot.showGrid(True, True, 0.12)
         self._plot.layout.setContentsMargins(4, 8, 10, 2)
@@ -117,7 +120,6 @@ class CurvePlot(pg.PlotWidget):  # type: ignore[misc]
         self._plot.clear()
         for side, title in zip(("bottom", "left"), self._titles, strict=True):
             axis = self._plot.getAxis(side)
-            axis.enableAutoSIPrefix(False)
             axis.setPen(colours.muted)
             axis.setTextPen(colours.muted)
             axis.setTickFont(theme.font("small"))

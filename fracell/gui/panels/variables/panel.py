@@ -128,7 +128,8 @@ class VariablePanel(QWidget):
         for scope, own in names.items():
             holder = self.tree.invisibleRootItem()
             if len(names) > 1 and (own or scope == self._scope):
-                holder = QTreeWidgetItem(self.tree, [f"Mask of {scope}" if scope else "Diagram"])
+                title = f"Mask of {scope}" if scope else "Diagram"
+                holder = QTreeWidgetItem(self.tree, [title if own else f"{title}: none"])
                 holder.setFlags(Qt.ItemFlag.ItemIsEnabled)
                 holder.setFont(0, theme.font("readout"))
                 holder.setFirstColumnSpanned(True)
