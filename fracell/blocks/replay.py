@@ -11,17 +11,18 @@ from fracell.errors import FracellError
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config, Run
 from fracell.graph.contract.parameters import Fields, File, Number, Numbers
-from fracell.graph.contract.ports import Output
+from fracell.graph.contract.ports import Output, Outputs, Port
 from fracell.graph.document.storage import SAMPLE_PREFIX
 from fracell.graph.engine.program import Context
-from fracell.jit import Vector
+from fracell.jit import Matrix, Vector
 from fracell.logs.grid import on_grid
 from fracell.logs.log import Log
-from fracell.logs.options import ReadOptions
+from fracell.logs.options import AMBIENT, OWN_TEMPERATURE, ReadOptions
 from fracell.logs.read import read_log
 from fracell.logs.screening import Limits, screened
+from fracell.logs.signals import ROOM_TEMPERATURE as ROOM_TEMPERATURE
+from fracell.logs.signals import with_signals
 
-ROOM_TEMPERATURE = 25.0
 SAMPLES = ("fit", "drive")
 
 
@@ -48,10 +49,21 @@ def log_sources(logs: Any) -> list[Any]:
     return list(logs) if is_several else [logs]
 
 
+def _further_ports(config: Config) -> Iterable[Port]:
+    for name, column in config.values["reading"].signal_columns().items():
+        unit = "°C" if column in (OWN_TEMPERATURE, AMBIENT) or name == AMBIENT else ""
+        if name == AMBIENT:
+            yield Port(name, unit, "The surroundings.", missing=True, default=ROOM_TEMPERATURE)
+        else:
+            help = f"The column {column}. Missing where the log has no reading."
+            yield Port(name, unit, help, missing=True, default=math.nan)
+
+
 class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     """Plays a measured log, put on the diagram's time grid.
 
     The run ends with the log. `sample:drive` and `sample:fit` are bundled, simulated logs.
+    Each further column that `reading` names in `signals` is an output too.
     """
 
     symbol = "▶ log"
@@ -67,6 +79,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         "", "The reference, for scoring only.", missing=True, role="reference", default=math.nan
     )
     gap = Output("", "1 where nothing logged or counted the current, and else 0.", default=0.0)
+    further = Outputs(_further_ports)
     file = File("sample:drive", "The log to play.", shown=True)
     ambient = Number(ROOM_TEMPERATURE, "°C", "The temperature for a log that has none.")
     limits = Numbers(
@@ -80,6 +93,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     temperatures: Vector
     socs: Vector
     gaps: Vector
+    columns: Matrix
 
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
@@ -91,14 +105,16 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     def log(cls, config: Config, run: Run) -> Log:
         file, options = config.values["file"], config.values["reading"]
         limits = np.ravel(config.values["limits"]).tolist()
-        key = (cls, file, options.model_dump_json(), *limits)
+        key = (cls, file, options.model_dump_json(), config.values["ambient"], *limits)
         if key not in run.shared:
             if run.log is None and not file:
                 raise FracellError("no log is chosen. Set the block's file, or pass --log.")
             # A log that is already read has had its own options applied.
             given = isinstance(run.log, Log)
             log = run.log if given else open_log(file if run.log is None else run.log, options)
-            run.shared[key] = on_grid(screened(log, Limits(*limits)) if limits else log, run.step)
+            log = screened(log, Limits(*limits)) if limits else log
+            log = with_signals(log, options.signal_columns(), config.values["ambient"])
+            run.shared[key] = on_grid(log, run.step)
             run.notes += run.shared[key].notes
         return run.shared[key]
 
@@ -115,6 +131,8 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         self.currents, self.voltages = column(log.current, 0.0), column(log.voltage, math.nan)
         self.temperatures = column(log.temperature, self.ambient)
         self.socs, self.gaps = column(log.soc, math.nan), column(log.gap, 0.0)
+        names = context.config.values["reading"].signal_columns()
+        self.columns = np.array([log.signals[name] for name in names]).reshape(-1, len(log))
 
     def output(self) -> None:
         k = self.clock[0]
@@ -124,3 +142,5 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
             self.temperature[i] = self.temperatures[min(k, len(self.temperatures) - 1)]
             self.soc[i] = self.socs[min(k, len(self.socs) - 1)]
             self.gap[i] = self.gaps[min(k, len(self.gaps) - 1)]
+            for n in range(len(self.further)):
+                self.signals[self.further[n], i] = self.columns[n, k]

@@ -129,6 +129,8 @@ def inspect(
         print_json(summary)
         return
     notes = summary.pop("notes")
+    for name, span in summary.pop("signals", {}).items():
+        summary[f"signal {name}"] = f"{span['min']:g} to {span['max']:g}" if span else "missing"
     print_pairs({name: value for name, value in summary.items() if value is not None})
     for note in notes:
         print(f"Note: {note}")

@@ -10,6 +10,7 @@ from fracell.errors import FracellError
 from fracell.logs.gaps import Gaps, find_gaps, noting_gaps
 from fracell.logs.holds import Holds, find_holds, hold_edges, integral
 from fracell.logs.log import SECONDS_PER_HOUR, Array, Log, filled
+from fracell.logs.options import AMBIENT
 
 MAX_SAMPLES = 50_000_000
 # Times this close to a grid point, as a fraction of the step, differ by rounding only.
@@ -19,9 +20,9 @@ _ROUNDING = 1e-6
 def on_grid(log: Log, step: float) -> Log:
     """`log` at times 0, step, 2·step, … up to the first that is at or past its end.
 
-    Current, voltage and temperature are means over a window of one step centred on each point.
-    A point whose window holds no measured voltage gets NaN, and one in a gap that no counter
-    bridges gets a `gap` of 1.
+    Current, voltage, temperature and further signals are means over a window of one step centred
+    on each point. A voltage or a further signal is NaN where the window holds no reading of it,
+    and a point in a gap that no counter bridges gets a `gap` of 1.
     """
     time = np.arange(_sample_count(log, step), dtype=np.float64) * step
     temperature = None if log.temperature is None else filled(log.time, log.temperature)
@@ -31,6 +32,8 @@ def on_grid(log: Log, step: float) -> Log:
             if temperature is None
             else "Missing temperatures are interpolated."
         )
+    if AMBIENT in log.signals and (air := filled(log.time, log.signals[AMBIENT])) is not None:
+        log = log.adding(AMBIENT, air)
     is_even = len(time) == len(log) and np.abs(time - log.time).max() <= _ROUNDING * step
     gaps = find_gaps(log)
     holds = find_holds(log, gaps)
@@ -65,7 +68,7 @@ def _sample_count(log: Log, step: float) -> int:
     return max(math.ceil(duration / step - _ROUNDING), 1) + 1
 
 
-def _window_means(log: Log, gaps: Gaps, holds: Holds, step: float, count: int) -> dict[str, Array]:
+def _window_means(log: Log, gaps: Gaps, holds: Holds, step: float, count: int) -> dict[str, Any]:
     windows = (np.arange(count + 1) - 0.5) * step
     covered = np.diff(windows.clip(0, log.time[-1]))
 
@@ -79,30 +82,40 @@ def _window_means(log: Log, gaps: Gaps, holds: Holds, step: float, count: int) -
             total(values, in_gaps), covered, out=last, where=covered > _ROUNDING * step
         )
 
-    means = {"current": mean(log.current, holds.between)}
+    means: dict[str, Any] = {"current": mean(log.current, holds.between)}
     if log.gap is not None or not gaps.counted.all():
         guessed = np.zeros(len(log)) if log.gap is None else log.gap
         hidden = np.insert(guessed, gaps.row + 1, ~gaps.counted)
         edges = hold_edges(log.time, (log.time[:-1] + log.time[1:]) / 2, gaps.row, gaps.usual / 2)
         silent = np.diff(integral(edges, hidden, windows))
         means["gap"] = (silent / step).round(9)
-    if log.temperature is not None:
-        between = (log.temperature[holds.split] + log.temperature[holds.split + 1]) / 2
-        means["temperature"] = mean(log.temperature, between)
 
-    measured = np.isfinite(log.voltage)
-    has_row = np.zeros(count, bool)
-    # A row on the border of two windows belongs to the earlier one, which it is sure to overlap.
-    has_row[np.ceil(log.time[measured] / step - 0.5 - _ROUNDING).astype(np.intp)] = True
+    def unbroken(values: Array) -> Array:
+        return mean(values, (values[holds.split] + values[holds.split + 1]) / 2)
+
     # The voltage of a row long after a step began does not stand for that beginning.
     switches = holds.ends(holds.moved)
     early = switches[log.time[holds.moved + 1] - switches > 2 * step]
-    has_row[np.ceil(early / step - 0.5 - _ROUNDING).astype(np.intp)] = False
-    weight = total(measured.astype(np.float64), 0.0)
-    means["voltage"] = np.divide(
-        total(np.where(measured, log.voltage, 0.0), 0.0),
-        weight,
-        out=np.full(count, np.nan),
-        where=has_row & (weight > 0),
-    )
+
+    def measurement(values: Array) -> Array:
+        measured = np.isfinite(values)
+        has_row = np.zeros(count, bool)
+        # A row on the border of two windows belongs to the earlier, which it is sure to overlap.
+        has_row[np.ceil(log.time[measured] / step - 0.5 - _ROUNDING).astype(np.intp)] = True
+        has_row[np.ceil(early / step - 0.5 - _ROUNDING).astype(np.intp)] = False
+        weight = total(measured.astype(np.float64), 0.0)
+        return np.divide(
+            total(np.where(measured, values, 0.0), 0.0),
+            weight,
+            out=np.full(count, np.nan),
+            where=has_row & (weight > 0),
+        )
+
+    if log.temperature is not None:
+        means["temperature"] = unbroken(log.temperature)
+    means["voltage"] = measurement(log.voltage)
+    means["signals"] = {
+        name: (unbroken if name == AMBIENT else measurement)(values)
+        for name, values in log.signals.items()
+    }
     return means

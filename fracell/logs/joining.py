@@ -9,6 +9,7 @@ import numpy as np
 from fracell.errors import FracellError
 from fracell.logs import records
 from fracell.logs.columns import Choice, choose, refusal
+from fracell.logs.further import further_columns
 from fracell.logs.headers import columns_seen
 from fracell.logs.labels import Labels
 from fracell.logs.loading import load
@@ -110,12 +111,13 @@ def _part(table: Table, options: ReadOptions, labels: Labels, empty: Part | None
     try:
         choice, series = load(table, options, notes)
         named = records.record_names(table, choice, options)
-        if named and (rows := records.picked_rows(*named, options)) is not None:
+        rows = records.picked_rows(*named, options) if named else None
+        if named and rows is not None:
             series = {quantity: cells.filter(rows) for quantity, cells in series.items()}
             notes.append(f"Kept the rows whose {named[0]!r} is {options.record!r}.")
         notes += table.notes
         readings = Readings(choice, series, options, table.decimal, notes)
-        columns = converted(readings, labels)
+        columns = converted(readings, labels) | further_columns(table, readings, rows)
     except FracellError as error:
         raise with_columns(error, table.header) from error
     names = (empty.records if empty else []) + (records.distinct(named[1]) if named else [])

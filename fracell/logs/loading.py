@@ -27,7 +27,7 @@ def load(
             column.position: quantity
             for quantity, column in choice.columns.items()
             if quantity in _MEASURED and not column.is_given and choice.vendor is not OWN
-            if _is_blank(loaded[column.position])
+            if is_blank(loaded[column.position])
         }
         if not blank:
             break
@@ -52,7 +52,7 @@ def load(
     return choice, {name: loaded[column.position] for name, column in choice.columns.items()}
 
 
-def _is_blank(cells: pl.Series) -> bool:
+def is_blank(cells: pl.Series) -> bool:
     """Whether it has rows, but none with a number other than 0."""
     if not len(cells):
         return False

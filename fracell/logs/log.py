@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from dataclasses import field as dataclass_field
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,7 +32,8 @@ class Log:
     `temperature` (°C), the reference `soc`, the tester's `step` and `cycle`, and `discharged_ah`,
     the net charge drawn by the tester's counters. `notes` say what was assumed or repaired.
     `gap` is 1 in rows whose current is a guess, and 0 in the others. `step_time` counts the
-    seconds since the tester's step began, and `source` is the file that was read.
+    seconds since the tester's step began, and `source` is the file that was read. `signals`
+    holds further columns by name.
     """
 
     time: Array
@@ -47,11 +49,14 @@ class Log:
     gap: Array | None = None
     step_time: Array | None = None
     source: str | None = None
+    signals: Mapping[str, Array] = dataclass_field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for field in (*_REQUIRED, *_OPTIONAL):
             if field in _REQUIRED or getattr(self, field) is not None:
-                object.__setattr__(self, field, self._checked(field))
+                object.__setattr__(self, field, self._checked(field, getattr(self, field)))
+        signals = {name: self._checked(name, values) for name, values in self.signals.items()}
+        object.__setattr__(self, "signals", signals)
         if len(self.time) < 2:
             raise FracellError(f"{self.name} has too few rows ({len(self)}). Give at least two.")
         if self.time[0] != 0:
@@ -64,10 +69,10 @@ class Log:
             )
         object.__setattr__(self, "notes", tuple(self.notes))
 
-    def _checked(self, field: str) -> Array:
+    def _checked(self, field: str, given: Any) -> Array:
         where = f"{self.name}: {field}"
         try:
-            given = np.asarray(getattr(self, field))
+            given = np.asarray(given)
             # numpy would turn dates and durations into counts of their own unit, not seconds.
             if given.ndim != 1 or given.dtype.kind in "mMc":
                 raise TypeError
@@ -96,7 +101,12 @@ class Log:
     def rows(self, picked: slice | NDArray[Any]) -> "Log":
         """The rows that a slice, mask or index array picks, with time from 0 again."""
         arrays: dict[str, Any] = {field: values[picked] for field, values in self.arrays().items()}
-        return replace(self, **arrays)
+        signals = {name: values[picked] for name, values in self.signals.items()}
+        return replace(self, **arrays, signals=signals)
+
+    def adding(self, name: str, values: Array) -> "Log":
+        """With this further signal, in place of any of that name."""
+        return replace(self, signals={**self.signals, name: values})
 
     def at_temperature(self, degrees: float | None) -> "Log":
         """With one temperature throughout, in place of its own. None changes nothing."""
@@ -139,6 +149,7 @@ class Log:
             "first_soc": soc.get("first"),
             "last_soc": soc.get("last"),
             "steps": [int(step) for step in steps],
+            **({"signals": {n: _span(v) for n, v in self.signals.items()}} if self.signals else {}),
             "notes": [*self.notes, *([_OFFER] if counted and not soc else [])],
         }
 

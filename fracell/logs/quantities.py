@@ -29,8 +29,8 @@ def converted(readings: Readings, labels: Labels) -> Columns:
         if quantity == "direction":
             found[quantity] = labels.codes(readings.series[quantity])
         elif quantity == "temperature":
-            if (celsius := _temperature(readings)) is not None:
-                found[quantity] = celsius
+            if (degrees := celsius(readings)) is not None:
+                found[quantity] = degrees
         elif quantity in ("soc", "step", "cycle") or quantity.endswith("counter"):
             found[quantity] = readings.scaled(quantity)
         if column.scale != 1 and not column.is_stated:
@@ -63,7 +63,7 @@ def _voltage(readings: Readings) -> Array:
     return volts
 
 
-def _temperature(readings: Readings) -> Array | None:
+def celsius(readings: Readings) -> Array | None:
     column, raw = readings.columns["temperature"], readings.raw("temperature")
     unit, size = column.unit, typical(raw)
     if unit is None and 100 < size < 5000 and are_whole(raw):
@@ -75,14 +75,14 @@ def _temperature(readings: Readings) -> Array | None:
     if unit is None and 200 < size < 400:
         unit = "k"
         readings.notes.append(f"{column.name!r} is read as kelvin. --temperature-unit overrules.")
-    celsius = readings.scaled("temperature", unit, raw - FREEZING.get(unit or "", 0) / column.scale)
+    degrees = readings.scaled("temperature", unit, raw - FREEZING.get(unit or "", 0) / column.scale)
     if re.match(AMBIENT, plain(column.name)) and not column.is_given:
         readings.notes.append(f"{column.name!r} is of the air. Under load the cell is warmer.")
-    unplugged = (celsius < _PLAUSIBLE_C[0]) | (celsius > _PLAUSIBLE_C[1])
+    unplugged = (degrees < _PLAUSIBLE_C[0]) | (degrees > _PLAUSIBLE_C[1])
     if unplugged.any():
         readings.notes.append(
             f"{column.name!r} reads like an unplugged sensor in "
             f"{count_rows(unplugged.sum())}, which count as missing."
         )
-        return np.where(unplugged, np.nan, celsius)
-    return celsius
+        return np.where(unplugged, np.nan, degrees)
+    return degrees

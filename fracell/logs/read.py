@@ -17,9 +17,10 @@ from fracell.logs.gaps import noting_gaps
 from fracell.logs.joining import Part, joined, with_columns
 from fracell.logs.labels import Labels
 from fracell.logs.log import Log, LogSource
-from fracell.logs.options import ReadOptions
+from fracell.logs.options import AMBIENT, ReadOptions
 from fracell.logs.pick import apply_options
 from fracell.logs.sign import orient_current
+from fracell.logs.signals import with_signals
 from fracell.logs.table import listed
 from fracell.logs.vendors import NAMES, PLAIN
 
@@ -28,7 +29,10 @@ def read_log(source: LogSource, options: ReadOptions | None = None) -> Log:
     """The log in a file, a data frame or arrays, with `options` applied."""
     options = options or ReadOptions()
     log = source if isinstance(source, Log) else read_all_rows(source, options)
-    return noting_gaps(apply_options(log, options))
+    log = apply_options(log, options)
+    if options.ambient is not None:
+        log = log.adding(AMBIENT, np.full(len(log), options.ambient))
+    return noting_gaps(with_signals(log, options.signal_columns()))
 
 
 @contextmanager
@@ -70,7 +74,9 @@ def read_all_rows(source: LogSource, options: ReadOptions) -> Log:
         except FracellError as error:
             raise with_columns(error, part.header) from error
         repair.soc_as_fraction(columns, notes)
-        arrays: dict[str, Any] = columns
+        further = [name for name in columns if name.startswith(repair.SIGNAL)]
+        signals = {name.removeprefix(repair.SIGNAL): columns.pop(name) for name in further}
+        arrays: dict[str, Any] = columns | {"signals": signals}
         file = str(Path(source).absolute()) if isinstance(source, str | os.PathLike) else None
         return Log(**arrays, name=name, notes=tuple(dict.fromkeys(notes)), source=file)
 

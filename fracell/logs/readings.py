@@ -32,7 +32,7 @@ class Readings:
     ) -> None:
         self.vendor, self.columns = choice.vendor, dict(choice.columns)
         self.series, self.options, self.notes = dict(series), options, notes
-        self._decimal = decimal
+        self.decimal, self.stated_decimal = decimal, _MARKS.get(options.decimal or "")
         self.assumed: list[str] = []
         """The quantities among time and current that have no unit, and no witness to one."""
         self.unconfirmed = [
@@ -54,8 +54,8 @@ class Readings:
         )
 
     def raw(self, quantity: str) -> Array:
-        name, stated = self.columns[quantity].name, _MARKS.get(self.options.decimal or "")
-        return cells.numbers(self.series[quantity], name, stated, self._decimal)
+        name = self.columns[quantity].name
+        return cells.numbers(self.series[quantity], name, self.stated_decimal, self.decimal)
 
     def scaled(self, quantity: str, unit: str | None = None, raw: Array | None = None) -> Array:
         column = self.columns[quantity]

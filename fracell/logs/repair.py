@@ -8,6 +8,8 @@ from fracell.logs.log import Array
 from fracell.logs.table import count_rows
 
 Columns = dict[str, Array]
+# Before the name of each further signal among the columns.
+SIGNAL = "signal "
 
 # Rows that sorting moves further than this were not just written out of turn.
 _SHUFFLE_ROWS = 5
@@ -34,11 +36,25 @@ def drop_unusable(columns: Columns, notes: list[str]) -> None:
             notes.append(f"The {quantity} column holds no numbers, so it is left out.")
     if usable is not None:
         notes.append(f"Dropped {count_rows((~usable).sum())} with no number for time or current.")
+        _rescue(columns, usable)
         keep_rows(columns, usable)
     if len(columns["current"]) < 2:
         raise FracellError("it has fewer than two rows of numbers. Export the log again.")
     if missing := np.count_nonzero(np.isnan(columns["voltage"])):
         notes.append(f"The voltage is missing in {count_rows(missing)}.")
+
+
+def _rescue(columns: Columns, usable: NDArray[np.bool_]) -> None:
+    """A sensor with a rate of its own may have rows of its own. The next whole row takes those."""
+    kept = np.flatnonzero(usable)
+    timed = np.isfinite(columns["time" if "time" in columns else "step_time"])
+    for name, values in columns.items():
+        if len(kept) and (name == "temperature" or name.startswith(SIGNAL)):
+            lost = np.flatnonzero(~usable & timed & np.isfinite(values))
+            heirs = kept[np.searchsorted(kept, lost).clip(max=len(kept) - 1)]
+            free = np.isnan(values[heirs])
+            columns[name] = values.copy()
+            columns[name][heirs[free]] = values[lost[free]]
 
 
 def drop_summaries(columns: Columns, notes: list[str]) -> None:

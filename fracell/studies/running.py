@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +18,14 @@ from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_with_notes
 from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell, set_all
-from fracell.logs.grid import on_grid
 from fracell.logs.log import LogSource
-from fracell.logs.options import ReadOptions
+from fracell.logs.options import ANCHORS, ReadOptions, named_columns, spelled_columns
 from fracell.logs.write import table_writer
+from fracell.studies.feeding import fed_from
 from fracell.studies.fitting.identifiers import identifiers, prepared_fit
 from fracell.studies.trust import TrustWatch
 
 Progress = Callable[[float], None]
-
-# A reference SOC takes only one of these.
-_ANCHORS = {"full_after_step", "reference_soc0"}
 
 
 class Outcome(Result):
@@ -83,7 +80,7 @@ def run(
         apply_cell(drawing, open_cell(cell))
     set_all(drawing, set or {})
     check_outputs([out], diagram, drawing, log, cell)
-    simulation = _start(drawing, log, reading)
+    simulation = _start(drawing, log, reading, notes)
     if any(trace.sink == "identifier" for trace in simulation.traces):
         outcome = _identify(Plan(drawing), simulation, out, progress)
     else:
@@ -113,8 +110,12 @@ def merged_reading(saved: object, given: ReadOptions | None) -> dict[str, Any]:
     """The reading options that a replay block holds, under those that the user gives now."""
     kept = dict(saved) if isinstance(saved, dict) else {}
     changes = given.model_dump(mode="json", exclude_defaults=True) if given else {}
-    if changes.keys() & _ANCHORS:
-        kept = {name: value for name, value in kept.items() if name not in _ANCHORS}
+    if changes.keys() & ANCHORS:
+        kept = {name: value for name, value in kept.items() if name not in ANCHORS}
+    if isinstance(kept.get("signals"), str) and given and given.signals:
+        with suppress(ValueError):  # The plan names a saved text that is wrong.
+            both = named_columns(kept["signals"]) | given.signal_columns()
+            changes["signals"] = spelled_columns(both)
     return kept | changes
 
 
@@ -137,7 +138,9 @@ def logs_played(
     return found
 
 
-def _start(drawing: Diagram, log: LogSource | None, reading: ReadOptions | None) -> Simulation:
+def _start(
+    drawing: Diagram, log: LogSource | None, reading: ReadOptions | None, notes: list[str]
+) -> Simulation:
     replays = [node for _, node in drawing.walk() if node.type == Replay.kind]
     if replays or log is None:
         if log is not None and not isinstance(log, str | os.PathLike):
@@ -145,15 +148,8 @@ def _start(drawing: Diagram, log: LogSource | None, reading: ReadOptions | None)
         for node in replays if reading else ():
             node.parameters["reading"] = merged_reading(node.parameters.get("reading"), reading)
         return Simulation(drawing, log=log)
-    # A bare model takes the log at its input ports.
-    gridded = on_grid(open_log(log, reading), drawing.step)
-    ports = [name for name, node in drawing.blocks.items() if node.type == "inport"]
-    inputs = {name: getattr(gridded, name) for name in ("current", "voltage", "temperature")}
-    inputs = {name: data for name, data in inputs.items() if name in ports and data is not None}
-    if not inputs:
-        raise FracellError(
-            "Nothing in the diagram takes the log. Add a replay block, or an input port 'current'."
-        )
+    inputs, assumed = fed_from(drawing, open_log(log, reading))
+    notes += assumed
     return Simulation(drawing, inputs=inputs)
 
 

@@ -223,13 +223,17 @@ def _label(source: Any, number: int) -> str:
     return "" if source is None else f"{number + 1}: {getattr(source, 'name', 'log')}"
 
 
+def _columns(log: Log) -> list[tuple[str, Any]]:
+    return [*log.arrays().items(), *log.signals.items()]
+
+
 def _read(case: Case, source: LogSource | None, reading: ReadOptions | None) -> _Played:
     """Here and not in each case, so that it is done once and workers need no shared disk."""
     drawing = case.draw(None)
     logs = [open_log(*pair) for pair in logs_played(drawing, source, reading)]
     # Of all that a result depends on, so that a changed file is never resumed from.
     digest = hashlib.sha256(f"{versions()}{drawing.model_dump_json()}{reading!r}".encode())
-    for name, values in (pair for log in logs for pair in log.arrays().items()):
+    for name, values in (pair for log in logs for pair in _columns(log)):
         digest.update(name.encode() + values.tobytes())
     fingerprint = digest.hexdigest()[:24]
     if len(logs) == 1:
