@@ -42,9 +42,11 @@ class Flattener:
         # A filter's ports mirror its model, which may reach it through other blocks.
         for item in sorted(self.items.values(), key=_uses_model):
             self._find_ports(item)
+        self.routes.remember_buses()
         for item in self.items.values():
             self._adopt_kinds(item)
         self._check_wires()
+        self.routes.remember_buses()
         for item in self.items.values():
             self._inherit(item)
             if not item.is_off:

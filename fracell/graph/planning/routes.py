@@ -17,6 +17,11 @@ class Routes:
         self.gotos = self._match_tags()
         """For each From block, the path of its Goto."""
         self._open: set[End] = set()
+        self._buses: dict[End, dict[str, End]] | None = None
+
+    def remember_buses(self) -> None:
+        """From now on, and afresh. Call it once all ports are known, and after `wired` changes."""
+        self._buses = {}
 
     def feed(self, end: End) -> End | None:
         """The output at the other end of an input's own wire, or else its signal in a bus."""
@@ -70,15 +75,20 @@ class Routes:
         """The signals in a bus, by name. Anything else has none."""
         if end is None:
             return {}
+        if self._buses and end in self._buses:
+            return self._buses[end]
         if end in self._open:
             self._report(*end, "this bus holds itself. Remove a wire.")
             return {}
         self._open.add(end)
         try:
             source = self.resolve(end)
-            return self._elements(source) if source and self.kind(source) == "bus" else {}
+            found = self._elements(source) if source and self.kind(source) == "bus" else {}
         finally:
             self._open.remove(end)
+        if self._buses is not None:
+            self._buses[end] = found
+        return found
 
     def _elements(self, source: End) -> dict[str, End]:
         item = self._items[source[0]]
