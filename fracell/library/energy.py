@@ -67,8 +67,8 @@ def _lay_out(model: Diagram, x: float, y: float) -> None:
             node.position = node.position[0] + _ROOM, node.position[1]
     for name, place in {
         ENERGY: (x, y),
-        TO_SOC: (x + _ROOM, y + 20),
-        "soe": (x + _ROOM, y - 40),
+        TO_SOC: (x + _ROOM, y + 40),
+        "soe": (x + _ROOM, y - 10),
     }.items():
         model.blocks[name].position = place
 

@@ -8,24 +8,67 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetricsF, QImage, QPainter
 
-from fracell.graph.document.diagram import Diagram, Note
+from fracell import load_cell
+from fracell.graph.document.diagram import Cell, Diagram, Note
 from fracell.gui import theme
 from fracell.gui.canvas import items
+from fracell.gui.canvas.faces import port_label
 from fracell.gui.canvas.routing import Router, Terminal, corners
 from fracell.library.catalogue import catalogue
-from fracell.library.gallery import GALLERY
+from fracell.library.cells import cell_names
+from fracell.library.gallery import DIAGRAMS
+from fracell.library.models import MODELS
+from fracell.library.parts import apply_cell
+
+# The smallest text on a block is still about 8 pixels high.
+LEGIBLE_ZOOM = 0.7
 
 
-def test_every_gallery_diagram_and_subsystem_is_tidy(window, user):
-    document = window.document
-    for draw in (draw for group in GALLERY.values() for draw in group.values()):
-        document.load(draw())
-        for scope in ["", *(path for path, node in document.diagram.walk() if node.diagram)]:
+def with_cell(name, cell):
+    diagram = DIAGRAMS[name]()
+    apply_cell(diagram, cell)
+    return diagram
+
+
+def drawing_of(diagram, scope):
+    """Levels that are alike in this look alike."""
+    level = diagram.level(scope)
+    blocks = [(name, node.type, node.position, node.size) for name, node in level.blocks.items()]
+    overrides = list(diagram.node(scope).overrides) if scope else []
+    return repr((blocks, level.wires, [note.text for note in level.notes], overrides))
+
+
+def assert_legible(user, where):
+    scene, level = user.scene, user.scene.document.level
+    user.assert_tidy()
+    assert user.view.transform().m11() >= LEGIBLE_ZOOM, where
+    top = min(block.y() for block in scene.blocks.values())
+    assert scene.notes and all(note.area().bottom() < top for note in scene.notes), where
+    for name, block in scene.blocks.items():
+        face = block.face
+        texts = [face.name, *face.lines, *map(port_label, face.inputs + face.outputs)]
+        assert "…" not in "".join(texts), (where, name)
+        formula = level.blocks[name].parameters.get("formula", "")
+        assert "".join(formula.split()) in "".join("".join(face.lines).split()), (where, name)
+
+
+def test_every_gallery_diagram_and_subsystem_is_tidy(window, user, qapp):
+    window.resize(1600, 1000)
+    document, seen = window.document, set()
+    cells = [load_cell(name) for name in cell_names()]
+    largest = max(cells, key=lambda cell: len(cell.model.blocks))
+    diagrams = [draw() for draw in DIAGRAMS.values()] + [with_cell("ipso-upf", largest)]
+    diagrams += [with_cell("ukf", cell) for cell in cells]
+    diagrams += [with_cell("ukf", Cell(model=draw())) for draw in MODELS.values()]
+    for diagram in diagrams:
+        drawings = {drawing_of(diagram, scope): scope for scope in diagram.levels()}
+        if scopes := [scope for drawing, scope in drawings.items() if drawing not in seen]:
+            document.load(diagram)
+        seen.update(drawings)
+        for scope in scopes:
             document.view(scope)
-            # Without buses, the supervisor has more wires than there are free lanes round it.
-            user.assert_tidy(shared_lanes="supervisor" in document.level.blocks)
-            top = min(block.y() for block in user.scene.blocks.values())
-            assert all(note.area().bottom() < top for note in user.scene.notes)
+            qapp.processEvents()
+            assert_legible(user, (diagram.title, scope))
 
 
 @pytest.mark.parametrize("seed", range(20))
