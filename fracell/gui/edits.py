@@ -1,7 +1,6 @@
 """The edits that a user can make. Each is one undo step, or raises FracellError."""
 
-from collections.abc import Container, Mapping, Sequence
-from itertools import count
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from fracell.errors import FracellError
@@ -11,19 +10,13 @@ from fracell.graph.document.diagram import Diagram, Node, Note, Wire, to_json
 from fracell.graph.planning.flatten import hands_on
 from fracell.graph.planning.items import Item, join
 from fracell.graph.planning.plan import Plan
+from fracell.gui.canvas.names import free_name as free_name
 from fracell.gui.canvas.naming import rename_block as rename_block
 from fracell.gui.document import Document, Draft, level_of
 
 Point = tuple[float, float]
 Movable = str | int
 """A block's name or a note's index."""
-
-
-def free_name(taken: Container[str], name: str) -> str:
-    """The name itself, or else with the first number that is free."""
-    stem = name.rstrip("0123456789")[:90] or name[:90]
-    names = (f"{stem}{number}" if number > 1 else name for number in count(1))
-    return next(each for each in names if each not in taken)
 
 
 def add_block(document: Document, block: Node | str, position: Point, name: str = "") -> str:

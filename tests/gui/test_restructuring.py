@@ -178,9 +178,9 @@ def test_buses_outlast_names_and_ungrouping(load):
     document = load(routed())
     document.view("box")
     edits.rename_block(document, "y", "total")
-    with pytest.raises(FracellError, match="by name"):
-        edits.rename_block(document, "u", "v")
+    edits.rename_block(document, "u", "v")
     assert results(document) == {"out": 12}
+    document.history.undo()
     document.reveal("box")
     naming.name_signal(document, "box.total", "sum")
     assert document.diagram.get("pick.names") == "sum"

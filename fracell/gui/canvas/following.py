@@ -1,14 +1,16 @@
 """After blocks were renamed or regrouped: all that names them follows, and nothing else changes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import islice
 
 from fracell.errors import FracellError
 from fracell.graph.contract.parameters import Text, names_in
-from fracell.graph.contract.ports import MODEL_PORT
+from fracell.graph.contract.ports import BUS_PORT, MODEL_PORT
 from fracell.graph.document.diagram import Diagram, Node
 from fracell.graph.planning.items import End, Item, join
 from fracell.graph.planning.plan import Plan
 from fracell.graph.planning.routes import bundled
+from fracell.gui.canvas.names import free_name
 from fracell.gui.canvas.pins import Moves
 
 
@@ -102,19 +104,35 @@ def rename_port(root: Diagram, item: Item, port: End, new: str, is_output: bool)
         node.labels |= {new: label} if label != new else {}
 
 
-def check_still_fed(before: Plan, after: Plan, moves: Moves) -> None:
-    """An optional input that a bus feeds by name would fall back to its default unseen."""
+def keep_fed(before: Plan, after: Plan, root: Diagram, moves: Moves) -> None:
+    """An input that a bus fed by name, and now would not, gets its signal by a bus selector."""
     for path, item in before.items.items():
         now = after.items.get(moves.path(path))
-        if not now or len(now.inputs) != len(item.inputs):
-            continue
-        for old, port in zip(item.inputs, now.inputs.values(), strict=True):
-            is_lost = port.default is not None and port.name not in now.sources
-            if old in item.implicit and old in item.sources and is_lost:
-                raise FracellError(
-                    f"A bus feeds {path}.{old} by name, and would then no longer do so. "
-                    "Wire that input first."
-                )
+        for old in sorted(item.implicit) if now and item.node.bus_inputs else ():
+            assert now
+            port, level = _renamed(item.inputs, now.inputs).get(old, old), root.level(now.parent)
+            if port in now.inputs and port not in now.implicit:
+                for bus, name in islice(_carriers(before, after, item, now, old), 1):
+                    bar = free_name(level.blocks, "select")
+                    level.add("bus_selector", bar, names=name)
+                    level.connect(bus, f"{bar}.{BUS_PORT}")
+                    level.connect(f"{bar}.{name}", f"{now.name}.{port}")
+
+
+def _carriers(
+    before: Plan, after: Plan, item: Item, now: Item, signal: str
+) -> Iterator[tuple[str, str]]:
+    """The block's buses that had this signal, each by its source, with the signal's name now."""
+
+    def buses(plan: Plan, block: Item) -> Iterator[tuple[str, dict[str, End]]]:
+        ends = {f"{block.name}.{port}" for port in block.node.bus_inputs}
+        for wire in (wire for wire in block.scope.diagram.wires if wire.target in ends):
+            giver, output = wire.source.split(".")
+            yield wire.source, plan.elements((join(block.parent, giver), output))
+
+    for (_, old), (source, new) in zip(buses(before, item), buses(after, now), strict=False):
+        if signal in old and (name := _renamed(old, new).get(signal, signal)) in new:
+            yield source, name
 
 
 def check_same(before: Plan, after: Plan, moves: Moves) -> None:

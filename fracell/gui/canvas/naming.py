@@ -43,7 +43,7 @@ def rename_block(document: Document, old: str, new: str) -> None:
         if scope and kind in ("inport", "outport"):
             port, is_output = (scope, old), kind == "outport"
             following.rename_port(draft.root, before.items[scope], port, new, is_output)
-        following.check_still_fed(before, following.follow(before, draft.root, moves), moves)
+        following.keep_fed(before, following.follow(before, draft.root, moves), draft.root, moves)
         draft.selection = {new}
 
 
@@ -71,7 +71,9 @@ def name_signal(document: Document, source: str, name: str) -> None:
                 picked[picked.index(old)] = name or port
                 draft.root.node(each.path).parameters["names"] = ", ".join(picked)
         moves = Moves({})
-        following.check_still_fed(before, following.follow_ports(before, draft.root, moves), moves)
+        following.keep_fed(
+            before, following.follow_ports(before, draft.root, moves), draft.root, moves
+        )
 
 
 def _check(name: str) -> None:

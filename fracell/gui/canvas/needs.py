@@ -1,9 +1,8 @@
 """The variables and facts that copied blocks read, so that they give the same numbers anywhere."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
-from itertools import count
 
 from pydantic import JsonValue
 
@@ -11,6 +10,7 @@ from fracell.graph.contract.setting import Strict
 from fracell.graph.document.diagram import Diagram
 from fracell.graph.document.references import Reference, rewritten, spelled, with_texts
 from fracell.graph.planning.scope import Scope, Variable
+from fracell.gui.canvas.names import free_variable
 from fracell.gui.canvas.pins import rewrite_names, target_of
 
 
@@ -26,12 +26,6 @@ class Needs(Strict):
     origin: str = ""
     """Tells the open diagram that they were copied from."""
     needs: tuple[Need, ...] = ()
-
-
-def free_variable(taken: Container[str], name: str) -> str:
-    """With `_2` and so on, as R0 must not become R2."""
-    names = (f"{name[:90]}_{number}" if number > 1 else name for number in count(1))
-    return next(each for each in names if each not in taken)
 
 
 def needs_of(part: Diagram, scope: Scope) -> tuple[Need, ...]:

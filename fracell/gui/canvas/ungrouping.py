@@ -8,7 +8,7 @@ from fracell.graph.planning.plan import Plan
 from fracell.graph.planning.routes import bundled
 from fracell.gui.canvas.clipboard import corner, excerpt, insert
 from fracell.gui.canvas.following import check_same, follow
-from fracell.gui.canvas.needs import free_variable
+from fracell.gui.canvas.names import free_variable
 from fracell.gui.canvas.pins import Moves, Pins, Target
 from fracell.gui.document import Document, Draft
 from fracell.gui.edits import blocks_of, free_name
