@@ -14,6 +14,7 @@ from fracell.graph.engine.program import Context
 from fracell.jit import Matrix, Vector, helper
 from fracell.models.fractional import (
     LOWEST_ORDER,
+    MODES,
     History,
     Memory,
     branch_step,
@@ -50,13 +51,15 @@ class Fractional(Block, category="Fractional"):
     def setup(self, context: Context) -> None:
         terms = context.horizon() + 1 if self.memory == Memory.FULL else self.terms
         past = context.history(history_width(self.memory, terms))
-        self.history = History(self.memory, past, self.lanes, self.clock)
-        self.state, self.origin = getattr(self, self.remembered), self.initial
+        self.history = History(self.memory, past, context.history(1), self.initial, self.clock)
+        self.history.revisions = context.revisions(self.remembered, MODES)
+        context.on_revision(History.revise, self.history)
+        self.state, self.origin = getattr(self, self.remembered), self.history.origins
         self.memory_term = context.memory_term(self.remembered)
         self.memory_term[2] = terms if self.memory == Memory.SHORT else math.inf
 
     def remember(self) -> None:
-        push(self.history, self.state, self.origin)
+        push(self.history, self.state)
 
 
 @helper

@@ -108,10 +108,14 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
             _read_lanes(self.values, self.lanes, self.soc, self.temperature, self.y, False)
             return
         for first in range(0, self.lanes, self.stride):
-            value = _read(self.values, first, self.soc[first], self.temperature[first], False)
-            group = self.y[first:]
+            soc, group, degrees = self.soc[first], self.y[first:], self.temperature[first:]
+            value = _read(self.values, first, soc, degrees[0], False)
             for i in range(self.stride):
                 group[i] = value
+            # Only the slope in SOC is held. That in temperature is how a filter sees it.
+            for i in range(self.stride if len(self.values.temperature) > 1 else 0):
+                if degrees[i] != degrees[0]:
+                    group[i] = _read(self.values, first, soc, degrees[i], False)
 
 
 class OcvCurve(Block, category="Battery"):

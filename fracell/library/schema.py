@@ -25,7 +25,7 @@ _FORMS: list[tuple[type, dict[str, Any]]] = [
     (Numeric, {"$ref": "#/$defs/Numeric"}),
     (Integer, {"anyOf": [{"type": "integer"}, _EXPRESSION]}),
     (Number, {"anyOf": [{"type": ["number", "null"]}, _EXPRESSION]}),
-    (Numbers, {"anyOf": [{"type": "array"}, _EXPRESSION]}),
+    (Numbers, {"anyOf": [{"type": ["array", "number"]}, _EXPRESSION]}),
     (Flag, {"type": "boolean"}),
     (Text, {"type": "string"}),
     (Fields, {"$ref": "#/$defs/ReadOptions"}),

@@ -26,6 +26,16 @@ def cholesky(P: Matrix, L: Matrix) -> None:
             L[i, j] = total * scale
 
 
+@inline
+def solve(L: Matrix, b: Vector, x: Vector) -> None:
+    """x with L·x = b, and 0 along directions that have no variance."""
+    for i in range(len(L)):
+        total = b[i]
+        for j in range(i):
+            total -= L[i, j] * x[j]
+        x[i] = total / L[i, i] if L[i, i] > 0.0 else 0.0
+
+
 @helper
 def solve_transposed(L: Matrix, b: Vector, x: Vector) -> None:
     """x with Lᵀ·x = b, and 0 along directions that have no variance."""

@@ -20,6 +20,12 @@ _PULL = -np.expm1(-_RATES)
 _LOG_SCALE = np.log(_RATES) - _RATES
 _LOG_BASE = np.log(np.expm1(_RATES))
 
+# Filters revise a history through a few of those rates, and last through its origin. Between
+# them, a revision runs straight in log(rate).
+_KNOTS = np.array([0.0, 3, 5, 7, 9, 12, 15, 19, len(_RATES)])
+MODES = len(_KNOTS)
+MODE_PULLS = np.r_[_PULL[_KNOTS[:-1].astype(int)], 0.0]
+
 
 class Memory(IntEnum):
     CONSTANT_COST = 0
@@ -38,8 +44,20 @@ class History(Frame):
     weights: Matrix
     weights_order: Vector
     tails: Vector
+    initial: Vector
+    offsets: Matrix
+    """For each group, how far a filter has moved the origin from `initial`."""
+    origins: Vector
+    """Each lane's value before the run."""
+    revisions: Matrix
+    """For each group, what `revise` adds to each mode."""
 
-    def __init__(self, memory: int, past: Matrix, lanes: int, clock: Indices) -> None:
+    def __init__(
+        self, memory: int, past: Matrix, offsets: Matrix, initial: Vector, clock: Indices
+    ) -> None:
+        lanes = len(initial)
+        self.initial, self.offsets, self.origins = initial, offsets, np.zeros(lanes)
+        self.revisions = np.zeros((len(past), MODES))
         self.exponential = memory == Memory.CONSTANT_COST
         self.past, self.group = past, lanes // len(past)
         # The clock bounds how much of a long history is in use.
@@ -47,6 +65,42 @@ class History(Frame):
         self.weights = np.zeros((lanes, past.shape[1]))
         self.weights_order = np.zeros(lanes)
         self.tails = np.zeros(lanes)
+
+    def revise(self) -> None:
+        used = _in_use(self)
+        for group in range(len(self.past)):
+            shifts, past = self.revisions[group], self.past[group]
+            self.offsets[group, 0] += shifts[-1]
+            knot = 0
+            for m in range(used):
+                place = float(m) if self.exponential else _place_of_age(m + 1)
+                while _KNOTS[knot + 1] < place:
+                    knot += 1
+                share = (place - _KNOTS[knot]) / (_KNOTS[knot + 1] - _KNOTS[knot])
+                past[m] += shifts[knot] + share * (shifts[knot + 1] - shifts[knot]) - shifts[-1]
+
+
+@inline
+def _place_of_age(age: float) -> float:
+    """Among the rates, that of a low-pass copy with this mean age in samples."""
+    return 0.0 if age <= 1 else min(math.log(_RATES[0] * (age - 0.5)) / _SPACING, _KNOTS[-1])
+
+
+@helper
+def fill_mode_weights(weights: Vector, order: float, terms: float) -> None:
+    """−Σ wⱼ over j ≥ 2, shared among the modes. What lies beyond `terms` is the origin's."""
+    for mode in range(MODES):
+        weights[mode] = 0.0
+    left, knot = 1.0 - order, 0
+    for m in range(1, len(_RATES)):
+        weight = -_exponential_weight(order, m) * (1.0 - math.exp(-_RATES[m] * (terms - 1.0)))
+        knot += _KNOTS[knot + 1] < m
+        share = (m - _KNOTS[knot]) / (_KNOTS[knot + 1] - _KNOTS[knot])
+        weights[knot] += (1.0 - share) * weight
+        weights[knot + 1] += share * weight
+        weights[-1] -= _exponential_weight(order, m) + weight
+        left += _exponential_weight(order, m)
+    weights[0 if terms > 1 else MODES - 1] += left
 
 
 def history_width(memory: int, terms: int) -> int:
@@ -66,18 +120,22 @@ def next_weight(weight: float, order: float, j: int) -> float:
     return weight * (1.0 - (order + 1.0) / j)
 
 
+@inline
+def _exponential_weight(order: float, m: int) -> float:
+    scale = _SPACING * math.sin(math.pi * order) / math.pi
+    weight = -scale * math.exp(_LOG_SCALE[m] + (order - 1.0) * _LOG_BASE[m])
+    # The slowest mode stands in for all slower ones, which form a geometric series.
+    return weight / (1.0 - math.exp(-order * _SPACING)) if m == len(_RATES) - 1 else weight
+
+
 @helper
 def _fill_weights(history: History, row: int, order: float) -> None:
     weights = history.weights[row]
     if history.exponential:
-        scale = _SPACING * math.sin(math.pi * order) / math.pi
-        for m in range(len(weights)):
-            weights[m] = -scale * math.exp(_LOG_SCALE[m] + (order - 1.0) * _LOG_BASE[m])
-        # The slowest mode stands in for all slower ones, which form a geometric series.
-        weights[-1] /= 1.0 - math.exp(-order * _SPACING)
         # The fastest takes up the rounding, so that the derivative of a constant is exactly 0.
         weights[0] = order - 1.0
         for m in range(1, len(weights)):
+            weights[m] = _exponential_weight(order, m)
             weights[0] -= weights[m]
     else:
         weight = -order
@@ -95,7 +153,7 @@ def _in_use(history: History) -> int:
 
 @helper
 def update_tails(history: History, orders: Vector) -> None:
-    """Fill `history.tails`. Neighbouring lanes with one order share their work."""
+    """Fill `history.tails` and `origins`. Neighbouring lanes with one order share their work."""
     used = _in_use(history)
     row, tail = 0, 0.0
     for group in range(history.past.shape[0]):
@@ -111,15 +169,16 @@ def update_tails(history: History, orders: Vector) -> None:
                 for m in range(used):
                     tail += weights[m] * past[m]
             history.tails[lane] = tail
+            history.origins[lane] = history.initial[lane] + history.offsets[group, 0]
 
 
 @helper
-def push(history: History, values: Vector, origins: Vector) -> None:
+def push(history: History, values: Vector) -> None:
     """Add each group's first lane. It is stored less its origin: the value before the run."""
     used = _in_use(history)
     for group in range(history.past.shape[0]):
         past, lane = history.past[group], group * history.group
-        value = values[lane] - origins[lane]
+        value = values[lane] - history.origins[lane]
         if history.exponential:
             for m in range(len(_PULL)):
                 past[m] += _PULL[m] * (value - past[m])

@@ -10,12 +10,20 @@ import math
 
 import numpy as np
 
+from fracell.blocks.filters.adaptation import Adaptation, forget_sample, noise_variance
 from fracell.blocks.filters.base import Plant, model_variance
+from fracell.blocks.filters.memory import (
+    JointMemory,
+    add_past,
+    refresh_effects,
+    regress_past,
+    revise_past,
+)
+from fracell.blocks.filters.windowed import Window, add_covariances, add_roots, refresh_weights
 from fracell.graph.engine.machine import commit, run_table
 from fracell.jit import Array, Cube, Frame, Indices, Matrix, Vector, helper, inline
 from fracell.models.curves import clamp
 from fracell.models.factors import cholesky, downdate, solve_transposed, triangulate
-from fracell.models.fractional import next_weight
 
 # The step of an extended filter's differences, in standard deviations.
 JACOBIAN_STEP = 1e-3
@@ -54,16 +62,14 @@ class Gaussians(Frame):
     process_root: Matrix
     """A root of a fixed Q. Empty: Q comes from the states' drifts."""
     fractional: Indices
-    """The states that have a fractional memory."""
-    memory_weights: Matrix
-    memory_orders: Vector
-    past: Cube
-    """For each belief, a ring of the fractional part of past covariances, or of their factors."""
+    """The states that have a fractional memory. Each is in `memory` or in `window`."""
+    memory: JointMemory
+    window: Window
+    hidden: Matrix
+    duals: Matrix
+    """The unobservable combinations of states, as in `Unobservable`."""
 
-    residual_squares: Vector
-    """The latest ones, for adaptive noise. Empty: the noise is fixed."""
-    adapted: Vector
-    """Their mean H, the R that follows from it, and how many there have been."""
+    adaptation: Adaptation
     carried: Vector
     """What earlier innovations add to this correction."""
 
@@ -74,7 +80,14 @@ class Gaussians(Frame):
     work: Matrix
 
     def __init__(
-        self, plant: Plant, start: Array, process: Array, *, window: int, square_root: bool
+        self,
+        plant: Plant,
+        start: Array,
+        process: Array,
+        *,
+        window: int,
+        joint: bool,
+        square_root: bool,
     ) -> None:
         program = plant.program
         n, count = len(start), program.lanes // program.group
@@ -88,14 +101,12 @@ class Gaussians(Frame):
         self.report = np.zeros((count, COLUMNS))
         self.process_root = root_of(process)
         self.fractional = np.flatnonzero(program.memory_terms[:, 2]).astype(np.int64)
-        remembered = len(self.fractional)
-        window *= remembered > 0
-        self.memory_weights = np.zeros((remembered, window))
-        self.memory_orders = np.zeros(remembered)
-        self.past = program.zeros(count, remembered * n, window)
-        self.roots = np.zeros((n, 3 * n + 2 + n * window * square_root))
-        self.work, self.shares = np.zeros((2, n)), np.zeros(0)
-        self.residual_squares, self.adapted, self.carried = np.zeros(0), np.zeros(3), np.zeros(n)
+        is_joint = np.isin(self.fractional, program.revisable) & joint
+        self.memory = JointMemory(program, self.fractional[is_joint], self.prior)
+        self.window = Window(program, self.fractional[~is_joint], self.prior, window)
+        columns = 4 * n + 1 + len(plant.measured_rows) + n * self.window.past.shape[2] * square_root
+        self.roots, self.work = np.zeros((n, columns)), np.zeros((2, n))
+        self.shares, self.carried = np.zeros(0), np.zeros(n)
 
     def use_unscented(self, alpha: float, beta: float, kappa: float) -> None:
         self.reach = alpha * math.sqrt(self.mean.shape[1] + kappa)
@@ -142,23 +153,44 @@ def moments(
 
 
 @helper
-def expect(bank: Gaussians, noise: float) -> None:
-    """Predict the measurement. `noise` is the variance to add to the model's own."""
-    evaluate(bank, bank.prior, bank.prior_factor)
+def expect(bank: Gaussians, k: int, noise: float) -> None:
+    """Predict measurement k, with the model evaluated at the prior. Its own variance adds."""
     for g in range(len(bank.prior)):
         report = bank.report[g]
-        mean, linear, rest = moments(bank, g, bank.plant.measured_row, bank.slopes[g])
-        floor = noise + model_variance(bank.plant, g * (2 * bank.prior.shape[1] + 1))
-        report[NOISE] = max(floor, bank.adapted[1])
+        mean, linear, rest = moments(bank, g, bank.plant.measured_rows[k], bank.slopes[g])
+        own = model_variance(bank.plant, k, g * (2 * bank.prior.shape[1] + 1))
+        report[NOISE] = noise_variance(bank.adaptation, k, noise, own)
         report[PREDICTED], report[CURVATURE] = mean, rest
         report[VARIANCE] = linear + rest + report[NOISE]
+
+
+@helper
+def _without_hidden(bank: Gaussians, L: Matrix, slopes: Vector) -> float:
+    """Take out the slopes along unobservable combinations, and return their variance.
+
+    They come only from linearising at a wrong estimate, and would make the filter sure of it.
+    """
+    variance, jacobian = 0.0, bank.work[1]
+    solve_transposed(L, slopes, jacobian)
+    for h in range(len(bank.hidden)):
+        slope = 0.0
+        for i in range(len(L)):
+            slope += jacobian[i] * bank.hidden[h, i]
+        for j in range(len(L)):
+            part = 0.0
+            for i in range(j, len(L)):
+                part += slope * bank.duals[h, i] * L[i, j]
+            slopes[j] -= part
+            variance += part * part
+    return variance
 
 
 @helper
 def _update(bank: Gaussians, g: int, innovation: float, used: bool) -> float:
     """One linear correction of the prior. Returns the part of the innovation that it leaves."""
     n, L, slopes = bank.prior.shape[1], bank.prior_factor[g], bank.slopes[g]
-    rest = variance = bank.report[g, NOISE] + bank.report[g, CURVATURE]
+    unseen = _without_hidden(bank, L, slopes) if len(bank.hidden) else 0.0
+    rest = variance = bank.report[g, NOISE] + bank.report[g, CURVATURE] + unseen
     for j in range(n):
         slopes[j] = slopes[j] if used else 0.0
         variance += slopes[j] * slopes[j]
@@ -189,10 +221,10 @@ def _update(bank: Gaussians, g: int, innovation: float, used: bool) -> float:
 
 
 @helper
-def _linearise_again(bank: Gaussians, g: int, measured: float) -> float:
+def _linearise_again(bank: Gaussians, g: int, k: int, measured: float) -> float:
     """Take the slopes at the posterior in place of the prior's. Returns the new innovation."""
     n, along, jacobian = bank.prior.shape[1], bank.work[0], bank.work[1]
-    mean, _, bank.report[g, CURVATURE] = moments(bank, g, bank.plant.measured_row, along)
+    mean, _, bank.report[g, CURVATURE] = moments(bank, g, bank.plant.measured_rows[k], along)
     solve_transposed(bank.factor[g], along, jacobian)
     for j in range(n):
         mean += jacobian[j] * (bank.prior[g, j] - bank.mean[g, j])
@@ -203,16 +235,17 @@ def _linearise_again(bank: Gaussians, g: int, measured: float) -> float:
 
 
 @helper
-def correct(bank: Gaussians, measured: float, used: bool) -> None:
-    """Form the posterior, and leave the model evaluated at its sigma points.
+def correct(bank: Gaussians, k: int, measured: float) -> None:
+    """Form the posterior, and leave the model evaluated at its sigma points. NaN changes nothing.
 
     After a large correction the slopes at the prior no longer hold, so it is made again with
     those at the posterior.
     """
+    used = not math.isnan(measured)
     for iteration in range(bank.iterations):
         for g in range(len(bank.prior)):
             if iteration:
-                innovation = _linearise_again(bank, g, measured)
+                innovation = _linearise_again(bank, g, k, measured)
             else:
                 innovation = measured - bank.report[g, PREDICTED] if used else 0.0
             bank.report[g, EXPECTED] = measured - _update(bank, g, innovation, used)
@@ -221,7 +254,7 @@ def correct(bank: Gaussians, measured: float, used: bool) -> None:
             return
         settled = True
         for g in range(len(bank.prior)):
-            mean, _, rest = moments(bank, g, bank.plant.measured_row, bank.work[0])
+            mean, _, rest = moments(bank, g, bank.plant.measured_rows[k], bank.work[0])
             report = bank.report[g]
             miss = mean - report[EXPECTED]
             if (
@@ -234,56 +267,15 @@ def correct(bank: Gaussians, measured: float, used: bool) -> None:
 
 
 @helper
-def adapt(bank: Gaussians, residual: float, variance: float) -> None:
-    """Covariance matching: R = H + the posterior's `variance` of the measurement, Q += K·H·Kᵀ."""
-    squares, seen, total = bank.residual_squares, int(bank.adapted[2]), 0.0
-    squares[seen % len(squares)] = residual * residual
-    for m in range(len(squares)):
-        total += squares[m]
-    bank.adapted[0] = total / min(seen + 1, len(squares))
-    bank.adapted[1], bank.adapted[2] = bank.adapted[0] + variance, seen + 1
-
-
-@helper
-def _refresh_memory_weights(bank: Gaussians) -> None:
-    for f in range(len(bank.fractional)):
-        memory_term = bank.plant.machine.memory_terms[bank.fractional[f]]
-        if memory_term[0] != bank.memory_orders[f]:
-            bank.memory_orders[f], weight = memory_term[0], -memory_term[0]
-            for age in range(bank.memory_weights.shape[1]):
-                weight = next_weight(weight, memory_term[0], age + 2)
-                bank.memory_weights[f, age] = weight if age + 2 <= memory_term[2] else 0.0
-
-
-@helper
-def _add_memory_terms(bank: Gaussians, g: int, columns: int) -> int:
-    """Add Σ_{j≥2} Wⱼ·P[k+1−j]·Wⱼ to the prior, and remember P[k]. Returns the columns of roots."""
-    n, window, memory_terms = (
-        bank.prior.shape[1],
-        bank.past.shape[2],
-        bank.plant.machine.memory_terms,
-    )
-    if bank.square_root:
-        for i in range(n):
-            for column in range(columns, columns + n * window):
-                bank.roots[i, column] = 0.0
-    for f in range(len(bank.fractional)):
-        i, weights = bank.fractional[f], bank.memory_weights[f]
-        for other in range(n if bank.square_root else f + 1):
-            past = bank.past[g, f * n + other]
-            if bank.square_root:
-                newest, target = bank.factor[g, i, other], bank.roots[i, columns + other * window :]
-                for age in range(window):
-                    target[age] = memory_terms[i, 1] * weights[age] * past[age]
-            else:
-                j, total = bank.fractional[other], 0.0
-                for age in range(window):
-                    total += weights[age] * bank.memory_weights[other, age] * past[age]
-                bank.prior_covariance[g, i, j] += memory_terms[i, 1] * memory_terms[j, 1] * total
-                newest = bank.covariance[g, i, j]
-            for age in range(window):
-                past[age], newest = newest, past[age]
-    return columns + n * window * bank.square_root
+def take_as_prior(bank: Gaussians) -> None:
+    """For the sample's next measurement. Independent ones may be applied in turn."""
+    for i in range(len(bank.carried)):
+        bank.carried[i] = 0.0
+        for g in range(len(bank.prior)):
+            bank.prior[g, i] = bank.mean[g, i]
+            for j in range(i + 1):
+                bank.prior_factor[g, i, j] = bank.factor[g, i, j]
+                bank.prior_covariance[g, i, j] = bank.covariance[g, i, j]
 
 
 @helper
@@ -291,11 +283,16 @@ def predict(bank: Gaussians) -> None:
     """The time update, from the sigma points that `correct` left in the model."""
     machine, roots = bank.plant.machine, bank.roots
     n, half = bank.prior.shape[1], 0.5 / bank.reach
+    memory, window, adaptation = bank.memory, bank.window, bank.adaptation
+    if len(memory.states):
+        revise_past(memory, machine, bank.mean)
     run_table(machine.advance_table)
     run_table(machine.remember_table)
     commit(machine)
-    if bank.past.shape[2]:
-        _refresh_memory_weights(bank)
+    if len(bank.fractional):
+        refresh_effects(memory, machine)
+        refresh_weights(window, machine)
+    kept = math.sqrt(adaptation.process_share[0]) if adaptation.adapts_q else 1.0
     for g in range(len(bank.prior)):
         first, columns = g * (2 * n + 1), 2 * n + 1 if bank.curved else n
         for i in range(n):
@@ -311,16 +308,18 @@ def predict(bank: Gaussians) -> None:
                     shift += bend * 2.0 * half
             root[2 * n] = bank.centre * shift
             bank.prior[g, i] = clamp(lanes[0] + shift, machine.bounds[i, 0], machine.bounds[i, 1])
-        if len(bank.residual_squares):
+        if len(memory.states):
+            columns = add_past(memory, g, bank.factor[g], roots, columns)
+        for k in range(len(adaptation.process_roots)):
             for i in range(n):
-                roots[i, columns] = bank.gain[g, i] * math.sqrt(bank.adapted[0])
+                roots[i, columns] = adaptation.process_roots[k, i]
             columns += 1
         drifting = len(bank.process_root) == 0
         if bank.square_root or not drifting:
             for i in range(n):
                 drift = machine.signals[machine.drift_rows[i], first] * math.sqrt(bank.dt)
                 for j in range(n):
-                    roots[i, columns + j] = (
+                    roots[i, columns + j] = kept * (
                         drift * (i == j) if drifting else bank.process_root[i, j]
                     )
             columns += n
@@ -333,11 +332,17 @@ def predict(bank: Gaussians) -> None:
                         total += roots[i, k] * roots[j, k]
                     P[i, j] = total
                 if drifting:
-                    drift = machine.signals[machine.drift_rows[i], first]
+                    drift = kept * machine.signals[machine.drift_rows[i], first]
                     P[i, i] += drift * drift * bank.dt
-        if bank.past.shape[2]:
-            columns = _add_memory_terms(bank, g, columns)
         if bank.square_root:
+            if window.past.shape[2]:
+                columns = add_roots(window, machine, g, bank.factor[g], roots, columns)
             triangulate(roots, columns, bank.prior_factor[g])
         else:
+            if window.past.shape[2]:
+                add_covariances(window, machine, g, bank.covariance[g], P)
             cholesky(P, bank.prior_factor[g])
+        if len(memory.states):
+            regress_past(memory, g, bank.prior[g], bank.prior_factor[g])
+    if adaptation.adapts_q:
+        forget_sample(adaptation)

@@ -2,47 +2,76 @@
 
 import math
 from collections.abc import Iterable
+from enum import IntEnum
 
 import numpy as np
 
-from fracell.blocks.filters.base import Filter, accept, covariance_from, feed
+from fracell.blocks.filters.adaptation import Adaptation, Adapts, adapt_q, adapt_r
+from fracell.blocks.filters.base import (
+    Filter,
+    ModelUser,
+    accept,
+    covariance_from,
+    feed,
+    model_variance,
+    set_variance,
+)
 from fracell.blocks.filters.gaussians import (
+    EVIDENCE,
     PREDICTED,
+    SPREAD,
     VARIANCE,
     Gaussians,
-    adapt,
     correct,
+    evaluate,
     expect,
     moments,
     predict,
+    take_as_prior,
 )
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config
-from fracell.graph.contract.parameters import Flag, Integer, Number, Text
+from fracell.graph.contract.parameters import Choice, Flag, Integer, Number, Text
 from fracell.graph.contract.ports import Outputs, Port
 from fracell.graph.engine.program import Context
 from fracell.jit import Matrix, helper, inline
 from fracell.models.curves import clamp
 from fracell.models.fractional import next_weight
 
+# A standard deviation that falls below this share of the last one is still settling.
+_SETTLED = 0.8
+
+
+class Past(IntEnum):
+    AUTO = 0
+    JOINT = 1
+    WINDOW = 2
+
 
 class GaussianFilter(Filter):
     """A filter that holds one or more Gaussian beliefs."""
 
+    past = Choice(
+        Past.AUTO,
+        "The uncertainty of a fractional state's past: estimated jointly with the state, or as in "
+        "the papers, a window of past covariances. That cannot correct the state's first guess. "
+        "auto is joint, unless an online identifier follows this filter's states.",
+    )
     window = Integer(
-        20, "samples",
-        "Past covariances that fractional states add to the prior. 0: the integer-order filter.",
-        low=0, high=1000,
+        20, "samples", "The past covariances in that window. 0: the integer-order filter.",
+        low=0, high=1000, when={"past": ("auto", "window")},
     )  # fmt: skip
     adaptive = Integer(
-        0, "samples", "Residuals from which Q and R are raised above their set values. 0: off.",
+        0, "samples", "Residuals from which the noise levels are found. 0: they stay as set.",
         low=0, high=10_000,
     )  # fmt: skip
+    adapts = Choice(Adapts.BOTH, "Which of R and Q then follow the residuals, up or down.")
+    floor = Number(0.1, "", "An adapted σ stays above this share of the set one.", above=0, high=1)
     iterations = Integer(
         10, "", "At most this many linearisations of one large correction.", low=1, high=100
     )
     hold_tables = Flag(
-        True, "", "Read parameter tables at the mean state, so that their slopes do not move SOC."
+        True, "", "Read parameter tables at the mean SOC, so that their slopes do not move it."
     )
     steady = Text(
         "", "A subsystem whose voltage states get no drift, as other states hold their errors."
@@ -59,7 +88,7 @@ class GaussianFilter(Filter):
     def build(self, context: Context, beliefs: int = 1, *, square_root: bool = False) -> None:
         assert context.config.model
         n = len(context.config.model.states)
-        self.attach(context, beliefs * (2 * n + 1), 2 * n + 1)
+        hidden = self.attach(context, beliefs * (2 * n + 1), 2 * n + 1)
         program = self.plant.program
         for at, state in enumerate(program.plan.states):
             if state.field == "voltage" and state.item.path.startswith(f"{self.steady}."):
@@ -68,10 +97,23 @@ class GaussianFilter(Filter):
         process = covariance_from(self.process_covariance, n)
         self.bank = Gaussians(
             self.plant, self.starting_covariance(), process,
-            window=self.window, square_root=square_root,
+            window=self.window, joint=self._is_joint(context), square_root=square_root,
         )  # fmt: skip
         self.bank.iterations = self.iterations
-        self.bank.residual_squares = np.zeros(self.adaptive)
+        self.bank.hidden, self.bank.duals = hidden.directions, hidden.duals
+        self.bank.adaptation = Adaptation(
+            self.adaptive, self.adapts, self.floor, len(self.accepted), n
+        )
+
+    def _is_joint(self, context: Context) -> bool:
+        """An identifier keeps its own memory of the states, and cannot follow a revised past."""
+        followers = (
+            item
+            for item in context.program.plan.order
+            if item.block and issubclass(item.block, ModelUser)
+            if item.sources.get("states") == (context.item.path, "states")
+        )
+        return self.past == Past.JOINT or (self.past == Past.AUTO and not any(followers))
 
     def advance(self) -> None:
         predict(self.bank)
@@ -114,6 +156,7 @@ class KalmanFilter(GaussianFilter):
     def setup(self, context: Context) -> None:
         self.build(context, square_root=self.square_root)
         self.corrections = np.zeros((len(self.states), self.innovations - 1))
+        self.states_std[:, 0] = np.sqrt(np.diag(self.bank.prior_covariance[0]))
 
     def output(self) -> None:
         feed(self.plant, self.signals, self.inputs)
@@ -123,30 +166,47 @@ class KalmanFilter(GaussianFilter):
 @inline
 def measurement_update(block: KalmanFilter) -> None:
     bank = block.bank
-    expect(bank, block.noise[0] * block.noise[0])
-    used = accept(block, bank.report[0, PREDICTED], bank.report[0, VARIANCE])
+    evaluate(bank, bank.prior, bank.prior_factor)
+    for k in range(len(block.accepted) - 1, -1, -1):
+        expect(bank, k, set_variance(block, k))
+        accept(block, k, bank.report[0, PREDICTED], bank.report[0, VARIANCE])
     if block.innovations > 1:
         _carry(block)
-    correct(bank, block.voltage[0], used)
+    for k in range(len(block.accepted)):
+        measured = block.accepted[k]
+        if k > 0:
+            if math.isnan(measured):
+                continue
+            take_as_prior(bank)
+            expect(bank, k, set_variance(block, k))
+        correct(bank, k, measured)
+        for i in range(len(block.states) if k == 0 else 0):
+            block.gain[i, 0] = bank.gain[0, i]
+        if block.adaptive and not math.isnan(measured):
+            row = block.plant.measured_rows[k]
+            mean, linear, rest = moments(bank, np.int64(0), row, bank.work[0])
+            spread, model = bank.report[0, SPREAD], model_variance(block.plant, k, np.int64(0))
+            adapt_q(
+                bank.adaptation, k, bank.report[0, EVIDENCE] * spread, spread, model, bank.gain[0]
+            )
+            adapt_r(bank.adaptation, k, measured - mean, linear + rest)
     for i in range(len(block.states)):
         variance = 0.0
         for j in range(i + 1):
             variance += bank.factor[0, i, j] * bank.factor[0, i, j]
-        block.states[i, 0], block.states_std[i, 0] = bank.mean[0, i], math.sqrt(variance)
-        block.gain[i, 0] = bank.gain[0, i]
+        std = math.sqrt(variance)
         if block.innovations > 1:
-            # Repeating the jump from a wrong first guess would overshoot by as much again.
-            own, limit = bank.gain[0, i] * block.innovation[0], block.states_std[i, 0]
-            block.corrections[i, 0] = clamp(own, -limit, limit) if used else 0.0
+            # Repeating the jumps from a wrong first guess would overshoot by as much again.
+            is_settled = std > _SETTLED * block.states_std[i, 0]
+            own = bank.mean[0, i] - block.corrections[i, 0]
+            block.corrections[i, 0] = clamp(own, -std, std) if is_settled else 0.0
+        block.states[i, 0], block.states_std[i, 0] = bank.mean[0, i], std
     if block.show_covariance:
         _publish_covariance(block)
     for n in range(len(block.plant.output_rows)):
         mean, linear, rest = moments(bank, np.int64(0), block.plant.output_rows[n], bank.work[0])
         block.signals[block.estimates[2 * n], 0] = mean
         block.signals[block.estimates[2 * n + 1], 0] = math.sqrt(linear + rest)
-    if used and block.adaptive:
-        mean, linear, rest = moments(bank, np.int64(0), block.plant.measured_row, bank.work[0])
-        adapt(bank, block.voltage[0] - mean, linear + rest)
 
 
 @helper
@@ -173,6 +233,9 @@ def _carry(block: KalmanFilter) -> None:
             total += abs(weight) * earlier[age]
             earlier[age], newer = newer, earlier[age]
         bank.carried[i] = total
+        # Until this sample's correction is known, its place holds where the state goes without it.
+        bounds = bank.plant.machine.bounds[i]
+        earlier[0] = clamp(bank.prior[0, i] + total, bounds[0], bounds[1])
 
 
 class Ekf(KalmanFilter, kind="ekf", title="EKF"):
@@ -187,9 +250,8 @@ class Ekf(KalmanFilter, kind="ekf", title="EKF"):
 class Ukf(SigmaPoints, KalmanFilter, kind="ukf", title="UKF"):
     """The unscented Kalman filter, on any drawn model.
 
-    With fractional states it is the FOUKF: the model's memory holds the past estimates, and the
-    prior covariance gains Σ_{j≥2} Wⱼ·P[k+1−j]·Wⱼ. Its options make it the square-root (FSR-UKF),
-    adaptive (AFOUKF) or multi-innovation (FO-MI-UKF) filter.
+    With fractional states it is the FOUKF, and corrects their past with them. Its options make it
+    the square-root (FSR-UKF), adaptive (AFOUKF) or multi-innovation (FO-MI-UKF) filter.
     """
 
     symbol = "UKF"

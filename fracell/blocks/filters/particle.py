@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from fracell.blocks.filters.base import Filter, accept, covariance_from, feed
+from fracell.blocks.filters.base import Filter, accept, covariance_from, feed, set_variance
 from fracell.blocks.filters.gaussians import root_of
 from fracell.blocks.sources import Seeded
 from fracell.graph.contract.parameters import Integer, Number
 from fracell.graph.contract.ports import Output
 from fracell.graph.engine.machine import Machine, commit, run_table
 from fracell.graph.engine.program import Context
-from fracell.jit import Matrix, Vector, helper
+from fracell.jit import CALLBACK, IndexTable, Indices, Matrix, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.particles import (
     Cloud,
     draw_normals,
+    draw_uniform,
     normalise,
     resample,
     weighted_covariance,
@@ -58,31 +59,50 @@ class Pf(ParticleFilter, kind="pf", title="Particle filter"):
     particles = particle_count(500, MAX_PARTICLES)
     process_root: Matrix
     trial: Vector
+    misses: Vector
+    """Each particle's squared innovations, in variances."""
+    noises: Vector
+    fractional: Indices
+    """The states whose past moves with a particle."""
+    twins: IndexTable
+    """Pairs of states that the measurements cannot tell apart."""
 
     def setup(self, context: Context) -> None:
-        self.attach(context, self.particles, 1)
+        twins = self.attach(context, self.particles, 1).twins
         self.make_cloud(context)
         n, program = len(self.states), self.plant.program
         self.process_root = root_of(covariance_from(self.process_covariance, n))
-        self.trial = np.zeros(self.particles)
+        self.trial, self.misses = np.zeros((2, self.particles))
+        self.noises = np.zeros(len(self.accepted))
         normals = np.random.default_rng(self.cloud.seed).normal(size=(n, self.particles))
         normals -= normals.mean(axis=1, keepdims=True)
         states = program.signals[:n] + root_of(self.starting_covariance()) @ normals
-        program.signals[:n] = np.clip(states, program.bounds[:, :1], program.bounds[:, 1:])
+        states = np.clip(states, program.bounds[:, :1], program.bounds[:, 1:])
+        self.fractional = np.array(program.revisable, np.int64)
+        for i in program.revisable:
+            program.revisions[i] = (states[i] - program.signals[i])[:, None]
+        for kernel, frame, *_ in program.revise_table.tolist():
+            CALLBACK(kernel)(frame)
+        program.signals[:n] = states
+        pairs = [pair for pair in twins if not set(pair) & set(program.revisable)]
+        self.twins = np.array(pairs, np.int64).reshape(-1, 2)
 
     def output(self) -> None:
         machine, cloud, plant = self.plant.machine, self.cloud, self.plant
         signals, weights = machine.signals, cloud.weights
         feed(plant, self.signals, self.inputs)
         run_table(machine.output_table)
-        y, noise = signals[plant.measured_row], _noise(self)
-        predicted = weighted_mean(weights, y)
-        variance = weighted_covariance(weights, y, predicted, y, predicted) + noise
-        used = accept(self, predicted, variance)
-        for i in range(len(self.states)):
-            along = weighted_covariance(weights, signals[i], signals[i, 0], y, predicted)
-            self.gain[i, 0] = along / variance if used else 0.0
-        size = _weigh(self, noise) if used else 1.0 / weighted_mean(weights, weights)
+        used = False
+        for k in range(len(self.accepted)):
+            y, self.noises[k] = signals[plant.measured_rows[k]], _noise(self, k)
+            predicted = weighted_mean(weights, y)
+            variance = weighted_covariance(weights, y, predicted, y, predicted) + self.noises[k]
+            accept(self, k, predicted, variance)
+            used |= not math.isnan(self.accepted[k])
+            for i in range(len(self.states) if k == 0 else 0):
+                along = weighted_covariance(weights, signals[i], signals[i, 0], y, predicted)
+                self.gain[i, 0] = along / variance if used else 0.0
+        size = _weigh(self) if used else 1.0 / weighted_mean(weights, weights)
         self.effective_size[0] = size
         for i in range(len(self.states)):
             self.states[i, 0], self.states_std[i, 0] = _summary(weights, signals[i])
@@ -91,7 +111,7 @@ class Pf(ParticleFilter, kind="pf", title="Particle filter"):
             self.signals[self.estimates[2 * n], 0] = mean
             self.signals[self.estimates[2 * n + 1], 0] = std
         if size < self.threshold * self.particles:
-            _renew(self, noise if used else math.inf)
+            _renew(self, 1.0)
 
     def advance(self) -> None:
         machine, cloud = self.plant.machine, self.cloud
@@ -115,10 +135,10 @@ class Pf(ParticleFilter, kind="pf", title="Particle filter"):
 
 
 @helper
-def _noise(block: Pf) -> float:
+def _noise(block: Pf, k: int) -> float:
     """The measurement's variance, with the model's own error averaged over the cloud."""
-    total = block.noise[0] * block.noise[0]
-    for n in range(len(block.plant.error_rows)):
+    total = set_variance(block, k)
+    for n in range(block.plant.error_starts[k], block.plant.error_starts[k + 1]):
         std = weighted_mean(
             block.cloud.weights, block.plant.machine.signals[block.plant.error_rows[n]]
         )
@@ -133,51 +153,82 @@ def _summary(weights: Vector, values: Vector) -> tuple[float, float]:
 
 
 @helper
-def _weigh(block: Pf, noise: float) -> float:
+def _find_misses(block: Pf, misses: Vector) -> None:
+    for p in range(len(misses)):
+        misses[p] = 0.0
+    for k in range(len(block.accepted)):
+        y, measured = block.plant.machine.signals[block.plant.measured_rows[k]], block.accepted[k]
+        scale = 1.0 / block.noises[k]
+        for p in range(0 if math.isnan(measured) else len(misses)):
+            misses[p] += scale * (measured - y[p]) * (measured - y[p])
+
+
+@helper
+def _weigh(block: Pf) -> float:
     """Apply the likelihood, as powers of it that sum to 1. Returns the effective size."""
-    machine, cloud, trial = block.plant.machine, block.cloud, block.trial
-    y, measured = machine.signals[block.plant.measured_row], block.voltage[0]
-    least, left, size = _COLLAPSE * block.threshold * len(y), 1.0, 0.0
+    cloud, trial, misses = block.cloud, block.trial, block.misses
+    least, left, size = _COLLAPSE * block.threshold * len(trial), 1.0, 0.0
     for stage in range(_MAX_STAGES):
         power = left
+        _find_misses(block, misses)
         while True:
-            scale = -0.5 * power / noise
-            for p in range(len(y)):
-                trial[p] = cloud.log_weights[p] + scale * (measured - y[p]) * (measured - y[p])
+            for p in range(len(trial)):
+                trial[p] = cloud.log_weights[p] - 0.5 * power * misses[p]
             size = normalise(trial, cloud.weights)
             if not size < least or power < 1e-12:
                 break
             power *= 0.5
-        for p in range(len(y)):
+        for p in range(len(trial)):
             cloud.log_weights[p] = trial[p]
         left -= power
         if left <= 0.0 or stage + 1 == _MAX_STAGES:
             break
-        _renew(block, noise / (1.0 - left))
-        noise = _noise(block)
+        _renew(block, 1.0 - left)
+        for k in range(len(block.noises)):
+            block.noises[k] = _noise(block, k)
     return size
 
 
 @helper
-def _renew(block: Pf, noise: float) -> None:
-    """Resample and spread. `noise` is the variance with which the measurement has been applied."""
-    machine, cloud, misses = block.plant.machine, block.cloud, block.trial
-    y, measured = machine.signals[block.plant.measured_row], block.voltage[0]
+def _renew(block: Pf, power: float) -> None:
+    """Resample and spread. The likelihood has been applied to this `power`."""
+    machine, cloud, before, after = block.plant.machine, block.cloud, block.trial, block.misses
+    _find_misses(block, after)
     resample(cloud, machine.signals)
-    for p in range(len(y)):
-        misses[p] = measured - y[cloud.parents[p]]
+    for p in range(len(before)):
+        before[p] = after[cloud.parents[p]]
     run_table(machine.reorder_table)
     _scatter(machine, cloud, cloud.root)
     run_table(machine.output_table)
     # The spread is Gaussian, and would wipe out a narrow peak: LiFePO4's at full charge, say.
     undone = False
-    for p in range(len(y)):
-        if (measured - y[p]) * (measured - y[p]) - misses[p] * misses[p] > _BAD_MOVE * noise:
+    _find_misses(block, after)
+    for p in range(len(before)):
+        if power * (after[p] - before[p]) > _BAD_MOVE:
             undone = True
             for i in range(len(cloud.drawn)):
                 machine.signals[i, p] = cloud.drawn[i, p]
-    if undone:
+    _move_past(block)
+    # Two cells that may be exchanged give two peaks, of which resampling would soon lose one.
+    for pair in range(len(block.twins)):
+        one, other = machine.signals[block.twins[pair, 0]], machine.signals[block.twins[pair, 1]]
+        for p in range(len(before)):
+            if draw_uniform(cloud) < 0.5:
+                one[p], other[p] = other[p], one[p]
+    if undone or len(block.twins) or len(block.fractional):
         run_table(machine.output_table)
+
+
+@helper
+def _move_past(block: Pf) -> None:
+    """A spread that left the past behind would relax, and the first guess could never mend."""
+    machine, cloud = block.plant.machine, block.cloud
+    for f in range(len(block.fractional)):
+        i = block.fractional[f]
+        for p in range(block.particles):
+            for mode in range(machine.revisions.shape[2]):
+                machine.revisions[i, p, mode] = machine.signals[i, p] - cloud.drawn[i, p]
+    run_table(machine.revise_table)
 
 
 @helper

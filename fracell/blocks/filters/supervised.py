@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fracell.blocks.battery import CHARGE_BOUNDS
-from fracell.blocks.filters.base import feed, model_variance, soc_index
+from fracell.blocks.filters.base import feed, measurement, model_variance, set_variance, soc_index
 from fracell.blocks.filters.gaussians import evaluate, moments, predict
 from fracell.blocks.filters.kalman import Ukf, measurement_update
 from fracell.graph.contract.config import Config
@@ -93,7 +93,7 @@ class SupervisedUkf(Ukf, kind="supervised_ukf", title="Supervised UKF"):
             self.bank.shares[self.learnt_places[n]] = clamp(self.learning[0], 0.0, 1.0)
         if self.lost[0] > 0:
             self.searching[0] = 1
-        if self.searching[0] and not math.isnan(self.voltage[0]):
+        if self.searching[0] and not math.isnan(measurement(self, 0)):
             _search(self)
             self.searching[0], self.outliers[0] = 0, self.patience
         measurement_update(self)
@@ -140,10 +140,10 @@ def _weigh(block: SupervisedUkf, low: float, spacing: float) -> int:
         soc = low + spacing * (candidate + 0.5)
         _condition(block, soc, spacing / 2)
         evaluate(bank, bank.mean, bank.factor)
-        mean, linear, rest = moments(bank, np.int64(0), block.plant.measured_row, bank.work[0])
-        variance = linear + rest + model_variance(block.plant, np.int64(0))
-        variance += block.noise[0] * block.noise[0]
-        miss, away = block.voltage[0] - mean, soc - guess
+        mean, linear, rest = moments(bank, np.int64(0), block.plant.measured_rows[0], bank.work[0])
+        variance = linear + rest + model_variance(block.plant, 0, np.int64(0))
+        variance += set_variance(block, 0)
+        miss, away = measurement(block, 0) - mean, soc - guess
         weight = (1.0 + miss * miss / (_FREEDOM * variance)) ** (-(_FREEDOM + 1.0) / 2.0)
         weight *= math.exp(-0.5 * away * away / bank.prior_covariance[0, z, z])
         share = spacing + (_FULL_SOC if abs(soc - 1.0) <= spacing / 2 else 0.0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fracell.blocks.filters.gaussians import NOISE, evaluate, predict
+from fracell.blocks.filters.gaussians import evaluate, predict
 from fracell.blocks.filters.unscented_particle import UnscentedParticles
 from fracell.graph.contract.parameters import Integer, Number
 from fracell.graph.engine.program import Context
@@ -38,18 +38,28 @@ class IpsoUpf(UnscentedParticles, kind="ipso_upf", title="IPSO-UPF"):
 
     def advance(self) -> None:
         resampled = self.effective_size[0] < self.threshold * self.particles
-        if resampled and not math.isnan(self.innovation[0]) and not self.outliers[0]:
+        if resampled and not math.isnan(self.accepted[0]):
             _swarm(self)
         predict(self.bank)
 
 
 @helper
+def _miss(block: IpsoUpf, g: int) -> float:
+    """The particle's squared innovations, in variances."""
+    total, lane = 0.0, g * (2 * len(block.states) + 1)
+    for k in range(len(block.accepted)):
+        miss = block.accepted[k] - block.plant.machine.signals[block.plant.measured_rows[k], lane]
+        total += 0.0 if math.isnan(miss) else miss * miss / block.linearised[k, g]
+    return total
+
+
+@helper
 def _swarm(block: IpsoUpf) -> None:
     bank, flock, scores, n = block.bank, block.flock, block.scores, len(block.states)
-    y, leader = block.plant.machine.signals[block.plant.measured_row], 0
+    leader = 0
     for generation in range(block.generations + 1):
         for g in range(block.particles):
-            miss = (block.voltage[0] - y[g * (2 * n + 1)]) ** 2
+            miss = _miss(block, g)
             if generation == 0:
                 scores[g, _FIRST_MISS], scores[g, _LENGTH] = miss, 0.0
                 for i in range(n):
@@ -67,7 +77,7 @@ def _swarm(block: IpsoUpf) -> None:
             for i in range(n):
                 bank.mean[g, i] = flock[_BEST, g, i]
             # The cloud already holds this measurement, so what a move gains must not count again.
-            gained = (scores[g, _FIRST_MISS] - scores[g, _BEST_MISS]) / bank.report[g, NOISE]
+            gained = scores[g, _FIRST_MISS] - scores[g, _BEST_MISS]
             block.cloud.log_weights[g] = -0.5 * (gained + scores[g, _BEST_LENGTH])
         evaluate(bank, bank.mean, bank.factor)
     normalise(block.cloud.log_weights, block.cloud.weights)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from fracell.blocks.filters.base import accept, feed
+from fracell.blocks.filters.adaptation import adapt_q, adapt_r
+from fracell.blocks.filters.base import accept, feed, model_variance, set_variance
 from fracell.blocks.filters.gaussians import (
     CURVATURE,
     EVIDENCE,
@@ -12,11 +13,11 @@ from fracell.blocks.filters.gaussians import (
     PREDICTED,
     SPREAD,
     VARIANCE,
-    adapt,
     correct,
     evaluate,
     expect,
     moments,
+    take_as_prior,
 )
 from fracell.blocks.filters.kalman import GaussianFilter, SigmaPoints
 from fracell.blocks.filters.particle import ParticleFilter, particle_count
@@ -44,7 +45,14 @@ class UnscentedParticles(SigmaPoints, GaussianFilter, ParticleFilter):
     means: Vector
     variances: Vector
     by_state: Matrix
-    inherited: Matrix
+    windows: Matrix
+    regressions: Matrix
+    rests: Matrix
+    """What each particle's belief knows of its past, as a row that its children inherit."""
+    linearised: Matrix
+    """By measurement and particle: the variance that is not explained by the state."""
+    expected: Matrix
+    mixed_gain: Vector
     scratch: Matrix
 
     def setup(self, context: Context) -> None:
@@ -53,32 +61,64 @@ class UnscentedParticles(SigmaPoints, GaussianFilter, ParticleFilter):
         self.make_cloud(context)
         self.means, self.variances = np.zeros((2, self.particles))
         self.by_state = np.zeros((len(self.states), self.particles))
-        self.inherited = self.bank.past.reshape(self.particles, self.bank.past[0].size)
-        self.scratch = np.zeros((self.particles, max(self.inherited.shape[1], len(self.states))))
+        kept = self.bank.window.past, self.bank.memory.regression, self.bank.memory.rest
+        self.windows, self.regressions, self.rests = (
+            each.reshape(self.particles, each[0].size) for each in kept
+        )
+        self.scratch = np.zeros((self.particles, max(len(self.states), *(x[0].size for x in kept))))
+        self.linearised, self.expected = np.zeros((2, len(self.accepted), self.particles))
+        self.mixed_gain = np.zeros(len(self.states))
 
     def output(self) -> None:
-        bank, cloud, measured = self.bank, self.cloud, self.voltage[0]
+        bank = self.bank
         feed(self.plant, self.signals, self.inputs)
-        expect(bank, self.noise[0] * self.noise[0])
-        for g in range(self.particles):
-            self.means[g], self.variances[g] = bank.report[g, PREDICTED], bank.report[g, VARIANCE]
-        predicted, variance = _mix(self)
-        used = accept(self, predicted, variance)
-        correct(bank, measured, used)
-        if used:
-            # Likelihood times prior over proposal, for the likelihood as the UKF linearised it.
+        evaluate(bank, bank.prior, bank.prior_factor)
+        for k in range(len(self.accepted) - 1, -1, -1):
+            expect(bank, k, set_variance(self, k))
             for g in range(self.particles):
-                cloud.log_weights[g] -= 0.5 * (
-                    bank.report[g, EVIDENCE] + math.log(bank.report[g, SPREAD])
+                self.means[g], self.variances[g] = (
+                    bank.report[g, PREDICTED],
+                    bank.report[g, VARIANCE],
                 )
-        self.effective_size[0] = normalise(cloud.log_weights, cloud.weights)
+            predicted, variance = _mix(self)
+            accept(self, k, predicted, variance)
+        for k in range(len(self.accepted)):
+            if k == 0 or not math.isnan(self.accepted[k]):
+                _correct(self, k)
         _publish(self)
-        if used and self.adaptive:
-            mean, variance = _signal(self, self.plant.measured_row)
-            adapt(bank, measured - mean, variance)
-        _draw(self, used)
+        _draw(self)
         if self.effective_size[0] < self.threshold * self.particles:
             _renew(self)
+
+
+@helper
+def _correct(block: UnscentedParticles, k: int) -> None:
+    bank, cloud, measured = block.bank, block.cloud, block.accepted[k]
+    if k > 0:
+        take_as_prior(bank)
+        expect(bank, k, set_variance(block, k))
+    correct(bank, k, measured)
+    used = not math.isnan(measured)
+    # Likelihood times prior over proposal, for the likelihood as the UKF linearised it.
+    for g in range(block.particles * used):
+        cloud.log_weights[g] -= 0.5 * (bank.report[g, EVIDENCE] + math.log(bank.report[g, SPREAD]))
+        block.linearised[k, g] = bank.report[g, NOISE] + bank.report[g, CURVATURE]
+    block.effective_size[0] = normalise(cloud.log_weights, cloud.weights)
+    for i in range(len(block.states)):
+        block.mixed_gain[i] = 0.0
+        for g in range(block.particles):
+            block.mixed_gain[i] += cloud.weights[g] * bank.gain[g, i]
+        if k == 0:
+            block.gain[i, 0] = block.mixed_gain[i]
+    if used and block.adaptive:
+        mean, variance = _signal(block, block.plant.measured_rows[k])
+        evidence, spread = 0.0, 0.0
+        for g in range(block.particles):
+            evidence += cloud.weights[g] * bank.report[g, EVIDENCE]
+            spread += cloud.weights[g] * bank.report[g, SPREAD]
+        model = min(model_variance(block.plant, k, np.int64(0)), 0.999 * spread)
+        adapt_q(bank.adaptation, k, evidence * spread, spread, model, block.mixed_gain)
+        adapt_r(bank.adaptation, k, measured - mean, variance)
 
 
 @helper
@@ -101,9 +141,7 @@ def _signal(block: UnscentedParticles, row: int) -> tuple[float, float]:
 def _publish(block: UnscentedParticles) -> None:
     for i in range(len(block.states)):
         block.states[i, 0], variance = _signal(block, i)
-        block.states_std[i, 0], block.gain[i, 0] = math.sqrt(variance), 0.0
-        for g in range(block.particles):
-            block.gain[i, 0] += block.cloud.weights[g] * block.bank.gain[g, i]
+        block.states_std[i, 0] = math.sqrt(variance)
     for n in range(len(block.plant.output_rows)):
         mean, variance = _signal(block, block.plant.output_rows[n])
         block.signals[block.estimates[2 * n], 0] = mean
@@ -111,17 +149,24 @@ def _publish(block: UnscentedParticles) -> None:
 
 
 @helper
-def _draw(block: UnscentedParticles, used: bool) -> None:
+def _draw(block: UnscentedParticles) -> None:
     """Sample the proposals, and weigh each by its true likelihood over the linearised one."""
-    bank, cloud, row, slopes = block.bank, block.cloud, block.plant.measured_row, block.bank.work[0]
+    bank, cloud, rows, slopes = (
+        block.bank,
+        block.cloud,
+        block.plant.measured_rows,
+        block.bank.work[0],
+    )
     n, bounds = len(slopes), block.plant.machine.bounds
     reach, kept = math.sqrt(block.drawn), math.sqrt(1.0 - block.drawn)
     draw_normals(cloud)
     for g in range(block.particles):
         normals = cloud.normals[g * n :]
-        block.means[g] = moments(bank, g, row, slopes)[0]
+        for k in range(len(rows)):
+            block.expected[k, g] = moments(bank, g, rows[k], slopes)[0]
+            for i in range(n):
+                block.expected[k, g] += reach * slopes[i] * normals[i]
         for i in range(n):
-            block.means[g] += reach * slopes[i] * normals[i]
             moved = bank.mean[g, i]
             for j in range(i + 1):
                 moved += reach * bank.factor[g, i, j] * normals[j]
@@ -129,14 +174,14 @@ def _draw(block: UnscentedParticles, used: bool) -> None:
                 bank.covariance[g, i, j] *= kept * kept
             bank.mean[g, i] = clamp(moved, bounds[i, 0], bounds[i, 1])
     evaluate(bank, bank.mean, bank.factor)
-    if used:
+    for k in range(len(rows)):
+        measured = block.accepted[k]
+        if math.isnan(measured):
+            continue
         for g in range(block.particles):
-            true, linear = (
-                block.voltage[0] - moments(bank, g, row, slopes)[0],
-                block.voltage[0] - block.means[g],
-            )
-            noise = bank.report[g, NOISE] + bank.report[g, CURVATURE]
-            cloud.log_weights[g] -= 0.5 * (true * true - linear * linear) / noise
+            true = measured - moments(bank, g, rows[k], slopes)[0]
+            linear = measured - block.expected[k, g]
+            cloud.log_weights[g] -= 0.5 * (true * true - linear * linear) / block.linearised[k, g]
         normalise(cloud.log_weights, cloud.weights)
 
 
@@ -159,8 +204,10 @@ def _renew(block: UnscentedParticles) -> None:
             block.by_state[i, g] = bank.mean[g, i]
     resample(cloud, block.by_state)
     run_table(block.plant.machine.reorder_table)
-    _inherit(block, block.inherited)
-    _inherit(block, bank.gain)
+    _inherit(block, block.windows)
+    _inherit(block, block.regressions)
+    _inherit(block, block.rests)
+    _inherit(block, bank.memory.anchor)
     for g in range(block.particles):
         for i in range(n):
             bank.mean[g, i] = block.by_state[i, g]

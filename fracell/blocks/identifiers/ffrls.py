@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from fracell.blocks.battery import Branch, Resistor
-from fracell.blocks.filters.base import feed
+from fracell.blocks.filters.base import feed, measured_names, measurement
 from fracell.blocks.identifiers.online import (
     OnlineIdentifier,
     driven_by,
@@ -102,7 +102,7 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
     """R₀, R₁ and τ."""
     history: History
     smoothed: Matrix
-    """The drop and the current: at this sample, at the last one, and before the run."""
+    """The drop and the current: at this sample, and at the last one."""
     orders: Vector
     unit_terms: Matrix
     current_row: int
@@ -117,6 +117,8 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
         yield from super().check(config)
+        if len(measured_names(config)) > 1:
+            yield "measured", "FFRLS takes one voltage. Use a parameter EKF for several."
         if not (model := config.model):
             return
         blocks = [_block_at(model, port) for port in _CIRCUIT]
@@ -124,7 +126,7 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
             yield (
                 "model",
                 "needs a resistor driven by its input r_ohm, and an RC or R‖CPE branch driven by "
-                "r1 and tau1. Use a cell with a resistor r0 and a branch branch1.",
+                "r1 and tau1. Use a cell with a resistor and a branch.",
             )
             return
         yield from start_problems(model, _CIRCUIT)
@@ -159,8 +161,8 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
         terms = self.terms or (values["terms"] if values.get("memory") == "short" else 0)
         memory = Memory.SHORT if terms else Memory.CONSTANT_COST
         past = np.zeros((2, history_width(memory, terms)))
-        self.history = History(memory, past, 2, self.clock)
-        self.smoothed, self.unit_terms = np.zeros((3, 2)), np.eye(5)
+        self.history = History(memory, past, np.zeros((2, 1)), np.zeros(2), self.clock)
+        self.smoothed, self.unit_terms = np.zeros((2, 2)), np.eye(5)
 
     def output(self) -> None:
         accepted, circuit = self.accepted, self.circuit
@@ -182,13 +184,13 @@ class Ffrls(OnlineIdentifier, kind="ffrls", title="FFRLS"):
         if self.order_row >= 0:
             self.orders[0] = self.orders[1] = usable_order(signals[self.order_row, 0])
         current = signals[self.current_row, 0]
-        error = self.voltage[0] - signals[self.plant.measured_row, 0]
+        error = measurement(self, 0) - signals[self.plant.measured_rows[0], 0]
         learn = not math.isnan(error) and abs(current) * self.start[0] >= self.rest
         if learn and self.soc_row >= 0:
             _fit_curve(self, signals[self.soc_row, 0], error)
-        if self.gate > 0 and not math.isnan(error):
+        if self.gate[0] > 0 and not math.isnan(error):
             # A spike would otherwise stay in the low-pass filter for many samples.
-            error = clamp(error, -self.gate * self.noise, self.gate * self.noise)
+            error = clamp(error, -self.gate[0] * self.noise, self.gate[0] * self.noise)
         # The model's drop stands in for a missing one, so that the memory has no hole.
         drop = self.accepted[0] * current + signals[self.branch_row, 0]
         _fit_circuit(self, drop if math.isnan(error) else drop - error, current, learn)
@@ -199,7 +201,7 @@ def _fit_curve(block: Ffrls, soc: float, error: float) -> None:
     soc = clamp(soc, CORRECTED_SOC[0], CORRECTED_SOC[1])
     for j in range(5):
         block.curve.regressors[j] = formula_voltage(Form.COMBINED, block.unit_terms, j, soc)
-    absorb(block.curve, error, block.ocv_forgetting * block.noise * block.noise, block.gate)
+    absorb(block.curve, error, block.ocv_forgetting * block.noise * block.noise, block.gate[0])
     forget(block.curve, block.ocv_forgetting)
 
 
@@ -224,10 +226,10 @@ def _fit_circuit(block: Ffrls, drop: float, current: float, learn: bool) -> None
         fit.regressors[0], fit.regressors[1] = di + g * i, last[_CURRENT]
         fit.regressors[2] = r0 * i - y
         noise = block.forgetting * (pull * block.noise) ** 2
-        absorb(fit, dy + g * r0 * i - fitted_value(fit), noise, block.gate)
+        absorb(fit, dy + g * r0 * i - fitted_value(fit), noise, block.gate[0])
         forget(fit, block.forgetting)
         _accept(block)
-    push(block.history, last, block.smoothed[2])
+    push(block.history, last)
     last[_DROP], last[_CURRENT] = now[_DROP], now[_CURRENT]
 
 

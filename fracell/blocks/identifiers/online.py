@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracell.blocks.filters.base import ModelUser, Plant, model_inputs
+from fracell.blocks.filters.base import ModelUser, Plant, measurement_ports, model_inputs
 from fracell.errors import FracellError
 from fracell.graph.contract.boundary import Inport
 from fracell.graph.contract.config import Config
-from fracell.graph.contract.parameters import Number
-from fracell.graph.contract.ports import Input, Port
+from fracell.graph.contract.parameters import Number, Numbers
+from fracell.graph.contract.ports import Inputs, Port
 from fracell.graph.engine.program import Context
 from fracell.graph.planning.items import Item
 from fracell.graph.planning.plan import Plan
@@ -57,13 +57,15 @@ def start_problems(model: Plan, ports: Iterable[str]) -> Iterable[tuple[str, str
 class OnlineIdentifier(ModelUser, category="Identifiers"):
     """Outputs hold the samples before this one, so a loop through a filter is not algebraic."""
 
-    voltage = Input("V", "The measurement. Where it is missing, nothing is learnt.", direct=False)
+    voltage = Inputs(lambda config: [replace(p, direct=False) for p in measurement_ports(config)])
     reach = Number(10.0, "", "Each value stays within this factor of its start.", above=1)
     rest = Number(
         0.001, "V", "While the parameters move the voltage by less than this, they hold.", low=0
     )
-    gate = Number(3.0, "σ", "A larger error is given less weight. 0: never.", low=0)
-    plant: Plant
+    gate = Numbers(
+        3.0, "σ", "A larger error gets less weight: one, or one for each measurement. 0: never.",
+        low=0,
+    )  # fmt: skip
     sources: Indices
     """For each input of the model, the row of this block's input or output that feeds it."""
 

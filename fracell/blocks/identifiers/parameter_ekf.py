@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from fracell.blocks.filters.base import feed, model_variance
+from fracell.blocks.filters.base import each, feed, measurement, model_variance
 from fracell.blocks.identifiers.online import (
     OnlineIdentifier,
     driven_by,
@@ -81,7 +81,10 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
     parameters = Text("", "The model's inputs to identify, with commas between.", shown=True)
     spread = Numbers([0.3], "", "Relative σ of the first guess: one, or one for each.", low=0)
     drift = Numbers([0.001], "1/√s", "Relative random walk (1σ): one, or one for each.", low=0)
-    noise = Number(0.01, "V", "Measurement noise (1σ). The model's `error_std` adds.", above=0)
+    noise = Numbers(
+        0.01, "V", "Measurement noise (1σ): one, or one for each measurement in its own unit. "
+        "The model's `error_std` adds.", above=0,
+    )  # fmt: skip
     free_state = Text("", "A state, such as branch2.voltage, whose error is one more unknown.")
     free_drift = Number(1e-4, "1/√s", "That error's random walk (1σ), in the state's unit.", low=0)
     free_spread = Number(0.005, "", "That error's largest σ.", low=0)
@@ -96,6 +99,8 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
     filtered_row: int
     coupled: bool
     saved: Vector
+    before: Vector
+    """The estimate at which the model was run."""
 
     @classmethod
     def output_widths(cls, config: Config) -> Mapping[str, int]:
@@ -139,13 +144,13 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
         copy = self.plant.program
         model = copy.plan
 
-        def each(numbers: Array, for_free: float) -> Array:
-            chosen = np.broadcast_to(numbers, len(listed))[[listed.index(n) for n in names]]
-            return np.append(chosen, [for_free] * free)
+        def chosen(numbers: Array, for_free: float) -> Array:
+            picked = np.broadcast_to(numbers, len(listed))[[listed.index(n) for n in names]]
+            return np.append(picked, [for_free] * free)
 
         self.start = start = np.log([start_of(model, name) or 1.0 for name in names])
-        self.fit = Regression(np.append(start, [0.0] * free), each(self.spread, self.free_spread))
-        self.growth = each(self.drift, self.free_drift) ** 2 * self.dt
+        self.fit = Regression(np.append(start, [0.0] * free), chosen(self.spread, self.free_spread))
+        self.growth = chosen(self.drift, self.free_drift) ** 2 * self.dt
         self.limits = start[:, None] + np.array([-1.0, 1.0]) * math.log(self.reach)
         for limits, name in zip(self.limits, names, strict=True):
             for item, parameter in driven_by(model, name):
@@ -159,7 +164,7 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
         self.free_row = states.index(self.free_state) if free else -1
         self.filtered_row = copy.input_rows(model.items[self.filtered], "u").start
         self.coupled = "states" in context.item.sources
-        self.saved = np.zeros(copy.lanes)
+        self.saved, self.before = np.zeros(copy.lanes), np.zeros(len(self.fit.theta))
 
     def output(self) -> None:
         fit = self.fit
@@ -177,7 +182,8 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
         feed(self.plant, self.signals, self.sources)
         for j in range(len(self.parameter_rows)):
             machine.signals[self.parameter_rows[j], 1 + j] *= math.exp(_STEP)
-        _learn(self, _predict(self))
+        _predict(self)
+        _learn(self)
         if self.coupled:
             _follow(self)
         run_table(machine.output_table)
@@ -187,8 +193,8 @@ class ParameterEkf(OnlineIdentifier, kind="parameter_ekf", title="Parameter EKF"
 
 
 @helper
-def _predict(block: ParameterEkf) -> float:
-    """The expected measurement. Leaves its slopes as the regressors."""
+def _predict(block: ParameterEkf) -> None:
+    """Run the model, with the free state's error in it."""
     machine, fit, lanes = block.plant.machine, block.fit, len(block.saved)
     if block.free_row >= 0:
         state = machine.signals[block.free_row]
@@ -197,30 +203,33 @@ def _predict(block: ParameterEkf) -> float:
             state[lane] += fit.theta[-1]
         state[-1] += _STEP
     run_table(machine.output_table)
-    y = machine.signals[block.plant.measured_row]
-    for j in range(lanes - 1):
-        fit.regressors[j] = (y[1 + j] - y[0]) / _STEP
     if block.free_row >= 0:
         for lane in range(lanes):
             machine.signals[block.free_row, lane] = block.saved[lane]
-    return y[0]
 
 
 @helper
-def _learn(block: ParameterEkf, predicted: float) -> None:
-    fit, effect = block.fit, 0.0
-    for j in range(len(block.estimates)):
-        effect = max(effect, abs(fit.regressors[j]))
+def _learn(block: ParameterEkf) -> None:
+    fit = block.fit
     for j in range(len(fit.theta)):
         fit.covariance[j, j] += clamp(fit.ceiling[j] - fit.covariance[j, j], 0.0, block.growth[j])
-    error = block.voltage[0] - predicted
-    if math.isnan(error) or effect < block.rest or not block.update[0] > 0:
-        return
-    # The state filter's figure already holds the model's own error.
-    variance = max(block.predicted_std[0] ** 2, model_variance(block.plant, 0))
-    absorb(fit, error, block.noise * block.noise + variance, block.gate)
-    for j in range(len(block.estimates)):
-        fit.theta[j] = clamp(fit.theta[j], block.limits[j, 0], block.limits[j, 1])
+        block.before[j] = fit.theta[j]
+    # The first comes last, so that its slopes are the ones that are shown.
+    for k in range(len(block.voltage) - 1, -1, -1):
+        y, effect = block.plant.machine.signals[block.plant.measured_rows[k]], 0.0
+        error = measurement(block, k) - y[0]
+        for j in range(len(fit.theta)):
+            fit.regressors[j] = (y[1 + j] - y[0]) / _STEP
+            error -= fit.regressors[j] * (fit.theta[j] - block.before[j])
+        for j in range(len(block.estimates)):
+            effect = max(effect, abs(fit.regressors[j]))
+        if math.isnan(error) or effect < block.rest or not block.update[0] > 0:
+            continue
+        # The state filter's figure already holds the model's own error.
+        variance = max(block.predicted_std[0] ** 2 * (k == 0), model_variance(block.plant, k, 0))
+        absorb(fit, error, each(block.noise, k) ** 2 + variance, each(block.gate, k))
+        for j in range(len(block.estimates)):
+            fit.theta[j] = clamp(fit.theta[j], block.limits[j, 0], block.limits[j, 1])
 
 
 @helper

@@ -117,7 +117,7 @@ class Coefficients(Numeric[Array]):
     """A list of numbers. Holds one row of lanes for each."""
 
     slot = MATRIX
-    modes = ("port", "fit")
+    modes: tuple[str, ...] = ("port", "fit")
     vector = True
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from fracell.jit import Frame, IndexTable, Indices, Matrix, Vector, call, helper, inline
+from fracell.jit import Cube, Frame, IndexTable, Indices, Matrix, Vector, call, helper, inline
 
 # The columns of a kernel table.
 KERNEL, FRAME, EVERY, TRIGGER = range(4)
@@ -27,6 +27,10 @@ class Machine(Frame):
     reorder_table: IndexTable
     """Kernels that give each history the contents of its entry in `parents`."""
     parents: Indices
+    revise_table: IndexTable
+    """Kernels that add `revisions` to the histories of fractional states."""
+    revisions: Cube
+    """By state, group of lanes and mode."""
     bounds: Matrix
     """Each state's lowest and highest value."""
     drift_rows: Indices

@@ -53,16 +53,21 @@ class Program(Machine):
         """The models that its filters run, each with the path of its subsystem."""
         self.histories: list[Array] = []
         self._keep: list[Any] = []
-        self._tables: dict[str, list[list[int]]] = {name: [] for name in (*PHASES, "reorder")}
+        self.revisable: list[int] = []
+        """The states whose past a filter can correct."""
+        self.is_copy = host is not None
+        self.revisions = np.zeros((0, 0, 0))
+        self._tables: dict[str, list[list[int]]] = {
+            name: [] for name in (*PHASES, "reorder", "revise")
+        }
         self._allocate()
         for item in plan.order:
             self._bind(item)
         self.reset()
         for item in plan.order:
             self._enlist(item)
-        self.output_table, self.advance_table, self.remember_table, self.reorder_table = (
-            np.array(rows, np.int64).reshape(-1, 4) for rows in self._tables.values()
-        )
+        for name, rows in self._tables.items():
+            setattr(self, f"{name}_table", np.array(rows, np.int64).reshape(-1, 4))
 
     def rows(self, end: End) -> range:
         """Where an output stands in `signals`."""
@@ -143,6 +148,10 @@ class Program(Machine):
             reorder.scratch = np.zeros_like(history)
             self._tables["reorder"].append([*self.entry(Reorder.run, reorder, Reorder), 1, -1])
         return history
+
+    def add_revision(self, kernel: Callable[..., None], frame: Frame) -> None:
+        if self.is_copy:
+            self._tables["revise"].append([*self.entry(kernel, frame, type(frame)), 1, -1])
 
     def entry(
         self,
@@ -355,6 +364,19 @@ class Context:
         return self.program.memory_terms[self.program.memory.states[self.item.path, state].start]
 
     echo = memory_term  # Its released name.
+
+    def revisions(self, state: str, modes: int) -> Array:
+        """A row for each group of lanes, where a filter writes how it moves the state's past."""
+        program = self.program
+        if not program.revisions.size:
+            groups = program.lanes // program.group
+            program.revisions = program.zeros(len(program.next_states), groups, modes)
+        program.revisable.append(row := program.memory.states[self.item.path, state].start)
+        return program.revisions[row]
+
+    def on_revision(self, kernel: Callable[..., None], frame: Frame) -> None:
+        """A filter calls the kernel once it has written its revisions."""
+        self.program.add_revision(kernel, frame)
 
     def copy_model(self, lanes: int, group: int, *, hold_tables: bool = False) -> Program:
         """The block's own copy of the subsystem on its model port."""

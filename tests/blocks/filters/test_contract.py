@@ -8,21 +8,9 @@ import pytest
 import fracell
 from fracell.blocks.filters.base import Filter
 from fracell.graph.contract.block import BLOCK_TYPES
+from tests.blocks.filters.kinds import FILTERS
 from tests.cells import cell, drive, rms, simulate, track, with_filter
 
-FILTERS = {
-    "ekf": {"kind": "ekf"},
-    "sr-ekf": {"kind": "ekf", "square_root": True},
-    "ukf": {"kind": "ukf"},
-    "sr-ukf": {"kind": "ukf", "square_root": True},
-    "supervised": {"kind": "supervised_ukf"},
-    "adaptive": {"kind": "ukf", "adaptive": 40},
-    "multi-innovation": {"kind": "ukf", "innovations": 10},
-    "pf": {"kind": "pf", "particles": 400},
-    "upf": {"kind": "upf"},
-    "adaptive-upf": {"kind": "upf", "adaptive": 40},
-    "ipso-upf": {"kind": "ipso_upf"},
-}
 NOISE = 0.001
 
 

@@ -59,7 +59,7 @@ def test_matches_a_textbook_fractional_kalman_filter(window, square_root):
     log = simulate(model, drive(150), noise=0.002)
     P, Q = np.diag([1e-2, 1e-4]), np.diag([1e-8, 1e-6])
     ours = track(
-        model, log, guess=0.7, window=window, square_root=square_root, noise=0.002,
+        model, log, guess=0.7, past="window", window=window, square_root=square_root, noise=0.002,
         initial_covariance=P, process_covariance=Q,
     )  # fmt: skip
 

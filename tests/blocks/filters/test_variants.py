@@ -1,5 +1,7 @@
 """Filters against the Kalman filter, and against each other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from filterpy.kalman import ExtendedKalmanFilter, KalmanFilter
@@ -7,7 +9,7 @@ from scipy.special import binom
 
 import fracell
 from fracell.models.particles import normalise
-from tests.cells import LINEAR_OCV, cell, drive, rms, simulate, track, with_filter
+from tests.cells import FLAT_OCV, LINEAR_OCV, cell, drive, rms, simulate, track, with_filter
 
 DECAY = np.exp(-1 / np.array([10.0, 200.0]))
 F, B = np.diag([1, *DECAY]), np.array([-1 / 7200, *(0.01 * (1 - DECAY))])
@@ -109,12 +111,51 @@ def test_multi_innovation_adds_fading_past_corrections():
     np.testing.assert_allclose(whole, expected, atol=1e-12)
 
 
-def test_adaptive_noise_finds_the_real_noise_and_keeps_its_floor():
-    model = cell()
-    noisy = track(model, simulate(model, drive(2000), 0.02), noise=0.002, adaptive=100, gate=0)
-    assert rms(noisy["predicted_std"][500:]) == pytest.approx(0.02, rel=0.1)
-    clean = track(model, simulate(model, drive(500)), noise=0.002, adaptive=100)
-    assert clean["predicted_std"].min() >= 0.002
+@pytest.mark.parametrize("kind", ["ukf", "upf"])
+@pytest.mark.parametrize(("real", "found"), [(0.025, 0.025), (0.001, 0.001), (0.0, 0.0005)])
+def test_adaptive_r_finds_the_real_noise_either_way_down_to_its_floor(kind, real, found):
+    model = cell(branch1__drift=1e-6, branch2__drift=1e-6, counter__drift=1e-6)
+    log = simulate(model, drive(1200), real)
+    result = track(model, log, kind, noise=0.005, adaptive=100, adapts="r", gate=0)
+    assert rms(result["predicted_std"][500:]) == pytest.approx(found, rel=0.12)
+
+
+@pytest.mark.parametrize(("walk", "stated", "way"), [(2e-3, 2e-4, 1), (0.0, 2e-3, -1)])
+def test_adaptive_q_moves_either_way_and_leaves_r_alone(walk, stated, way):
+    model = cell("rint", ocv__curve=LINEAR_OCV, counter__drift=stated)
+    log = simulate(model, drive(800), 0.004)
+    log = replace(
+        log, voltage=log.voltage + np.cumsum(np.random.default_rng(1).normal(0, walk, 800))
+    )
+    fixed, only_r, only_q = (
+        track(model, log, noise=0.004, gate=0, **options)
+        for options in ({}, {"adaptive": 40, "adapts": "r"}, {"adaptive": 40, "adapts": "q"})
+    )
+    gains = [np.median(each["gain"][300:]) for each in (fixed, only_r, only_q)]
+    assert way * np.log(gains[2] / gains[0]) > np.log(1.5)
+    assert way * (gains[1] - gains[0]) < 0.3 * gains[0]
+    # The gain is P/(P + R), and the innovation's variance P + R.
+    noise = only_q["predicted_std"] * np.sqrt(1 - only_q["gain"][:, 0])
+    np.testing.assert_allclose(noise, 0.004, rtol=1e-6)
+
+
+def test_multi_innovation_remembers_the_correction_that_it_applied():
+    model = cell("2cpe", ocv__curve=FLAT_OCV, counter__drift=0.02, counter__initial_std=1e-4)
+    log = simulate(model, np.zeros(4))
+    # The second voltage lies past the knee, so its correction is linearised again.
+    log = replace(log, voltage=np.array([np.nan, 3.42, np.nan, np.nan]))
+    options = {"guess": 0.97, "noise": 0.005, "gate": 0, "past": "window"}
+    one, two = (track(model, log, "ekf", innovations=n, **options) for n in (1, 2))
+    applied = one["soc"][1] - 0.97
+    assert abs(one["gain"][1, 0] * one["innovation"][1] / applied - 1) > 0.2
+    std = one["soc_std"][1]
+    assert two["soc"][2] - one["soc"][2] == pytest.approx(0.8 * np.clip(applied, -std, std))
+
+
+@pytest.mark.parametrize("name", ["fo-mi-ukf", "afoukf", "afoupf", "ffrls-afoupf"])
+def test_variants_are_not_thrown_by_a_cell_that_their_model_only_resembles(name):
+    log = fracell.read_log("sample:drive", fracell.ReadOptions(stop=1500))
+    assert abs(fracell.run(name, log=log)["soc"] - log.soc)[600:].max() < 0.025
 
 
 @pytest.mark.parametrize("kind", ["pf", "upf"])

@@ -46,10 +46,10 @@ def test_sensitivities_match_finite_differences_of_whole_runs(coupled):
         moved = model.model_copy(deep=True)
         moved.set(f"{port}.default", factor * model.node(port).parameters["default"])
         if coupled:
-            return fracell.run(with_filter(moved, "ekf"), log=log)["predicted"]
+            return fracell.run(with_filter(moved, "ekf", past="window"), log=log)["predicted"]
         return simulate(moved, log.current).voltage
 
-    diagram = with_filter(model, "ekf")
+    diagram = with_filter(model, "ekf", past="window")
     add_ekf(diagram, spread=0)
     for signal in ("states", "gain") * coupled:
         diagram.connect(f"filter.{signal}", f"ekf.{signal}")
