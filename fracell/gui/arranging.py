@@ -11,6 +11,11 @@ _SCOPE_WIDTH, _SCOPE_HEIGHT = 340, 200
 """The least at which a scope can be read."""
 
 
+def scope_columns(shell: Shell) -> int:
+    """How many scopes fit side by side. Further ones are tabbed."""
+    return min(max((shell.width() - sum(_WIDTHS.values())) // _SCOPE_WIDTH, 1), 3)
+
+
 class ArrangingPart(QObject):
     """Make it after the parts that add docks, and before a stored layout is restored."""
 
@@ -37,7 +42,7 @@ class ArrangingPart(QObject):
         shell.restoreState(self._usual)
         for dock in self._lasting:
             dock.setFloating(False)
-        columns = max(1, (shell.width() - sum(_WIDTHS.values())) // _SCOPE_WIDTH)
+        columns = scope_columns(shell)
         for dock in scopes:
             shell.addDockWidget(_AREA.BottomDockWidgetArea, dock)
             dock.show()

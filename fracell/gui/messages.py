@@ -15,9 +15,11 @@ _TOKEN = re.compile(
     r"|(?<![^\s(])(?P<name>[a-z][a-z0-9]*(?:_[a-z0-9]+)+|start|stop|steps)(?![\w/\\-]|\.\w)"
 )
 _VALUE = re.compile(r" ('[^']*'|-?\d+(?:\.\d+)?(?![\w-])|A,B)")
+_JOINS = "A,B", "'*'"
 # Checks that name their value in words.
 _SUBJECTS = {"starting SOC": "soc0", "capacity": "capacity", "temperature": "temperature"}
 _SUBJECT = re.compile(rf"The ({'|'.join(_SUBJECTS)}) is (-?[\d.e+]*\d|inf|nan)\. Give it")
+_RECORDS = re.compile(r" names ((?:'[^']*'(?:, )?)+).*? Pick one with --record\.")
 _ABOUT_ROWS = re.compile(r"\bThe options steps\b|\bstart and stop\b|\blater than start\b")
 
 
@@ -57,6 +59,8 @@ def translate(message: str, entries: Mapping[str, Entry] | None = None) -> Messa
         named.append(name := _SUBJECTS[found[1]])
         if name == "soc0" and 2 < float(found[2]) <= 100:
             offers.append((name, f"{float(found[2]) / 100:g}"))
+    if found := _RECORDS.search(message):
+        offers += [("record", name) for name in re.findall(r"'([^']*)'", found[1])]
     text, at = "", 0
     while token := _TOKEN.search(message, at):
         text, at = text + message[at : token.start()], token.end()
@@ -68,7 +72,9 @@ def translate(message: str, entries: Mapping[str, Entry] | None = None) -> Messa
         values, at = _values(message, at, entry) if token["flag"] else ([], at)
         text += _phrase(name, entry, values, token["verb"] or "")
         named.append(name)
-        offers += [(name, value.strip("'")) for value in values if value != "A,B"]
+        # Merging batteries is right too seldom to be one click away.
+        if name != "record_column":
+            offers += [(name, value.strip("'")) for value in values if value not in _JOINS]
     return Message(
         text + message[at:],
         [name for name in dict.fromkeys(named) if name in entries],

@@ -119,6 +119,8 @@ class Shell(QMainWindow):
         dock.setObjectName(key or title)
         dock.setWidget(widget)
         self.addDockWidget(area, dock)
+        if self.isVisible():
+            dock.show()  # Or it would count as closed until the next layout.
         self.menus["View"].addAction(dock.toggleViewAction())
         return dock
 

@@ -18,6 +18,8 @@ def test_reset_leaves_four_scopes_usable_on_a_small_screen(window, qtbot):
     window.resize(size)
     window.files.open(diagram)
     docks = {dock.objectName(): dock for dock in window.findChildren(QDockWidget)}
+    qtbot.wait(20)
+    assert docks["Blocks"].width() >= 175 and window.tabifiedDockWidgets(docks["scope:d"])
     window.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, docks["scope:a"])
     docks["scope:b"].setFloating(True)
     window.commands["Reset the layout"].trigger()

@@ -16,6 +16,8 @@ FIELDS = {
     "capacity": Entry("Capacity (Ah)"),
     "positive_current": Entry("Positive current", ("discharge", "charge")),
     "stop": Entry("Stop (s)"),
+    "record": Entry("Record"),
+    "record_column": Entry("Record column"),
 }
 
 
@@ -29,7 +31,10 @@ FIELDS = {
          ["positive_current"], ["discharge", "charge"]),
         ("Value error, stop must be later than start.",
          "“Stop” must be later than “Start”.", ["stop"], []),
-        ("Pick one with --record.", "Pick one with “Record”.", [], []),
+        ("Pick one with --sweep.", "Pick one with “Sweep”.", [], []),
+        ("It names '0', '1'. Pick one with --record. Or give --record-column 0.",
+         "It names '0', '1'. Pick one with “Record”. Or give “Record column” set to 0.",
+         ["record", "record_column"], ["0", "1"]),
         ("The starting SOC is 80. Give it as a fraction.", None, ["soc0"], ["0.8"]),
         ("Cannot read /a--b/full_at.csv: 'time_unit' and '--stop' start late.", None, [], []),
     ],

@@ -1,6 +1,8 @@
 """Taking the user's cell, logs, first guess and capacity along into a library estimator."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -104,34 +106,35 @@ class Carrier(QObject):
     def carry(self) -> str:
         """Into the estimator that was just opened, as one undo step. Says what was carried."""
         document, said = self._document, []
-        if not (works := self._works()):
+        works, cell, is_safe = self._works(), None, True
+        if not (work := next(works, None)):
             return ""
-        work, is_safe = works[0], True
         with document.edit("Keep the cell and log") as draft:
             # A cell that was made to count energy cannot go back, but its original may be open.
-            for owner in works if work.path is not None else ():
+            for owner in chain([work], works) if work.path is not None else ():
                 if cell := owner.cell():
                     is_safe = _put_cell(draft.root, owner, cell)
-                    said.append(f"the cell {cell.name}" if cell.name else "your cell")
+                    said.append(f"the cell “{cell.name}”" if cell.name else "your cell")
+                    break
+                if owner.diagram.counters():  # Another tab's cell is no stand-in for this one.
                     break
             said += _put_logs(draft.root, work.logs) + _put_start(draft.root, work)
         if is_safe:  # Files hold all of it, so closing the tab need not ask.
             document.history.setClean()
         text = f"Kept {', '.join(said)}. Undo brings back the demo's." if said else ""
-        if work.path is not None and not any(owner.cell() for owner in works):
+        if work.path is not None and not cell:
             text += " Your cell was not taken along: it needs a coulomb counter and no problems."
         return text.strip()
 
-    def _works(self) -> list[_Work]:
+    def _works(self) -> Iterator[_Work]:
         """A look at a library model, or a sketch with no cell, does not end the work in hand."""
-        found = []
         for tab in self._visited[1:]:
             work = _Work(tab.diagram, origin := self._origins.get(tab))
             if work.logs or work.path is not None:
-                found.append(work)
+                yield work
             elif origin in ESTIMATORS or (origin is None and work.capacity is not None):
-                return [*found, work]
-        return found
+                yield work
+                return
 
     def _visit(self, _: Tab, tab: Tab) -> None:
         self._visited = [tab, *(other for other in self._visited if other is not tab)]

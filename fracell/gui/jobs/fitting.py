@@ -50,7 +50,10 @@ class FitJob(Job):
 
         cell = self._fit(progress=self._report, on_stage=self._begin, on_report=self._keep)
         report: dict[str, Any] = cell.fit
-        outcome = f"Fitted, with a voltage RMSE of {1000 * report['rmse_v']:.1f} mV."
+        volts = report["rmse_v"]
+        outcome = (
+            "Fitted." if volts is None else f"Fitted, with a voltage RMSE of {1000 * volts:.1f} mV."
+        )
         advice = [
             f"Most useful further test: {t['test']}." for t in report.get("further_tests", [])
         ]

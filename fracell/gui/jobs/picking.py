@@ -141,6 +141,7 @@ class LogPicker(QWidget):
         )
         self.whole_button = tool_button("Whole log", "Zoom out. The wheel zooms in.", self._unzoom)
         tools = QHBoxLayout()
+        tools.setSpacing(10)
         tools.addWidget(label("Drag to", "muted"))
         tools.addWidget(self.rows_button)
         tools.addWidget(self.full_button)

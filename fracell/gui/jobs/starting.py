@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout
 
@@ -71,3 +71,4 @@ class StartDialog(QDialog):
                     set_start(draft.root, **{key: value})
         except FracellError as error:
             self.error.show_error(str(error))
+            QTimer.singleShot(0, self, self.adjustSize)

@@ -11,6 +11,7 @@ from fracell.errors import FracellError
 from fracell.graph.engine.result import Trace
 from fracell.graph.planning.items import Item
 from fracell.graph.planning.plan import Plan
+from fracell.gui.arranging import scope_columns
 from fracell.gui.document import Tab
 from fracell.gui.exporting import PICTURES, TABLES, export
 from fracell.gui.replay.error_scope import ERROR, ErrorScope
@@ -25,7 +26,6 @@ from fracell.gui.shell import Shell
 
 PROBE = ".probe"
 """The probe's key among the scopes. No block can have this path."""
-_SIDE_BY_SIDE = 3
 _NARROW = 240
 
 
@@ -145,8 +145,9 @@ class ScopeDocks(QObject):
         area = Qt.DockWidgetArea.BottomDockWidgetArea
         self.scopes[key] = scope
         dock = self._docks[key] = shell.add_dock(title, scope, area, f"scope:{key}")
-        if len(others) >= _SIDE_BY_SIDE:
+        if len(others) >= scope_columns(shell):
             shell.tabifyDockWidget(others[-1], dock)
+            others[scope_columns(shell) - 1].raise_()
         self._share_width()
         # In a window that is showing, a new dock has no place until the next layout.
         QTimer.singleShot(0, self, self._share_width)
