@@ -98,6 +98,12 @@ def test_the_tutorial_gives_the_same_numbers_as_fracell_run(window, user, qtbot,
         lambda: "replay.current" in window.replay.player.recording.result(), timeout=60_000
     )
 
+    window.commands["recommended"].trigger()
+    assert window.document.plan.items["model.cell.branch"].kind == "r_cpe"
+    seen = user.run_to_end()
+    assert np.all(abs(seen["soc"] - seen["SOC.reference"]) < 2 * seen["soc_std"])
+    assert np.median(seen["soc_std"]) < 0.015
+
 
 def test_a_value_still_being_typed_counts_when_a_button_is_pressed(window, user, qtbot, tmp_path):
     user.drop("gain", 0, 0)
