@@ -93,6 +93,20 @@ def rename_in_expressions(diagram: Diagram, path: str, new: str) -> None:
     _rename(diagram, tuple(path.split(".")), new, is_variable=False)
 
 
+def rename_port(diagram: Diagram, path: str, old: str, new: str, is_input: bool) -> None:
+    """The wires and buses at a block's port follow its new name."""
+    scope, _, own = path.rpartition(".")
+    level, end = diagram.level(scope), "target" if is_input else "source"
+    level.wires = [
+        wire.model_copy(update={end: f"{own}.{new}"})
+        if getattr(wire, end) == f"{own}.{old}"
+        else wire
+        for wire in level.wires
+    ]
+    for names in () if is_input else diagram.node(path).bus_outputs.values():
+        names[:] = [new if each == old else each for each in names]
+
+
 def _rename(diagram: Diagram, target: Reference, new: str, *, is_variable: bool) -> None:
     before = diagram.model_copy(deep=True)
 

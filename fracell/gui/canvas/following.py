@@ -6,6 +6,7 @@ from itertools import islice
 from fracell.errors import FracellError
 from fracell.graph.contract.parameters import Text, names_in
 from fracell.graph.contract.ports import BUS_PORT, MODEL_PORT
+from fracell.graph.document import references
 from fracell.graph.document.diagram import Diagram, Node
 from fracell.graph.planning.items import End, Item, join
 from fracell.graph.planning.plan import Plan
@@ -86,18 +87,9 @@ def _renamed(old: Collection[str], new: Collection[str]) -> dict[str, str]:
 
 def rename_port(root: Diagram, item: Item, port: End, new: str, is_output: bool) -> None:
     """`item` is the block as it was planned before."""
-    (path, old), side = port, "source" if is_output else "target"
-    scope, _, name = path.rpartition(".")
-    level, node = root.level(scope), root.node(path)
-    level.wires = [
-        wire.model_copy(update={side: f"{name}.{new}"})
-        if getattr(wire, side) == f"{name}.{old}"
-        else wire
-        for wire in level.wires
-    ]
+    (path, old), node = port, root.node(port[0])
+    references.rename_port(root, path, old, new, not is_output)
     if is_output:
-        for names in node.bus_outputs.values():
-            names[:] = [new if each == old else each for each in names]
         # The signal keeps its name in the bus, by which others read it.
         is_bundled = any(old in bundled(item, bus) for bus in item.node.bus_outputs)
         label = node.labels.pop(old, old if is_bundled else new)

@@ -14,15 +14,3 @@ def changing(document: Document, text: str) -> Iterator[Diagram]:
     with document.edit(text) as draft:
         yield draft.root
         edits.drop_orphaned_wires(document, draft)
-
-
-def rename_port(root: Diagram, path: str, old: str, new: str, is_input: bool) -> None:
-    """The wires at a block's port follow its new name."""
-    scope, _, own = path.rpartition(".")
-    level, end = root.level(scope), "target" if is_input else "source"
-    level.wires = [
-        wire.model_copy(update={end: f"{own}.{new}"})
-        if getattr(wire, end) == f"{own}.{old}"
-        else wire
-        for wire in level.wires
-    ]

@@ -7,11 +7,12 @@ from fracell.graph.contract.parameters import names_in
 from fracell.graph.contract.ports import BUS_PORT
 from fracell.graph.contract.problems import suggest
 from fracell.graph.document.diagram import Node, check_name
+from fracell.graph.document.references import rename_port
 from fracell.graph.planning.items import Item
 from fracell.gui import edits
 from fracell.gui.canvas import naming
 from fracell.gui.document import Document
-from fracell.gui.panels.changes import changing, rename_port
+from fracell.gui.panels.changes import changing
 from fracell.gui.panels.form import Form
 
 _STATES = {"runs": None, "commented out": "out", "commented through": "through"}

@@ -9,11 +9,12 @@ from PySide6.QtWidgets import QMenu
 from fracell.errors import FracellError
 from fracell.graph.contract.parameters import Numeric
 from fracell.graph.document.diagram import Override
+from fracell.graph.document.references import rename_port
 from fracell.graph.document.starts import STARTS
 from fracell.graph.planning.items import join
 from fracell.graph.planning.levels import AS_DRAWN, Level
 from fracell.gui.document import Document
-from fracell.gui.panels.changes import changing, rename_port
+from fracell.gui.panels.changes import changing
 from fracell.gui.panels.expressions import add_expression_row
 from fracell.gui.panels.form import Form, menu_button, slim_button, to_text
 from fracell.gui.panels.numeric import read_bounds
