@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
+from enum import IntEnum
 from importlib import resources
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from fracell.errors import FracellError
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config, Run
-from fracell.graph.contract.parameters import Fields, File, Number, Numbers
+from fracell.graph.contract.parameters import Choice, Fields, File, Number, Numbers
 from fracell.graph.contract.ports import Output, Outputs, Port
 from fracell.graph.document.storage import SAMPLE_PREFIX
 from fracell.graph.engine.program import Context
@@ -21,7 +23,7 @@ from fracell.logs.options import AMBIENT, OWN_TEMPERATURE, ReadOptions
 from fracell.logs.read import read_log
 from fracell.logs.screening import Limits, screened
 from fracell.logs.signals import ROOM_TEMPERATURE as ROOM_TEMPERATURE
-from fracell.logs.signals import with_signals
+from fracell.logs.signals import with_ambient, with_signals
 
 SAMPLES = ("fit", "drive")
 
@@ -47,6 +49,11 @@ def log_sources(logs: Any) -> list[Any]:
         isinstance(item, list) or getattr(item, "ndim", 0) == 1 for item in logs
     )
     return list(logs) if is_several else [logs]
+
+
+class Place(IntEnum):
+    CELL = 0
+    AMBIENT = 1
 
 
 def _further_ports(config: Config) -> Iterable[Port]:
@@ -82,6 +89,9 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     further = Outputs(_further_ports)
     file = File("sample:drive", "The log to play.", shown=True)
     ambient = Number(ROOM_TEMPERATURE, "°C", "The temperature for a log that has none.")
+    temperature_of = Choice(
+        Place.CELL, "What the output `temperature` is of. A thermal model takes the ambient."
+    )
     limits = Numbers(
         [], "", "The cell's lowest and highest voltage and largest current. Beyond them, a row "
         "counts as missing. Empty: every row is believed.",
@@ -105,7 +115,8 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     def log(cls, config: Config, run: Run) -> Log:
         file, options = config.values["file"], config.values["reading"]
         limits = np.ravel(config.values["limits"]).tolist()
-        key = (cls, file, options.model_dump_json(), config.values["ambient"], *limits)
+        place = config.values["temperature_of"]
+        key = (cls, file, place, options.model_dump_json(), config.values["ambient"], *limits)
         if key not in run.shared:
             if run.log is None and not file:
                 raise FracellError("no log is chosen. Set the block's file, or pass --log.")
@@ -114,6 +125,11 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
             log = run.log if given else open_log(file if run.log is None else run.log, options)
             log = screened(log, Limits(*limits)) if limits else log
             log = with_signals(log, options.signal_columns(), config.values["ambient"])
+            if place == AMBIENT:
+                log = with_ambient(log, config.values["ambient"])
+                log = replace(log, temperature=log.signals[AMBIENT]).noting(
+                    "The cell finds its own temperature, so it is given the ambient."
+                )
             run.shared[key] = on_grid(log, run.step)
             run.notes += run.shared[key].notes
         return run.shared[key]

@@ -39,6 +39,16 @@ def fit(
         list[float] | None,
         typer.Option(metavar="DEGREES", help="In °C, in place of a log's own. Repeat it for each."),
     ] = None,
+    measured: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OUTPUTS", help='The model\'s outputs to fit: "voltage, temperature".'
+        ),
+    ] = None,
+    noise: Annotated[
+        list[float] | None,
+        typer.Option(help="A measurement's 1σ. Repeat it for each. Default: from its residuals."),
+    ] = None,
     soc_tables: Annotated[
         bool, typer.Option("--soc-tables", help="Make the fitted resistances tables over SOC.")
     ] = False,
@@ -51,6 +61,11 @@ def fit(
     polish: Annotated[bool, typer.Option(help="End with weighted least squares.")] = True,
     population: Annotated[int | None, typer.Option(help="Candidates in each generation.")] = None,
     generations: Annotated[int | None, typer.Option(help="Rounds of the search.")] = None,
+    crossover: Annotated[float | None, typer.Option(help="For ga and aga: its chance.")] = None,
+    mutation: Annotated[float | None, typer.Option(help="For ga and aga: per bit.")] = None,
+    target: Annotated[
+        float | None, typer.Option(metavar="VOLTS", help="End the search below this RMSE.")
+    ] = None,
     step: Annotated[float | None, typer.Option(help="The model's time step in s.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the random search.")] = 0,
     as_json: AsJson = False,
@@ -64,7 +79,8 @@ def fit(
     logs = expand(logs)
     stages: list[str] = []
     chosen = given(model=model, method=method, population=population, generations=generations)
-    chosen |= given(capacity=capacity)
+    chosen |= given(capacity=capacity, measured=measured, noise=noise or None)
+    chosen |= given(crossover=crossover, mutation=mutation, target=target)
     with progress_bar("Fitting") as progress:
         cell = fit(
             logs, soc0=soc0 or None, report=report, step=step, seed=seed, reading=reading, out=out,

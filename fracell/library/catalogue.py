@@ -21,6 +21,7 @@ import fracell.blocks.sensors
 import fracell.blocks.sinks
 import fracell.blocks.sources
 import fracell.blocks.tables
+import fracell.blocks.thermal
 import fracell.graph.contract.virtual  # noqa: F401
 from fracell.graph.contract.block import BLOCK_TYPES, Block
 

@@ -7,6 +7,7 @@ from typing import Any
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.blocks.tables import GENERIC_OCV
 from fracell.graph.document.diagram import Diagram, Note
+from fracell.library.thermal import with_heat
 
 # From a coin cell's tens of ohms down to a large pouch cell's fraction of a milliohm.
 RESISTANCE_BOUNDS = (1e-6, 1e3)
@@ -111,6 +112,7 @@ MODELS: dict[str, Callable[[], Diagram]] = {
     "2cpe-hysteresis": partial(
         circuit, "2-CPE with hysteresis", 2, fractional=True, hysteresis=True
     ),
+    "electro-thermal": lambda: with_heat(_tabled()),
 }
 TABLED_MODEL = "2rc-tables"
 # The name that asks a fit to choose its own model, and the title of what it chooses.

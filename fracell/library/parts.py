@@ -13,6 +13,7 @@ from fracell.graph.planning.plan import Plan
 from fracell.graph.planning.standalone import Standalone
 from fracell.library.energy import counts_energy, on_energy
 from fracell.library.starts import first_guess, has_start, is_model, set_start
+from fracell.library.thermal import follow_ambient
 from fracell.library.ties import detached, lifted
 
 
@@ -89,12 +90,14 @@ def apply_cell(diagram: Diagram, cell: Cell, path: str | None = None) -> None:
     node.link, diagram.step = None, cell.model.step
     _follow(diagram, path, node)
     # A model need not take a temperature, or have an order to identify.
-    gone = ports - _ports(diagram)
+    now = _ports(diagram)
+    follow_ambient(diagram, ports[0], now[0])
+    inputs, outputs = ports[0] - now[0], ports[1] - now[1]
     for scope, level in diagram.levels().items():
         level.wires = [
             wire
             for wire in level.wires
-            if not gone & {join(scope, wire.source), join(scope, wire.target)}
+            if join(scope, wire.source) not in outputs and join(scope, wire.target) not in inputs
         ]
 
 
@@ -167,6 +170,8 @@ def _follow(diagram: Diagram, path: str, node: Node) -> None:
             diagram.set(f"{block}.ambient", round(float(degrees.values.mean()), 1))
 
 
-def _ports(diagram: Diagram) -> set[str]:
+def _ports(diagram: Diagram) -> tuple[set[str], set[str]]:
+    """Its blocks' inputs, and their outputs."""
     items = Plan(diagram).items.values()
-    return {join(item.path, port) for item in items for port in (*item.inputs, *item.outputs)}
+    inputs = {join(item.path, port) for item in items for port in item.inputs}
+    return inputs, {join(item.path, port) for item in items for port in item.outputs}

@@ -36,13 +36,16 @@ class Probe:
         counters = [item for item in plan.order if item.kind == "coulomb_counter"]
         if not counters or "voltage.error_std" not in plan.knobs:
             raise FracellError("The cell needs a coulomb counter, and an output port 'voltage'.")
+        main = model.counters()[:1]
+        counters.sort(key=lambda item: item.path not in main)
+        self._takes_degrees = any(port.name == "temperature" for port in plan.inputs)
         self._counters = [item.path for item in counters]
         self.capacity = float(counters[0].config.values["capacity"].values.mean())
         tables = [knob.setting for knob in plan.knobs.values() if knob.setting.is_table]
         socs = np.unique([*_SOCS, *(soc for table in tables for soc in table.soc or ())])
         self.socs: Array = socs[(socs >= _SOCS[0]) & (socs <= _SOCS[-1])]
         degrees = sorted({t for table in tables for t in table.temperature or ()})
-        self.degrees = degrees if "temperature" in plan.items else []
+        self.degrees = degrees if self._takes_degrees else []
         self._cases: list[float | None] = [*self.degrees] or [None]
         # A cell of endless capacity stays at its SOC, and in the middle of its hysteresis.
         self._held = model.model_copy(deep=True)
@@ -56,8 +59,9 @@ class Probe:
     def voltages(self, socs: Array, current: Array, degrees: float | None = None) -> Array:
         """A row for each sample of the current, and a column for each SOC."""
         inputs: dict[str, Any] = {"current": current}
-        if degrees is not None and "temperature" in self.plan.items:
-            inputs["temperature"] = degrees + 0 * current
+        for port in self.plan.inputs:
+            if degrees is not None and port.name in ("temperature", "ambient"):
+                inputs[port.name] = degrees + 0 * current
         simulation = Simulation(self._held, inputs=inputs, lanes=len(socs))
         for path in self._counters:
             simulation.set(f"{path}.initial", socs)

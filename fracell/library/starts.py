@@ -78,5 +78,19 @@ def set_start(
             diagram.set(path, value)
 
 
+def start_offsets(model: Diagram) -> dict[str, float]:
+    """The coulomb counters' starts that follow `soc0`, each with its lead over the main one."""
+    paths = [f"{path}.initial" for path in model.counters()]
+    if len(paths) < 2 or (soc0 := first_guess(model)) is None:
+        return dict.fromkeys(paths, 0.0)
+    moved = model.model_copy(deep=True)
+    set_start(moved, soc0=soc0 + (0.001 if soc0 < 0.5 else -0.001))
+    before, after = (
+        {path: float(knobs[path].setting.values[0]) for path in paths if path in knobs}
+        for knobs in (Plan(model).knobs, Plan(moved).knobs)
+    )
+    return {path: value - soc0 for path, value in before.items() if after.get(path) != value}
+
+
 def has_start(diagram: Diagram, name: str) -> bool:
     return any(_paths(diagram, name))

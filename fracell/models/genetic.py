@@ -7,8 +7,8 @@ from fracell.models.swarm import Cost, Generations
 
 BITS = 16
 CROSSOVER, MUTATION = 0.8, 0.02
-# The adaptive algorithm's probabilities for a member that is no better than average.
-TOP_CROSSOVER, TOP_MUTATION = 0.9, 0.5
+# The adaptive algorithm's probabilities for a member that is no better than average: the paper's.
+TOP_CROSSOVER, TOP_MUTATION = 0.5, 0.05
 LEAST_MUTATION = 0.005
 _PLACES = 2 ** np.arange(BITS)[::-1]
 
@@ -31,9 +31,19 @@ def adaptive_probability(own: Array, everyone: Array, top: float) -> Array:
 
 
 def evolve(
-    cost: Cost, population: Array, rng: np.random.Generator, *, adaptive: bool = False
+    cost: Cost,
+    population: Array,
+    rng: np.random.Generator,
+    *,
+    adaptive: bool = False,
+    crossover: float | None = None,
+    mutation: float | None = None,
 ) -> Generations:
     """Roulette selection, single-point crossover and bit flips. The best member survives."""
+    if crossover is None:
+        crossover = TOP_CROSSOVER if adaptive else CROSSOVER
+    if mutation is None:
+        mutation = TOP_MUTATION if adaptive else MUTATION
     size, pairs = len(population), (len(population) + 1) // 2
     levels = np.rint(population * _PLACES.sum()).astype(np.int64)
     genes = (levels[:, :, None] & _PLACES > 0).reshape(size, -1)
@@ -45,10 +55,10 @@ def evolve(
         yield x[leader], float(costs[leader])
         shares = fitness(costs)
         parents = rng.choice(size, (2, pairs), p=shares)
-        crossing, flipping = np.full(pairs, CROSSOVER), np.full(2 * pairs, MUTATION)
+        crossing, flipping = np.full(pairs, crossover), np.full(2 * pairs, mutation)
         if adaptive:
-            crossing = adaptive_probability(shares[parents].max(axis=0), shares, TOP_CROSSOVER)
-            flipping = adaptive_probability(shares[parents.ravel()], shares, TOP_MUTATION)
+            crossing = adaptive_probability(shares[parents].max(axis=0), shares, crossover)
+            flipping = adaptive_probability(shares[parents.ravel()], shares, mutation)
             flipping = np.maximum(flipping, LEAST_MUTATION)
         cuts = np.where(rng.random(pairs) < crossing, rng.integers(1, length, pairs), length)
         kept = np.arange(length) < cuts[:, None]

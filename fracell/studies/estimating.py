@@ -16,10 +16,11 @@ from fracell.library.gallery import DEFAULT_ESTIMATOR, ESTIMATORS
 from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell
 from fracell.library.probing import reading_limits
-from fracell.library.starts import set_start
+from fracell.library.starts import set_start, start_offsets
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.screening import screened
+from fracell.logs.signals import with_ambient
 from fracell.studies.plausibility import warnings_after, warnings_before
 from fracell.studies.running import Outcome, Progress, finish
 
@@ -97,13 +98,14 @@ def guess_soc(model: Diagram, log: Log) -> float:
             "such cell, or give --soc0."
         )
     simulation = Simulation(model, lanes=len(_GUESSES))
-    for path in model.counters():
-        simulation.set(f"{path}.initial", _GUESSES)
+    for path, lead in start_offsets(model).items():
+        simulation.set(path, np.clip(_GUESSES + lead, *CHARGE_BOUNDS))
     columns = {"current": log.current, "temperature": log.temperature}
+    columns |= with_ambient(log).signals
     inputs = {
         n: data[rows[0]]
         for n, data in columns.items()
-        if data is not None and n in model.blocks
+        if data is not None and n in model.blocks and model.blocks[n].type == "inport"
         if np.isfinite(data[rows[0]])
     }
     voltages = simulation.step(**inputs)["voltage"]

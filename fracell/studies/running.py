@@ -48,7 +48,11 @@ class Outcome(Result):
         columns |= {name: self[name] for name in shown}
         last = {name: values[-1].tolist() for name, values in columns.items() if len(values)}
         for block, cell in self.cells.items():
-            last[f"{block}.rmse_v"] = cell.fit["rmse_v"]
+            report: dict[str, Any] = cell.fit
+            if report["rmse_v"] is not None:
+                last[f"{block}.rmse_v"] = report["rmse_v"]
+            for name, sizes in report.get("measured", {}).items():
+                last[f"{block}.{name}.rmse"] = sizes["rmse"]
             for path, _, setting in Plan(cell.model).knobs.values():
                 if setting.fit and not setting.is_table:
                     last[f"{block}.{path}"] = setting.value
@@ -99,7 +103,7 @@ def _identify(
         fit = prepared_fit(plan, item, outcome)
         cell = outcome.cells[item.path] = fit(progress=lambda done, _: progress and progress(done))
         report: dict[str, Any] = cell.fit
-        errors[item.path] = report["rmse_v"]
+        errors[item.path] = report["rmse_v"] or 0.0
         outcome.notes += [f"{item.path}: {warning}" for warning in report["warnings"]]
     if cell_file:
         save(outcome.cells[min(errors, key=errors.__getitem__)], cell_file)

@@ -33,14 +33,15 @@ def rounds(method, cost, seed, size=41):
 @pytest.mark.parametrize("method", SEARCHES)
 def test_finds_known_minima_and_never_loses_its_best(method, cost):
     misses = []
+    # With Fang's low rates, the adaptive GA needs Fang's population to keep its variety.
+    size = 200 if (method, cost) == ("aga", rastrigin) else 41
     for seed in range(5):
-        points, costs = map(np.array, zip(*rounds(method, cost, seed), strict=True))
+        points, costs = map(np.array, zip(*rounds(method, cost, seed, size), strict=True))
         assert np.all(np.diff(costs) <= 0) and np.all(np.abs(points - 0.5) <= 0.5)
         np.testing.assert_allclose(cost(points), costs)
         misses.append(np.abs(points[-1] - MINIMUM).max())
-    # Rastrigin's next minima lie 0.1 away, and the adaptive GA ends in one about half the time.
-    needed = 2 if (method, cost) == ("aga", rastrigin) else 3
-    assert np.sum(np.array(misses) < 0.01) >= needed
+    # Rastrigin's next minima lie 0.1 away.
+    assert np.sum(np.array(misses) < 0.01) >= 3
 
 
 def test_each_method_is_repeatable_and_unlike_the_others():

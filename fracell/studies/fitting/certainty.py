@@ -34,13 +34,16 @@ def standard_errors(objective: Objective, point: Array) -> Array:
     for span, part in objective.linearised(point, everything):
         if span:
             residuals[span], influence[:, span] = part[:, 0], inverse[wanted] @ part[:, 1:].T
-    # Only measured samples count, so that gaps in the voltage do not pass for calm.
-    residuals, influence = residuals[objective.present], influence[:, objective.present]
-    size = 1 << (2 * len(residuals)).bit_length()
-    spectrum = _spectrum(residuals, size) * len(residuals) / (len(residuals) - len(point))
-    spectrum[1:-1] *= 2
-    for index, row in zip(wanted, influence, strict=True):
-        errors[index] = np.sqrt(np.abs(np.fft.rfft(row, size)) ** 2 @ spectrum / size)
+    errors[wanted] = 0.0
+    for rows in np.arange(samples).reshape(-1, len(objective.each)).T:
+        # Only measured samples count, so that gaps in a measurement do not pass for calm.
+        rows = rows[objective.present[rows]]
+        size, count = 1 << (2 * len(rows)).bit_length(), objective.present.sum()
+        spectrum = _spectrum(residuals[rows], size) * count / (count - len(point))
+        spectrum[1:-1] *= 2
+        for index, row in zip(wanted, influence[:, rows], strict=True):
+            errors[index] += np.abs(np.fft.rfft(row, size)) ** 2 @ spectrum / size
+    errors = np.sqrt(errors)
     errors[wanted[np.diag(scaled)[wanted] > _REDUNDANT]] = np.inf
     return errors
 

@@ -24,7 +24,7 @@ def set_state_noise(model: Diagram, records: Sequence[Record], residual: float) 
     A model's errors last for many samples. With no process noise, a filter puts them into SOC.
     A model that the fit chose has its `initial_std` already.
     """
-    plan = plan_model(model)
+    plan = plan_model(model, records[0].log.signals)
     current = np.abs(np.concatenate([record.log.current for record in records]))
     loaded = current >= 0.01 * current.max()
     for state in plan.states:

@@ -5,6 +5,7 @@ from functools import partial
 
 from fracell.blocks.identifiers.offline import OfflineIdentifier
 from fracell.errors import FracellError
+from fracell.graph.contract.parameters import names_in
 from fracell.graph.document.diagram import Cell
 from fracell.graph.engine.result import Result
 from fracell.graph.planning.items import Item
@@ -29,16 +30,26 @@ def prepared_fit(plan: Plan, identifier: Item, result: Result) -> Callable[..., 
     signals = {trace.port: result[trace.name].copy() for trace in traces}
     block, wired = identifier.block, identifier.config.model
     assert block and issubclass(block, OfflineIdentifier)
-    if wired is None or not {"current", "voltage"} <= set(signals):
+    options = dict(identifier.config.values)
+    names = names_in(options["measured"])
+    ports = names if len(names) > 1 else ["voltage"]
+    if wired is None or not {"current", *ports} <= set(signals):
         raise FracellError(
-            f"{identifier.path} has nothing to fit. Wire a model, a current and a voltage to it, "
-            "and run again."
+            f"{identifier.path} has nothing to fit. Wire a model, a current and a "
+            f"{' and a '.join(ports)} to it, and run again."
         )
-    columns = signals["current"], signals["voltage"], signals.get("temperature")
-    log = Log(result.time.copy(), *columns, name=identifier.path)
+    first = signals[ports[0]]
+    if len(names) == 1:
+        signals[names[0]] = first
+    columns = (
+        signals.pop("current"),
+        signals.pop("voltage", first),
+        signals.pop("temperature", None),
+    )
+    log = Log(result.time.copy(), *columns, name=identifier.path, signals=signals)
     soc0 = first_guess(wired.diagram)
     return partial(
         fit, log, capacity=None, soc0=1.0 if soc0 is None else soc0, model=wired.diagram,
         step=plan.diagram.step, seed=plan.diagram.seed, method=block.method,
-        **identifier.config.values,
+        **options,
     )  # fmt: skip

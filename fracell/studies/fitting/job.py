@@ -11,6 +11,7 @@ from fracell.errors import FracellError
 from fracell.files import PathLike, write_each
 from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.document.storage import save
+from fracell.graph.planning.plan import Plan
 from fracell.library.diagrams import open_model
 from fracell.library.guard import check_outputs
 from fracell.library.models import AUTOMATIC, MODELS, TABLED_MODEL
@@ -21,8 +22,9 @@ from fracell.studies.fitting.automatic.placing import place
 from fracell.studies.fitting.conditions import set_state_noise, temperature_table
 from fracell.studies.fitting.findings import Findings
 from fracell.studies.fitting.landmarks import find_capacity
-from fracell.studies.fitting.marked import Search, fit_marked
-from fracell.studies.fitting.misfit import error_table
+from fracell.studies.fitting.marked import fit_marked
+from fracell.studies.fitting.measurements import VOLTAGE, choose_measurements, with_measurements
+from fracell.studies.fitting.misfit import error_tables, main_index
 from fracell.studies.fitting.page import check_page_name, fit_report
 from fracell.studies.fitting.records import (
     UNKNOWN_STD,
@@ -35,9 +37,10 @@ from fracell.studies.fitting.records import (
 )
 from fracell.studies.fitting.report import summarise
 from fracell.studies.fitting.rows import Rows, counted_soc
+from fracell.studies.fitting.search import Search
 from fracell.studies.fitting.stages import Progress, Stages
 from fracell.studies.fitting.threads import one_blas_thread
-from fracell.studies.fitting.trials import MEASURED, Record
+from fracell.studies.fitting.trials import Record, has_fitted_start
 from fracell.studies.reports import Report
 from fracell.studies.scoring import rms
 
@@ -53,11 +56,16 @@ def fit(
     soc0: float | Sequence[float] | None = None,
     temperature: float | Sequence[float] | None = None,
     model: Diagram | PathLike = AUTOMATIC,
+    measured: str | Sequence[str] | None = None,
+    noise: float | Sequence[float] | None = None,
     soc_tables: bool = False,
     method: str | None = None,
     polish: bool = True,
     population: int = offline.POPULATION,
     generations: int = offline.GENERATIONS,
+    crossover: float | None = None,
+    mutation: float | None = None,
+    target: float | None = None,
     step: float | None = None,
     seed: int = 0,
     reading: ReadOptions | None = None,
@@ -76,20 +84,36 @@ def fit(
     SOC at the first row, if the logs do not tell it, and `temperature` in °C replaces a log's
     own: each is one for all logs, or one for each.
 
+    `measured` lists the model's outputs to fit, such as "voltage, temperature", each against the
+    log's signal of its name. `noise` gives the 1σ of each, which is else found from its residuals.
+    `crossover` and `mutation` are a genetic search's rates, and `target` an RMSE that ends any.
+
     `progress` gets the fraction done and the unweighted RMSE in V, and may raise to cancel.
     `on_stage` gets the name of each stage as it begins, and `on_report` the fit's report.
     """
-    how = Search(method or offline.DEFAULT_METHOD, polish, population, generations, seed)
+    how = Search(
+        method or offline.DEFAULT_METHOD, polish, population, generations, seed, crossover,
+        mutation, target,
+    )  # fmt: skip
     how.check()
     check_page_name(report)
     inputs = check_outputs([out, report], logs, model)
     notes, stages = [], Stages(progress, on_stage)
     searches = method or how[1:4] != (True, offline.POPULATION, offline.GENERATIONS)
+    searches = searches or target is not None
     is_automatic = model == AUTOMATIC and not searches
     if model == AUTOMATIC and searches:
         notes.append(f"A search needs a fixed model, so {TABLED_MODEL} is fitted. See --model.")
     drawing = _open_model(TABLED_MODEL if model == AUTOMATIC else model, step)
     parts = read_parts(logs, soc0, temperature, reading)
+    plan = Plan(drawing, as_model=True)
+    plan.require_valid()
+    read = [part.log for part in parts]
+    each = choose_measurements(plan, read, measured, noise, notes)
+    if is_automatic and [one.name for one in each] != [VOLTAGE]:
+        raise FracellError("The default model fits only the voltage. Give a --model.")
+    read = with_measurements(read, plan, each)
+    parts = [part._replace(log=log) for part, log in zip(parts, read, strict=True)]
     is_generic = isinstance(model, str) and model in (AUTOMATIC, *MODELS)
     if capacity == "auto" or (capacity is None and is_automatic):
         capacity = _capacity(parts, drawing, notes, is_needed=is_generic and capacity == "auto")
@@ -102,11 +126,11 @@ def fit(
         found = fit_best(rows, stages, soc_tables=soc_tables)
     else:
         set_start(drawing, soc0=records[0].soc0)
-        found = fit_marked(drawing, records, how, stages, soc_tables=soc_tables)
+        found = fit_marked(drawing, records, how, stages, soc_tables=soc_tables, each=each)
     found.notes[:0], found.warnings[:0] = notes, warnings
     cell = _cell(found, stages.history[0])
     if progress:
-        progress(1.0, rms(found.errors))
+        progress(1.0, rms(found.residuals[found.each[main_index(found.each)].name]))
 
     def publish() -> None:
         page = fit_report(cell, found)
@@ -163,11 +187,19 @@ def _records(
 
 def _cell(found: Findings, history: list[float]) -> Cell:
     model, records = found.model, found.records
-    set_start(model, soc0=round(records[0].soc0, 6))
-    residuals = error_table(found.errors, found.soc)
-    model.set(f"{MEASURED}.error_std", residuals)
-    set_state_noise(model, records, float(np.median(residuals.values)))
+    plan = Plan(model, as_model=True)
+    if not has_fitted_start(plan):
+        set_start(model, soc0=round(records[0].soc0, 6))
+    # Among several coulomb counters, a port's table would not know which SOC to follow.
+    soc = found.soc if len(model.counters()) == 1 else None
+    tables = error_tables(np.transpose([*found.residuals.values()]), found.each, soc)
+    for one, table in zip(found.each, tables, strict=True):
+        model.set(f"{one.name}.error_std", table)
+    if found.each[main := main_index(found.each)].unit in ("V", ""):
+        set_state_noise(model, records, float(np.median(tables[main].values)))
     cell = Cell(name=records[0].log.name, model=model)
-    cell.temperature = temperature_table(records, found.soc)
+    # A model that finds its own temperature does not hold the logs' in its tables.
+    if not any(port.name == "ambient" for port in plan.inputs):
+        cell.temperature = temperature_table(records, found.soc)
     cell.fit = summarise(cell, found, history)
     return cell

@@ -1,14 +1,19 @@
-"""How large a fitted model's voltage error is, at each SOC."""
+"""How large a fitted model's errors are, and the weights that follow from that."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracell.graph.contract.setting import Setting
 from fracell.jit import Array
+from fracell.studies.fitting.measurements import Measurement
 
 _SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 1])
 # However well some stretch happens to fit, it is trusted no more than this beside the typical.
 _FLOOR = 0.7
+# No sensor is finer than this, in any unit, and an exact fit must not get all the weight.
+_LEAST = 1e-5
 
 
 def hats(x: Array, points: Array) -> Array:
@@ -46,6 +51,27 @@ def weights_for(table: Setting, soc: Array | None, present: NDArray[np.bool_]) -
         return present.astype(float)
     weights = present / np.maximum(np.interp(soc, table.soc, table.values), 1e-12)
     return weights / np.sqrt(np.mean(weights[present] ** 2))
+
+
+def error_tables(errors: Array, each: Sequence[Measurement], soc: Array | None) -> list[Setting]:
+    """One for each column. Only a voltage's error depends on SOC."""
+    pairs = zip(each, errors.T, strict=True)
+    return [
+        error_table(own, soc if one.unit == "V" or len(each) == 1 else None) for one, own in pairs
+    ]
+
+
+def balance(each: Sequence[Measurement], sizes: Array) -> Array:
+    """A weight for each measurement, from its noise or else from the size of its error.
+
+    The first voltage has 1, so that the cost stays in volts.
+    """
+    stds = np.array([one.noise or max(size, _LEAST) for one, size in zip(each, sizes, strict=True)])
+    return stds[main_index(each)] / stds
+
+
+def main_index(each: Sequence[Measurement]) -> int:
+    return next((index for index, one in enumerate(each) if one.unit == "V"), 0)
 
 
 def _rounded(value: float) -> float:

@@ -1,4 +1,4 @@
-"""How badly candidates fit: weighted voltage errors, and a light penalty on rough tables."""
+"""How badly candidates fit: weighted errors, and a light penalty on rough tables."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,8 @@ import numpy as np
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array, Indices
 from fracell.models.swarm import Cost
-from fracell.studies.fitting.trials import Record, Trial
+from fracell.studies.fitting.measurements import ONLY_VOLTAGE, Measurement
+from fracell.studies.fitting.trials import Record, Trial, measured_in
 from fracell.studies.fitting.unknowns import Unknowns
 
 _DIFFERENCE_STEP = 1e-6
@@ -27,17 +28,31 @@ def _differenced(values: Array, steps: Array) -> Array:
 
 
 class Objective:
-    def __init__(self, plan: Plan, records: Sequence[Record]) -> None:
-        self.plan, self.records = plan, records
+    """Its arrays have an entry for each measurement at each sample, sample after sample."""
+
+    def __init__(
+        self, plan: Plan, records: Sequence[Record], each: Sequence[Measurement] = ONLY_VOLTAGE
+    ) -> None:
+        self.plan, self.records, self.each = plan, records, each
         self.unknowns = Unknowns(plan)
-        measured = np.concatenate([record.log.voltage for record in records])
+        measured = measured_in(records, each).ravel()
         self.present = np.isfinite(measured)
         self.measured = np.where(self.present, measured, 0.0)
         self.weights = self.present.astype(float)
         self._trials: dict[tuple[int, int], Trial] = {}
+        self._lanes_run: list[int] = []
+
+    @property
+    def evaluations(self) -> int:
+        """How often the model has run through the logs."""
+        return sum(self._lanes_run)
+
+    def columns(self, values: Array) -> Array:
+        """With a column for each measurement."""
+        return values.reshape(-1, len(self.each))
 
     def errors(self, point: Array) -> Array:
-        """Model less measured voltage, unweighted; NaN where nothing was measured."""
+        """Model less measured, unweighted; NaN where nothing was measured."""
         voltage = self._trial(point[None]).whole()[:, 0]
         return np.where(self.present, voltage - self.measured, np.nan)
 
@@ -81,7 +96,10 @@ class Objective:
     def _trial(self, points: Array) -> Trial:
         key = len(points), threading.get_ident()
         if key not in self._trials:
-            self._trials[key] = Trial(self.plan, self.records, len(points))
+            self._trials[key] = Trial(
+                self.plan, self.records, len(points), measured=[one.name for one in self.each]
+            )
+        self._lanes_run.append(len(points))
         self._trials[key].set(self.unknowns, points)
         return self._trials[key]
 

@@ -13,7 +13,10 @@ from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.library.coverage import KEY, Coverage
 from fracell.studies.fitting.findings import Findings
+from fracell.studies.fitting.measurements import Measurement
+from fracell.studies.fitting.misfit import main_index
 from fracell.studies.fitting.report import describe
+from fracell.studies.fitting.trials import measured_in
 from fracell.studies.reports import PAGES, Line, Plot, Report, Section, shown
 
 _MOST_POINTS = 3000
@@ -64,8 +67,7 @@ def _logs(found: Findings) -> Iterator[Section]:
     sources = np.repeat([r.source for r in records], [len(r.log) for r in records])
     hours = np.concatenate([r.start_s + r.log.time for r in records]) / 3600
     current = np.concatenate([record.log.current for record in records])
-    measured, millivolts = found.voltage - found.errors, 1000 * found.errors
-    reach = max(1.5 * float(np.nanquantile(abs(millivolts), 0.99)), 0.1)
+    readings, main = measured_in(records, found.each).T, main_index(found.each)
     by_soc = []
     for colour, (source, name) in enumerate({r.source: r.log.name for r in records}.items()):
         own = sources == source
@@ -73,21 +75,37 @@ def _logs(found: Findings) -> Iterator[Section]:
         def line(label: str, y: Array, colour: int | None, own: Any = own) -> Line:
             return Line(label, *_thinned(hours[own], y[own]), colour)
 
-        voltages = [line("measured", measured, None), line("model", found.voltage, 1)]
-        residuals = [line("model less measured", millivolts, 0)]
-        plots = [
-            Plot(_HOURS, "Voltage (V)", voltages),
-            Plot(_HOURS, "Residual (mV)", residuals, (-reach, reach), height=1.9),
-            Plot(_HOURS, "Discharge current (A)", [line("measured", current, None)], height=1.9),
-        ]
+        plots = []
+        for one, measured in zip(found.each, readings, strict=True):
+            label, errors, limits = _residuals(found, one)
+            model = found.outputs.reshape(-1, len(found.each))[:, found.each.index(one)]
+            lines = [line("measured", measured, None), line("model", model, 1)]
+            plots += [
+                Plot(_HOURS, _titled(one.name.capitalize(), one.unit), lines),
+                Plot(_HOURS, label, [line("model less measured", errors, 0)], limits, height=1.9),
+            ]
+        amps = [line("measured", current, None)]
+        plots.append(Plot(_HOURS, "Discharge current (A)", amps, height=1.9))
         yield Section(f"Log {colour + 1}: {name}", plots=plots)
+        label, errors, limits = _residuals(found, found.each[main])
         if found.soc is not None:
-            by_soc.append(Line(name, *_thinned(found.soc[own], millivolts[own]), colour, dots=True))
+            by_soc.append(Line(name, *_thinned(found.soc[own], errors[own]), colour, dots=True))
     if by_soc:
-        text = "Model less measured voltage. The largest hundredth may be off the scale."
-        yield Section(
-            "Residuals over SOC", text, plots=[Plot(_SOC, "Residual (mV)", by_soc, (-reach, reach))]
-        )
+        name = found.each[main].name
+        text = f"Model less measured {name}. The largest hundredth may be off the scale."
+        yield Section("Residuals over SOC", text, plots=[Plot(_SOC, label, by_soc, limits)])
+
+
+def _residuals(found: Findings, one: Measurement) -> tuple[str, Array, tuple[float, float]]:
+    """An axis's label, the values, and its limits."""
+    scale, unit = (1000, "mV") if one.unit == "V" else (1, one.error_unit)
+    errors = scale * found.residuals[one.name]
+    reach = max(1.5 * float(np.nanquantile(abs(errors), 0.99)), scale * 1e-4)
+    return _titled("Residual", unit), errors, (-reach, reach)
+
+
+def _titled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def _curves(cell: Cell) -> Iterator[Section]:

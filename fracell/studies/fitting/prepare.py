@@ -13,7 +13,7 @@ from fracell.jit import Array
 from fracell.library.models import GENERIC_POINTS, RESISTANCE_BOUNDS
 from fracell.logs.response import apparent_resistance
 from fracell.studies.fitting.records import by_temperature
-from fracell.studies.fitting.trials import Record
+from fracell.studies.fitting.trials import Record, Trial
 
 # OCV bends most near empty and full, so points start close at each end and widen to the middle.
 _END_GAPS = (0.004, 0.006, 0.01, 0.01, 0.015, 0.015, 0.02, 0.02)
@@ -38,7 +38,10 @@ def suit(
 ) -> list[str]:
     """Returns warnings. A table's points and bounds that the user gave stay."""
     groups, warnings = by_temperature(records), temperature_warnings(records)
-    if len(groups) > 1 and "temperature" not in [port.name for port in plan.inputs]:
+    inputs = [port.name for port in plan.inputs]
+    if "ambient" in inputs and "temperature" not in inputs:
+        groups, warnings = {}, []  # The model follows a temperature of its own.
+    if len(groups) > 1 and "temperature" not in inputs:
         groups = {}
         warnings.append(
             "The logs differ in temperature, but the model has no input port 'temperature', so "
@@ -47,6 +50,11 @@ def suit(
     covered = (soc.min(), soc.max()) if soc is not None and np.ptp(soc) > 1e-3 else None
     if soc_tables and not covered:
         raise FracellError("Tables over SOC need a coulomb counter, and a log that moves the SOC.")
+    if soc_tables and len(plan.diagram.counters()) > 1:
+        warnings.append(
+            "With several coulomb counters, --soc-tables cannot tell which SOC a resistance "
+            "follows. Use table blocks, each wired to its counter."
+        )
     resistance = apparent_resistance([record.log for record in records])
     for path, declaration, given in plan.knobs.values():
         if not given.fit or given.port:
@@ -57,7 +65,7 @@ def suit(
             warnings += steady_warnings(records)
             is_automatic = given.soc == GENERIC_OCV["soc"] or _placed_by(ocv_points, given)
             if covered and is_automatic and not given.temperature:
-                points = ocv_points(*covered)
+                points = ocv_points(*_curve_range(plan, records, path) or covered)
                 voltage = np.concatenate([record.log.voltage for record in records])
                 values = np.nanmean(voltage) * (1 + 0.2 * (points - points.mean()))
                 setting = Setting(value=values.tolist(), soc=points.tolist(), fit=given.fit)
@@ -65,8 +73,10 @@ def suit(
             own = [apparent_resistance([r.log for r in group]) for group in groups.values()]
             factors = [value / resistance if value and resistance else 1.0 for value in own]
             is_wanted = not given.is_table and (soc_tables or len(groups) > 1)
-            if covered and (
-                is_wanted or given.soc == GENERIC_POINTS or _placed_by(ohm_points, given)
+            if (
+                covered
+                and len(plan.diagram.counters()) == 1
+                and (is_wanted or given.soc == GENERIC_POINTS or _placed_by(ohm_points, given))
             ):
                 setting = _over_soc(given, *covered)
         if setting.fit == RESISTANCE_BOUNDS and resistance:
@@ -79,6 +89,15 @@ def suit(
         if setting is not given:
             model.set(path, setting)
     return warnings
+
+
+def _curve_range(plan: Plan, records: Sequence[Record], path: str) -> tuple[float, float] | None:
+    """Among several coulomb counters, a curve follows the one that it is wired to."""
+    item = plan.items.get(path.rpartition(".")[0])
+    if len(plan.diagram.counters()) < 2 or not item or "soc" not in item.sources:
+        return None
+    soc = Trial(plan, records, 1, item.sources["soc"]).whole()
+    return (soc.min(), soc.max()) if np.ptp(soc) > 1e-3 else None
 
 
 def steady_warnings(records: Sequence[Record]) -> list[str]:

@@ -19,7 +19,8 @@ from fracell.logs.log import SECONDS_PER_HOUR, Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.screening import screened
 from fracell.studies.fitting.landmarks import column_start, cut_off, full_charge
-from fracell.studies.fitting.trials import Record, Trial
+from fracell.studies.fitting.measurements import ONLY_VOLTAGE, Measurement
+from fracell.studies.fitting.trials import Record, Trial, measured_in
 
 # Counted SOC beyond this range means a wrong capacity, start or sign.
 _PLAUSIBLE_SOC = (-0.25, 1.1)
@@ -169,8 +170,13 @@ def soc_path(plan: Plan, records: Sequence[Record]) -> Array | None:
     return soc
 
 
-def check_length(records: Sequence[Record], unknowns: int) -> None:
-    samples = sum(int(np.isfinite(record.log.voltage).sum()) for record in records)
+def check_length(
+    records: Sequence[Record], unknowns: int, each: Sequence[Measurement] = ONLY_VOLTAGE
+) -> None:
+    counts = np.isfinite(measured_in(records, each)).sum(axis=0)
+    for one in (one for one, count in zip(each, counts, strict=True) if count < 2 < counts.sum()):
+        raise FracellError(f"The rows kept hold too few readings of {one.name}. Pick more rows.")
+    samples = int(counts.sum())
     if samples < 2 * unknowns:
         raise FracellError(
             f"{samples} voltage samples cannot determine {unknowns} numbers. Use a longer log, "

@@ -1,6 +1,6 @@
 """Running a model on logs, with a lane for each candidate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,17 @@ import numpy as np
 from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
 from fracell.graph.contract.config import Run
-from fracell.graph.contract.problems import suggest
 from fracell.graph.document.diagram import Diagram
 from fracell.graph.engine.program import Program
 from fracell.graph.engine.runner import Runner
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
-from fracell.logs.log import Log
+from fracell.library.starts import start_offsets
+from fracell.logs.log import Log, filled
+from fracell.studies.fitting.measurements import VOLTAGE, Measurement
 from fracell.studies.fitting.unknowns import Unknowns
 
-MEASURED, KNOWN_SOC = "voltage", "known_soc"
+MEASURED, KNOWN_SOC = VOLTAGE, "known_soc"
 # Small enough for a chunk of all lanes to stay in the processor's cache.
 _CHUNK = 1024
 
@@ -41,29 +42,73 @@ class Record:
             return self.soc
         if name == "temperature" and self.log.temperature is None:
             return np.full(len(self.log.time), ROOM_TEMPERATURE)
-        return getattr(self.log, name) if name in ("current", "temperature") else None
+        if name in ("current", "temperature"):
+            return getattr(self.log, name)  # type: ignore[no-any-return]
+        return filled(self.log.time, self.log.signals[name]) if name in self.log.signals else None
+
+    def measurement(self, name: str) -> Array:
+        """NaN where it is missing."""
+        return self.log.voltage if name == VOLTAGE else self.log.signals[name]
 
 
-def plan_model(model: Diagram) -> Plan:
-    """The plan of a model that a log can drive."""
+def measured_in(records: Sequence[Record], each: Sequence[Measurement]) -> Array:
+    """A row for each sample of all records, and a column for each measurement."""
+    return np.transpose(
+        [np.concatenate([r.measurement(one.name) for r in records]) for one in each]
+    )
+
+
+def plan_model(model: Diagram, signals: Collection[str] = ()) -> Plan:
+    """The plan of a model that a log with these further signals can drive."""
     plan = Plan(model, as_model=True)
     plan.require_valid()
-    outputs = [port.name for port in plan.outputs if port.kind == "scalar"]
-    if MEASURED not in outputs:
-        raise FracellError(
-            f"The model needs an output port '{MEASURED}'. {suggest(MEASURED, outputs)}"
-        )
     for port in plan.inputs:
-        if port.default is None and port.name not in ("current", "temperature"):
+        if port.default is None and port.name not in ("current", "temperature", *signals):
             raise FracellError(
                 f"A log has no signal for the model's input '{port.name}'. Name the port "
-                "current or temperature, or give it a default."
+                f"current or temperature, give it a default, or pass --signals {port.name}=COLUMN."
             )
     return plan
 
 
+def _first_socs(plan: Plan, records: Sequence[Record]) -> dict[str, list[float]]:
+    offsets = start_offsets(plan.diagram)
+    return {path: [record.soc0 + lead for record in records] for path, lead in offsets.items()}
+
+
+def _first_degrees(plan: Plan, records: Sequence[Record]) -> dict[str, list[float]]:
+    """Where the temperature is measured, thermal states start at each record's first reading."""
+    known = [record.log.signals.get("temperature", np.empty(0)) for record in records]
+    known = [values[np.isfinite(values)] for values in known]
+    if not any(map(len, known)):
+        return {}
+    airs = [record.column("ambient") for record in records]
+    air = np.array([ROOM_TEMPERATURE if values is None else values[0] for values in airs])
+    first = np.array([own[0] if len(own) else air[n] for n, own in enumerate(known)])
+    found = {}
+    for item in plan.order:
+        if item.kind == "thermal_mass":
+            found[f"{item.path}.initial"] = first.tolist()
+        elif item.kind == "core_and_surface":
+            for part in ("core", "surface"):
+                found[f"{item.path}.{part}_initial"] = (first - air).tolist()
+    return found
+
+
+def _is_fitted(plan: Plan, path: str) -> bool:
+    block, _, name = path.rpartition(".")
+    return bool(plan.knobs[path].setting.fit or plan.items[block].unknowns.get(name))
+
+
+def has_fitted_start(plan: Plan) -> bool:
+    return any(_is_fitted(plan, f"{path}.initial") for path in plan.diagram.counters()[:1])
+
+
 class Trial:
-    """One signal of a model over all records, for several candidates at once."""
+    """Signals of a model over all records, for several candidates at once.
+
+    They are the one `output`, or else the model's ports `measured`, which take turns by row.
+    """
 
     def __init__(
         self,
@@ -71,19 +116,26 @@ class Trial:
         records: Sequence[Record],
         lanes: int,
         output: tuple[str, str] | None = None,
+        measured: Sequence[str] = (MEASURED,),
     ) -> None:
         longest = max(len(record.log.time) for record in records)
         self.program = program = Program(plan, Run(plan.diagram.step, samples=longest), lanes)
         self._records = records
         self._inputs = [
-            port.name for port in plan.inputs if records[0].column(port.name) is not None
+            port.name
+            for port in plan.inputs
+            if all(record.column(port.name) is not None for record in records)
         ]
-        self._starts = [f"{path}.initial" for path in plan.diagram.counters()]
-        self._starts = [path for path in self._starts if not plan.knobs[path].setting.fit]
-        self.starts: dict[str, Sequence[Array | float]] = {}
-        """Further parameters that take a value of their own in each record."""
+        self.starts: dict[str, Sequence[Array | float]] = {
+            path: values
+            for path, values in (_first_socs(plan, records) | _first_degrees(plan, records)).items()
+            if path in plan.knobs and not _is_fitted(plan, path)
+        }
+        """The parameters that take a value of their own in each record."""
         feed_rows = [program.rows((name, "y")).start for name in self._inputs]
-        rows = program.rows(output) if output else program.input_rows(plan.items[MEASURED], "u")
+        ports = (program.input_rows(plan.items[name], "u").start for name in measured)
+        rows = list(program.rows(output) if output else ports)
+        self._width = 1 if output else len(rows)
         self._runner = Runner(program, feed_rows, rows, _CHUNK, checked=False)
 
     def set(self, unknowns: Unknowns, points: Array) -> None:
@@ -96,8 +148,6 @@ class Trial:
         for number, record in enumerate(self._records):
             for path, values in self.starts.items():
                 program.knob(path)[:] = values[number]
-            for path in self._starts:
-                program.knob(path)[:] = record.soc0
             program.clock[:] = 0
             program.reset()
             columns = [record.column(name) for name in self._inputs]
@@ -109,7 +159,8 @@ class Trial:
                     runner.feed[:count, index] = column[start : start + count]
                 if runner.go(count) < count or program.failures:
                     raise FracellError(f"The model failed: {(runner.fault() or ('', '?'))[1]}")
-                yield slice(offset + start, offset + start + count), runner.record[:count]
+                first, rows = self._width * (offset + start), self._width * count
+                yield slice(first, first + rows), runner.record[:count].reshape(rows, -1)
             offset += samples
 
     def whole(self) -> Array:

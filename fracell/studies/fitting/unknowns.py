@@ -48,7 +48,10 @@ class Unknown:
         """From a row per candidate of the whole vector, to a row per value."""
         part = points[:, self.span].T
         if self.is_rising:
-            return np.cumsum(self.rows(part), axis=1).reshape(part.shape)
+            # The increments' own bounds cannot hold their sum.
+            return np.minimum(np.cumsum(self.rows(part), axis=1), self.limits[1]).reshape(
+                part.shape
+            )
         return np.exp(part) if self.is_logarithmic else part
 
     def bounds(self) -> tuple[Array, Array]:
