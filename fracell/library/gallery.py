@@ -31,5 +31,10 @@ ESTIMATORS = _group(
     "sts-fo-mi-ukf",
 )  # fmt: skip
 IDENTIFIERS = _group("fit-ls", "fit-pso", "fit-cfpso", "fit-icfpso", "fit-ga", "fit-aga")
-GALLERY = {"Estimators": ESTIMATORS, "Identifiers": IDENTIFIERS, "Models": _group(*MODELS)}
+GALLERY = {
+    # `estimate` offers only those that take any cell.
+    "Estimators": ESTIMATORS | _group("thermal-ukf"),
+    "Identifiers": IDENTIFIERS,
+    "Models": _group(*MODELS),
+}
 DIAGRAMS = {name: draw for group in GALLERY.values() for name, draw in group.items()}

@@ -9,12 +9,12 @@ from fracell.logs.options import AMBIENT
 
 _ELEMENTS = ("r0", "branch1", "branch2")
 _PLACES = {
-    "current": (0, 60), "counter": (430, 0), "ocv": (700, 30), "sum": (940, 50),
-    "soc": (1130, -10), "voltage": (1130, 90), "scaled": (120, 260), "r0": (430, 140),
-    "branch1": (430, 280), "branch2": (430, 440), "drop": (740, 190), "heat": (430, 600),
-    "ambient": (540, 730), "thermal": (740, 610), "temperature": (1130, 770),
-    "core_temperature": (1130, 710), "to core": (1130, 650), "from core": (0, 320),
-    "to drop": (940, 300), "from drop": (290, 670),
+    "current": (0, 60), "counter": (430, 0), "ocv": (700, 10), "sum": (940, 40),
+    "soc": (1110, -20), "voltage": (1110, 90), "scaled": (120, 220), "r0": (430, 140),
+    "branch1": (430, 280), "branch2": (430, 440), "drop": (740, 155), "heat": (150, 500),
+    "ambient": (580, 605), "thermal": (740, 445), "temperature": (1110, 605),
+    "core_temperature": (1110, 545), "to core": (1110, 485), "from core": (0, 290),
+    "to drop": (940, 270), "from drop": (0, 570),
 }  # fmt: skip
 
 
@@ -30,12 +30,12 @@ def with_heat(cell: Diagram) -> Diagram:
         Note(
             text=f"{cell.title}\nThe overpotential heats the core, and the core's temperature "
             "scales every resistance. The blocks hold the resistances at 25 °C.",
-            position=(0, -120),
+            position=(0, -110),
         ),
         Note(
             text="The output temperature is the surface's. A log rarely has the core's: it then "
             "rests on the variables inner_ratio and surface_share, which a fit keeps.",
-            position=(430, -120),
+            position=(430, -110),
         ),
     ]
     cell.variables = {

@@ -1,5 +1,7 @@
 """The library's model with core and surface temperature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -87,3 +89,10 @@ def test_the_bare_model_runs_on_a_log_and_warms_as_the_cell_does():
 def test_it_beats_every_constant_on_another_measured_cycle(data):
     (row,) = thermal_trial(finder(data), others=["25degC_US06"], method="ls", step=5)
     assert row["rmse_k"] < min(row["own_mean_rmse_k"] / 2, row["ambient_rmse_k"] / 5)
+
+
+def test_the_thermal_filter_follows_a_surface_that_the_model_alone_misses():
+    warm = replace(DRIVE, temperature=DRIVE.temperature + DRIVE.time / 200)
+    alone = fracell.run("electro-thermal", log=warm)["core_temperature_c"][-1]
+    filtered = fracell.run("thermal-ukf", log=warm)["core_temperature_c"][-1]
+    assert alone < warm.temperature[-1] - 2 and abs(filtered - warm.temperature[-1]) < 1

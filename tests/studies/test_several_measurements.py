@@ -99,6 +99,11 @@ def test_wrong_options_are_refused(options, message):
         fracell.fit(two_cell_log(), model=two_cells(UNKNOWN), **options, **PLAIN)
 
 
+def test_the_default_model_takes_no_second_measurement():
+    with pytest.raises(FracellError, match="--model electro-thermal"):
+        fracell.fit(two_cell_log(), measured="voltage, temperature")
+
+
 def test_an_identifier_block_has_an_input_for_each_measurement():
     diagram = Diagram()
     diagram.add("replay", "log", reading={"signals": "cell1, cell2"})

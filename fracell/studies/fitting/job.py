@@ -109,9 +109,11 @@ def fit(
     plan = Plan(drawing, as_model=True)
     plan.require_valid()
     read = [part.log for part in parts]
+    if model == AUTOMATIC and measured not in (None, VOLTAGE, [VOLTAGE], (VOLTAGE,)):
+        raise FracellError(
+            "The default model gives only a voltage. Give --model electro-thermal, or your own."
+        )
     each = choose_measurements(plan, read, measured, noise, notes)
-    if is_automatic and [one.name for one in each] != [VOLTAGE]:
-        raise FracellError("The default model fits only the voltage. Give a --model.")
     read = with_measurements(read, plan, each)
     parts = [part._replace(log=log) for part, log in zip(parts, read, strict=True)]
     is_generic = isinstance(model, str) and model in (AUTOMATIC, *MODELS)

@@ -40,6 +40,11 @@ def summarise(cell: Cell, found: Findings, history: list[float]) -> dict[str, An
             one.name: {"unit": one.error_unit, **_sizes(found.residuals[one.name])}
             for one in found.each
         }
+    if VOLTAGE in cell.model.blocks and VOLTAGE not in found.residuals and not len(errors):
+        summary["warnings"].append(
+            "No voltage was measured, so the OCV and resistances are not to be trusted. Add it "
+            "to --measured."
+        )
     if "core_temperature" in cell.model.blocks and "core_temperature" not in found.residuals:
         summary["notes"].append(
             "The core temperature was not measured. It follows from the model's own assumptions."
