@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtCore import QPointF, QSize, Qt, Signal
 from PySide6.QtGui import QAction, QColor, QPalette, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QMenu, QToolButton, QVBoxLayout, QWidget
 
@@ -66,6 +66,10 @@ class Scope(QWidget):
         self.plot.double_clicked.connect(self.show_all)
         self.legend.toggled.connect(self._toggle)
         self.recolour()
+
+    def sizeHint(self) -> QSize:
+        """The plot's own would take most of the window until the docks are shared out."""
+        return QSize(340, 200)
 
     @property
     def timeline(self) -> Timeline:
