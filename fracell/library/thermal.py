@@ -10,10 +10,10 @@ from fracell.logs.options import AMBIENT
 _ELEMENTS = ("r0", "branch1", "branch2")
 _PLACES = {
     "current": (0, 60), "counter": (430, 0), "ocv": (700, 10), "sum": (940, 40),
-    "soc": (1110, 0), "voltage": (1110, 90), "scaled": (120, 220), "r0": (430, 140),
+    "soc": (1060, 0), "voltage": (1060, 90), "scaled": (120, 220), "r0": (430, 140),
     "branch1": (430, 280), "branch2": (430, 440), "drop": (740, 155), "heat": (150, 500),
-    "ambient": (580, 605), "thermal": (740, 445), "temperature": (1110, 605),
-    "core_temperature": (1110, 545), "to core": (1110, 485), "from core": (0, 290),
+    "ambient": (580, 605), "thermal": (740, 445), "temperature": (1060, 605),
+    "core_temperature": (1060, 545), "to core": (1060, 485), "from core": (0, 290),
     "to drop": (940, 270), "from drop": (0, 570),
 }  # fmt: skip
 
