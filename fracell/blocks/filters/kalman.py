@@ -190,23 +190,44 @@ def measurement_update(block: KalmanFilter) -> None:
                 bank.adaptation, k, bank.report[0, EVIDENCE] * spread, spread, model, bank.gain[0]
             )
             adapt_r(bank.adaptation, k, measured - mean, linear + rest)
+    if block.innovations > 1:
+        _remember(block)
     for i in range(len(block.states)):
-        variance = 0.0
-        for j in range(i + 1):
-            variance += bank.factor[0, i, j] * bank.factor[0, i, j]
-        std = math.sqrt(variance)
-        if block.innovations > 1:
-            # Repeating the jumps from a wrong first guess would overshoot by as much again.
-            is_settled = std > _SETTLED * block.states_std[i, 0]
-            own = bank.mean[0, i] - block.corrections[i, 0]
-            block.corrections[i, 0] = clamp(own, -std, std) if is_settled else 0.0
-        block.states[i, 0], block.states_std[i, 0] = bank.mean[0, i], std
+        block.states[i, 0], block.states_std[i, 0] = bank.mean[0, i], _std(bank, i)
     if block.show_covariance:
         _publish_covariance(block)
     for n in range(len(block.plant.output_rows)):
         mean, linear, rest = moments(bank, np.int64(0), block.plant.output_rows[n], bank.work[0])
         block.signals[block.estimates[2 * n], 0] = mean
         block.signals[block.estimates[2 * n + 1], 0] = math.sqrt(linear + rest)
+
+
+@inline
+def _std(bank: Gaussians, i: int) -> float:
+    variance = 0.0
+    for j in range(i + 1):
+        variance += bank.factor[0, i, j] * bank.factor[0, i, j]
+    return math.sqrt(variance)
+
+
+@helper
+def _remember(block: KalmanFilter) -> None:
+    """Keep this sample's own correction, for the next ones to repeat.
+
+    Repeating the jumps from a wrong first guess would overshoot by as much again, so those are
+    cut. One share holds for all states: their corrections largely cancel in the measurement, and
+    would not if only some were cut.
+    """
+    share = 1.0
+    for i in range(len(block.states)):
+        std = _std(block.bank, i)
+        own = block.corrections[i, 0] = block.bank.mean[0, i] - block.corrections[i, 0]
+        if std < _SETTLED * block.states_std[i, 0]:
+            share = 0.0
+        elif share * abs(own) > std > 0.0:
+            share = std / abs(own)
+    for i in range(len(block.states)):
+        block.corrections[i, 0] *= share
 
 
 @helper

@@ -141,6 +141,8 @@ def test_adaptive_q_moves_either_way_and_leaves_r_alone(walk, stated, way):
 
 def test_multi_innovation_remembers_the_correction_that_it_applied():
     model = cell("2cpe", ocv__curve=FLAT_OCV, counter__drift=0.02, counter__initial_std=1e-4)
+    for path in ("branch1.initial_std", "branch2.initial_std", "branch1.drift", "branch2.drift"):
+        model.set(path, 0)
     log = simulate(model, np.zeros(4))
     # The second voltage lies past the knee, so its correction is linearised again.
     log = replace(log, voltage=np.array([np.nan, 3.42, np.nan, np.nan]))
