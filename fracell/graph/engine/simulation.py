@@ -54,6 +54,11 @@ class Simulation:
             f"A part that feeds no result is skipped. {cause}"
             for cause in self._plan.skipped.values()
         )
+        self._run.notes += (
+            f"{path} has no {key}, so that is not estimated. Use a cell that has this part."
+            for path, level in self._plan.levels.items()
+            for key in (level.overridden.unmarked if level.overridden else ())
+        )
         self._run.samples = self._count_samples()
         self._endless = self._run.samples is None
         self._program = Program(self._plan, self._run, lanes)

@@ -63,6 +63,8 @@ class Overridden:
         self.targets: dict[str, list[str]] = {}
         """What each override reached."""
         self.problems: list[tuple[str, str]] = []
+        self.unmarked: list[str] = []
+        """Marks *estimate* for parts that this cell lacks."""
         self._outer, self._own, self._roles = outer, own, roles
         for key, override in node.overrides.items():
             try:
@@ -72,6 +74,8 @@ class Overridden:
             if override.required and self.targets.get(key) == []:
                 message = "this cell has no such part. Use another cell, or remove the override."
                 self.problems.append((key, message))
+            elif override.estimate and self.targets.get(key) == []:
+                self.unmarked.append(key)
 
     def _apply(self, key: str, override: Override, ties: bool) -> Iterator[str]:
         if "." not in key:
