@@ -94,11 +94,27 @@ def apply_cell(diagram: Diagram, cell: Cell, path: str | None = None) -> None:
     follow_ambient(diagram, ports[0], now[0])
     inputs, outputs = ports[0] - now[0], ports[1] - now[1]
     for scope, level in diagram.levels().items():
+        _silence(level, {w.target for w in level.wires if join(scope, w.source) in outputs})
         level.wires = [
             wire
             for wire in level.wires
             if join(scope, wire.source) not in outputs and join(scope, wire.target) not in inputs
         ]
+
+
+def _silence(level: Diagram, unfed: set[str]) -> None:
+    """Comment out the scopes that show only signals which the new cell does not give."""
+    names = {target.rpartition(".")[0] for target in unfed}
+    ends = (node for name, node in level.blocks.items() if name in names)
+    tags = [node.parameters.get("tag") for node in ends if node.type == "goto"]
+    for wire in level.wires:
+        source = level.blocks.get(wire.source.rpartition(".")[0])
+        if source and source.type == "from" and source.parameters.get("tag") in tags:
+            unfed = unfed | {wire.target}
+    for name, node in level.blocks.items():
+        fed = {wire.target for wire in level.wires if wire.target.rpartition(".")[0] == name}
+        if node.type == "scope" and fed and fed <= unfed:
+            node.commented = "out"
 
 
 def _alone(level: Level) -> Diagram:
