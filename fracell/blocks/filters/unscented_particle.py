@@ -21,10 +21,10 @@ from fracell.blocks.filters.gaussians import (
 )
 from fracell.blocks.filters.kalman import GaussianFilter, SigmaPoints
 from fracell.blocks.filters.particle import ParticleFilter, particle_count
-from fracell.graph.contract.parameters import Number
+from fracell.graph.contract.parameters import Integer, Number
 from fracell.graph.engine.machine import run_table
 from fracell.graph.engine.program import Context
-from fracell.jit import Matrix, Vector, helper
+from fracell.jit import Indices, Matrix, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.factors import cholesky
 from fracell.models.particles import (
@@ -42,6 +42,11 @@ class UnscentedParticles(SigmaPoints, GaussianFilter, ParticleFilter):
         0.003, "", "The share of a particle's covariance that a step samples. It keeps the rest.",
         low=0, high=1,
     )  # fmt: skip
+    settling = Integer(
+        0, "samples", "Nothing is sampled for this long, while the first guess is too wide for "
+        "few particles.", low=0,
+    )  # fmt: skip
+    age: Indices
     means: Vector
     variances: Vector
     by_state: Matrix
@@ -59,6 +64,7 @@ class UnscentedParticles(SigmaPoints, GaussianFilter, ParticleFilter):
         self.build(context, self.particles)
         self.bank.use_unscented(self.alpha, self.beta, self.kappa)
         self.make_cloud(context)
+        self.age = np.zeros(1, np.int64)
         self.means, self.variances = np.zeros((2, self.particles))
         self.by_state = np.zeros((len(self.states), self.particles))
         kept = self.bank.window.past, self.bank.memory.regression, self.bank.memory.rest
@@ -86,7 +92,10 @@ class UnscentedParticles(SigmaPoints, GaussianFilter, ParticleFilter):
             if k == 0 or not math.isnan(self.accepted[k]):
                 _correct(self, k)
         _publish(self)
-        _draw(self)
+        if self.age[0] < self.settling:
+            self.age[0] += 1
+        else:
+            _draw(self)
         if self.effective_size[0] < self.threshold * self.particles:
             _renew(self)
 
