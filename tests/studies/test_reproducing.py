@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import fracell
 from fracell import FracellError
 from fracell.library.models import AUTOMATIC
-from fracell.studies.reproducing import findings
+from fracell.studies.reproducing import datasets, findings
 from fracell.studies.reproducing.datasets import (
     CALCE,
     EVERYWHERE,
+    FITTED_WARM,
     LFP,
     PANASONIC,
     Bench,
@@ -16,7 +19,7 @@ from fracell.studies.reproducing.datasets import (
     finder,
     read_bench,
 )
-from fracell.studies.reproducing.experiments import EXPERIMENTS
+from fracell.studies.reproducing.experiments import EXPERIMENTS, TABLES
 from fracell.studies.reproducing.trials import Fit, Method, try_methods
 from tests.cells import cell, drive, simulate
 
@@ -48,13 +51,41 @@ def test_energy_is_scored_against_what_a_simulated_cell_delivered():
 
     methods = next(e.methods for e in EXPERIMENTS if e.methods[0].energy)
     rows = try_methods(Bench(CALCE, 25, log(0), {"other": Drive(log(1), 3000)}), methods, 0)
-    assert len(rows) == 3 and all(row["rmse_later"] < 0.02 for row in rows)
+    assert len(rows) == 5 and all(row["rmse_later"] < 0.02 for row in rows)
+
+
+def test_each_condition_reaches_the_estimator_and_the_reference_does_not():
+    training, test = (
+        simulate(cell("1rc", soc=1.0), drive(900, s, mean=1.5), 0.001) for s in (0, 1)
+    )
+    plain = Method("plain", Fit("1rc", "ls"), "ekf")
+    changes = {"resistance_factor": 1.5, "drift_factor": 100, "added_noise_v": 0.03}
+    methods = [plain, *(replace(plain, **{key: value}) for key, value in changes.items())]
+    assert len({method.unnamed().name for method in methods}) == 4
+    # Only the first guess comes from the reference.
+    other = replace(test, soc=np.r_[test.soc[0], test.soc[1:] - 0.2])
+    bench = Bench(CALCE, 25, training, {"test": Drive(test), "other": Drive(other)})
+    rows = try_methods(bench, methods, 0)
+    fresh, stale, drifting, noisy = rows[::2]
+    assert stale["predicted_rmse_v"] > 3 * fresh["predicted_rmse_v"]
+    assert drifting["band"] > 2 * fresh["band"]
+    assert noisy["predicted_rmse_v"] > 1.1 * fresh["predicted_rmse_v"]
+    assert rows[1]["band"] == fresh["band"] and rows[1]["rmse"] > 0.15
+
+
+def test_a_warm_fit_is_scored_in_the_cold(monkeypatch):
+    def reader(_, degrees):
+        return Bench(CALCE, degrees, f"fit at {degrees}", f"tests at {degrees}")
+
+    monkeypatch.setitem(datasets._READERS, CALCE, reader)
+    assert read_bench(None, (CALCE, 0, FITTED_WARM)) == (CALCE, 0, "fit at 25", "tests at 0")
 
 
 def test_chen_2022_on_calce(data, tmp_path):
     report = fracell.reproduce(data, only="chen-2022", seeds=1, workers=1, out=tmp_path / "r.html")
+    rows = [row for row in report.rows if row["condition"] == TABLES.condition]
     errors = {
-        name: np.array([row["rmse"] for row in report.rows if row["method"] == name])
+        name: np.array([row["rmse"] for row in rows if row["method"] == name])
         for name in ("FUKF", "FSR-UKF")
     }
     assert len(errors["FUKF"]) == 9 and errors["FUKF"].max() < 0.01

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracell.errors import FracellError
+from fracell.logs.grid import on_grid
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
@@ -112,10 +113,27 @@ def _lfp(find: Find, degrees: int) -> Bench:
 
 
 _READERS = {CALCE: _calce, PANASONIC: _panasonic, LFP: _lfp}
-Place = tuple[str, int]
+FITTED_WARM, FITTED_TO_PULSES, SCORED_ON_PULSES = "fitted warm", "fitted to pulses", "on pulses"
+Place = tuple[str, int] | tuple[str, int, str]
+"""A cell, the temperature of its tests, and perhaps one of the three variants."""
 EVERYWHERE = (CALCE, 25), (CALCE, 0), (CALCE, 45), (PANASONIC, 25), (PANASONIC, 0), (LFP, 20)
 AT_ROOM = (CALCE, 25), (PANASONIC, 25), (LFP, 20)
+IN_THE_COLD = (CALCE, 0), (PANASONIC, 0)
+
+
+def _pulses(find: Find) -> Log:
+    """The file omits the discharges between its sets of pulses. The grid has their current."""
+    grid = on_grid(read_log(find("25degC_5Pulse_HPPC_Pan18650PF")), 1.0)
+    return _counted(Log(grid.time, grid.current, grid.voltage, name=grid.name), PANASONIC)
 
 
 def read_bench(find: Find, place: Place) -> Bench:
-    return _READERS[place[0]](find, place[1])
+    read = _READERS[place[0]]
+    bench = read(find, place[1])
+    if FITTED_WARM in place:
+        return bench._replace(training=read(find, 25).training)
+    if FITTED_TO_PULSES in place:
+        return bench._replace(training=_pulses(find))
+    if SCORED_ON_PULSES in place:
+        return bench._replace(tests={"HPPC": Drive(_pulses(find))})
+    return bench

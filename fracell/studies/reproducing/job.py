@@ -42,7 +42,8 @@ def reproduce(
 ) -> Report:
     """Run the papers' comparisons on the public data under the folder `data`.
 
-    `only` picks papers, as `chen-2022`, or the accuracy of `recommended` or of all `estimators`.
+    `only` picks papers, as `chen-2022`, the accuracy of `recommended` or of all `estimators`, or
+    the trials of `stale` parameters, wrong `noise` or the fractional `past`.
     A cell whose files are missing is left out, with a note. The report goes to `out` if given.
     """
     check_report_name(out)
@@ -54,16 +55,17 @@ def reproduce(
         raise FracellError(f"--seeds is {seeds}. Give a count from 1 to 1,000.")
     experiments = [experiment for experiment in EXPERIMENTS if experiment.source in wanted]
     benches, notes = _read(Path(data), experiments)
-    # Experiments that need the same fit share it.
-    groups: dict[tuple[Place, Fit], dict[str, Method]] = defaultdict(dict)
+    # Experiments that need the same fit, or the same run, share it.
+    groups: dict[tuple[Place, Fit, int], dict[str, Method]] = defaultdict(dict)
     for experiment in experiments:
         for place in (place for place in experiment.places if place in benches):
-            for method in experiment.methods:
-                groups[place, method.fit][method.name] = method
+            for method in map(Method.unnamed, experiment.methods):
+                for seed in range(seeds if method.is_random else 1):
+                    groups[place, method.fit, seed][method.name] = method
     tasks = [
-        ((place, how, seed), partial(try_methods, benches[place], list(methods.values()), seed))
-        for seed in range(seeds)
-        for (place, how), methods in groups.items()
+        (key, partial(try_methods, benches[key[0]], list(methods.values()), key[2]))
+        # The long tasks go first, so that no worker is left alone with one at the end.
+        for key, methods in sorted(groups.items(), key=lambda group: -len(group[1]))
     ]
     done: dict[tuple[Place, Fit, int], list[dict[str, Any]]] = {}
     with closing(run_all(tasks, workers)) as results:
@@ -75,17 +77,21 @@ def reproduce(
                 progress(len(done) / len(tasks))
     found = []
     for experiment in experiments:
+        about = {"source": experiment.source, "experiment": experiment.title}
+        about["condition"] = experiment.condition
+        # A method without chance is matched with each seed of one that has it.
         rows = [
-            {"source": experiment.source, "experiment": experiment.title, **row}
+            about | row | {"method": method.name, "seed": seed}
             for method in experiment.methods
             for place in experiment.places
-            for seed in range(seeds)
-            for row in done.get((place, method.fit, seed), [])
-            if row["method"] == method.name
+            for seed in range(seeds if any(m.is_random for m in experiment.methods) else 1)
+            for row in done.get((place, method.fit, seed * method.is_random), [])
+            if row["method"] == method.unnamed().name
         ]
         found += [(experiment, rows)] * bool(rows)
-    sections = findings.claims(found) + [s for pair in found for s in findings.details(*pair)]
-    notes += [f"{cell}: {CREDITS[cell]}" for cell, _ in benches]
+    sections = findings.claims(found) + findings.by_condition(found)
+    sections += [section for pair in found for section in findings.details(*pair)]
+    notes += dict.fromkeys(f"{place[0]}: {CREDITS[place[0]]}" for place in benches)
     report = Report(
         "The papers on public data", [r for _, rs in found for r in rs], sections, notes, inputs
     )
@@ -100,7 +106,8 @@ def _read(folder: Path, experiments: list[Experiment]) -> tuple[dict[Place, Benc
         try:
             benches[place] = read_bench(find, place)
         except Missing as error:
-            notes.append(f"{place[0]} at {place[1]} °C is left out: {error}")
+            name = ", ".join([f"{place[0]} at {place[1]} °C", *place[2:]])
+            notes.append(f"{name} is left out: {error}")
     if not benches:
         sources = " ".join(f"{cell}: {credit}" for cell, credit in CREDITS.items())
         raise FracellError(f"{notes[0]} Download the data, and keep its file names. {sources}")

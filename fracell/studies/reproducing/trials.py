@@ -1,11 +1,12 @@
 """One fit, and the methods that are then tried with it on the other cycles."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracell.blocks.identifiers.offline import GENERATIONS, POPULATION
 from fracell.graph.document.diagram import Cell
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import Plan
@@ -30,6 +31,10 @@ class Fit(NamedTuple):
     search: str | None = None
     polish: bool = True
     with_temperature: bool = False
+    population: int = POPULATION
+    generations: int = GENERATIONS
+    crossover: float | None = None
+    mutation: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,23 @@ class Method:
     """The share of the cycle's rows that the estimator misses."""
     offset_c_rate: float = 0.0
     capacity_factor: float = 1.0
+    resistance_factor: float = 1.0
+    """The estimator's resistances over the fitted ones."""
+    drift_factor: float = 1.0
+    """The same for the σ of every state's process noise."""
+    added_noise_v: float = 0.0
+    wires: tuple[tuple[str, str], ...] = ()
+    """Added to the library's diagram."""
+
+    @property
+    def is_random(self) -> bool:
+        """Whether another seed is worth a run. A polished fit hardly depends on it."""
+        has_particles = (self.estimator or "").endswith("pf")
+        return has_particles or (not self.fit.polish and self.fit.search != "ls")
+
+    def unnamed(self) -> "Method":
+        """Named by what it does, so that experiments can share its runs."""
+        return replace(self, name=repr(replace(self, name="")))
 
 
 def try_methods(bench: Bench, methods: Sequence[Method], seed: int) -> list[dict[str, Any]]:
@@ -58,7 +80,8 @@ def try_methods(bench: Bench, methods: Sequence[Method], seed: int) -> list[dict
 
     cell = fit(
         given(bench.training), capacity=capacity, soc0=1, model=how.model, method=how.search,
-        polish=how.polish, seed=seed,
+        polish=how.polish, population=how.population, generations=how.generations,
+        crossover=how.crossover, mutation=how.mutation, seed=seed,
     )  # fmt: skip
     rows = []
     for method in methods:
@@ -72,8 +95,18 @@ def try_methods(bench: Bench, methods: Sequence[Method], seed: int) -> list[dict
                 found = {"rmse_v": _voltage_error(cell, given(part), part)}
             place = {"cell": bench.cell, "temperature_c": bench.degrees, "cycle": cycle}
             rows.append({"method": method.name, **place, "seed": seed, **found})
-            rows[-1]["fit_rmse_v"] = cell.fit["rmse_v"]
+            rows[-1] |= {"fit_rmse_v": cell.fit["rmse_v"], "cost": cell.fit.get("evaluations")}
     return rows
+
+
+def _scaled(cell: Cell, factors: Mapping[str, float]) -> Cell:
+    """With each parameter of these names multiplied, in every block."""
+    cell = cell.model_copy(deep=True)
+    for path, item in Plan(cell.model, as_model=True).items.items():
+        for name, factor in factors.items():
+            if factor != 1 and name in item.config.values:
+                cell.model.set(f"{path}.{name}", factor * item.config.values[name].value)
+    return cell
 
 
 def _voltage_error(cell: Cell, log: Log, known: Log) -> float:
@@ -81,8 +114,13 @@ def _voltage_error(cell: Cell, log: Log, known: Log) -> float:
     model = cell.model.model_copy(deep=True)
     set_start(model, soc0=float(known.soc[0]))
     result = run(model, log=log)
-    errors = result["voltage"] - on_grid(log, model.step).voltage
-    return rms(errors[np.interp(result.time, known.time, known.soc) >= LEAST_SOC_FOR_VOLTAGE])
+    return _voltage_rms(result["voltage"], on_grid(log, model.step), known)
+
+
+def _voltage_rms(voltage: Array, grid: Log, known: Log) -> float:
+    assert known.soc is not None
+    counts = np.interp(grid.time, known.time, known.soc) >= LEAST_SOC_FOR_VOLTAGE
+    return rms((voltage - grid.voltage)[counts])
 
 
 def _estimated(
@@ -93,7 +131,11 @@ def _estimated(
     settings = {"soc0": round(reference[0] + method.guess_error, 2), **method.settings}
     settings["capacity"] = method.capacity_factor * capacity
     fault = f"current.offset={method.offset_c_rate * capacity}"
+    fault += f",voltage.noise={method.added_noise_v}" * (method.added_noise_v > 0)
+    cell = _scaled(cell, {"resistance": method.resistance_factor, "drift": method.drift_factor})
     drawing = Case(method.estimator, cell, settings, seed, fault).draw(log)
+    for source, target in method.wires:
+        drawing.connect(source, target)
     if method.energy:
         model = drawing.node(find_cell(drawing)).diagram = on_energy(cell)
         rated = Plan(model).items[ENERGY].config.values["energy"].value
@@ -107,7 +149,10 @@ def _estimated(
     reference = np.where(reference >= 0, reference, np.nan)
     found = score(log.time, estimate, std, reference)
     later = rms((estimate - reference)[log.time >= SETTLED_SECONDS])
-    return {key: found[key] for key in ("rmse", "coverage", "band")} | {"rmse_later": later}
+    known = drive.from_full.rows(slice(first, None))
+    predicted = _voltage_rms(result["predicted_v"], on_grid(log, drawing.step), known)
+    scores = {key: found[key] for key in ("rmse", "coverage", "band")}
+    return scores | {"rmse_later": later, "predicted_rmse_v": predicted}
 
 
 def _delivered_wh(log: Log) -> Array:
