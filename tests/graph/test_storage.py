@@ -166,3 +166,11 @@ def test_any_edit_by_hand_runs_or_gets_a_clear_error(tmp_path_factory, place, va
         save(loaded, path)
         assert load_diagram(path) == loaded
         Simulation(loaded).advance(2)
+
+
+def test_a_file_of_version_1_keeps_the_defaults_that_it_ran_with(tmp_path):
+    blocks = '"blocks": {"a": {"type": "fit_aga"}}'
+    for version, kept in ((1, {"crossover": 0.9, "mutation": 0.5}), (2, {})):
+        text = f'{{"format": "fracell-diagram", "format_version": {version}, {blocks}}}'
+        (tmp_path / "old.json").write_text(text)
+        assert load_diagram(tmp_path / "old.json").node("a").parameters == kept

@@ -14,6 +14,7 @@ import numpy as np
 
 Level = dict[str, Any]
 
+_FORMER_DEFAULTS = {"fit_aga": {"crossover": 0.9, "mutation": 0.5}}
 _FIRST_DRAWING = {
     "resistance.ohmic.resistance": "cell.ohmic_resistance",
     "resistance.warming.value": {
@@ -83,6 +84,8 @@ def migrate(document: dict[str, Any]) -> dict[str, Any]:
         nodes = dict(_walk(document["model"] if is_cell else document))
         for node in nodes.values():
             _name_energy_start(node.get("diagram") or {})
+            for name, value in _FORMER_DEFAULTS.get(node["type"], {}).items():
+                node.setdefault("parameters", {}).setdefault(name, value)
         cells = [p for p, node in nodes.items() if p.split(".")[-1] == "cell" and "diagram" in node]
         if not is_cell and len(cells) == 1:
             _mark_cell(document, nodes, cells[0])
