@@ -1,7 +1,7 @@
 """Run Fracell from a checkout, setting up .venv on first use.
 
 python main.py                 open the editor with the demo replaying
-python main.py test ARGS       run pytest with ARGS
+python main.py test ARGS       run pytest with ARGS; without any, on all cores
 python main.py install EXTRA   add an optional extra to .venv, and keep it there
 python main.py ARGS            run `fracell ARGS`
 """
@@ -195,7 +195,7 @@ def main(arguments: "list[str]") -> int:
         return hand_over(["-P", "-m", "fracell", *arguments])
     if ROOT not in (Path.cwd(), *Path.cwd().parents):
         os.chdir(ROOT)
-    return hand_over(["-m", "pytest", *arguments[1:]])
+    return hand_over(["-m", "pytest", *(arguments[1:] or ["-n", "auto"])])
 
 
 if __name__ == "__main__":

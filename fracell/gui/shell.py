@@ -33,11 +33,12 @@ def room_on(screen: QScreen) -> QSize:
 
 def commit_typing(window: QWidget) -> None:
     """Buttons and shortcuts leave the focus in a field, whose text would otherwise not count."""
-    field = QApplication.focusWidget() or window.focusWidget()
-    if isinstance(field, QLineEdit) and field.isModified():
-        field.editingFinished.emit()
-    elif isinstance(field, QPlainTextEdit) and field.document().isModified():
-        QApplication.sendEvent(field, QFocusEvent(QEvent.Type.FocusOut))
+    # The window that closes need not be the active one.
+    for field in (QApplication.focusWidget(), window.focusWidget()):
+        if isinstance(field, QLineEdit) and field.isModified():
+            field.editingFinished.emit()
+        elif isinstance(field, QPlainTextEdit) and field.document().isModified():
+            QApplication.sendEvent(field, QFocusEvent(QEvent.Type.FocusOut))
 
 
 def finish_typing(window: QWidget) -> None:

@@ -200,8 +200,14 @@ def test_a_random_sound_diagram_gives_one_result_flat_or_nested_whole_or_stepped
         for port in item.inputs:
             flat.connect(rng.choice(outputs), f"{name}.{port}")
         outputs += [f"{name}.{port}" for port in item.outputs]
-    whole = Simulation(flat, watch=outputs).run()
+    try:
+        whole = Simulation(flat, watch=outputs).run()
+    except RunStopped as stop:  # A missing reading may reach a state.
+        whole = stop.result
     nested = Simulation(draw({"s": flat}), watch=[f"s.{output}" for output in outputs])
-    rows = [nested.step() for _ in range(12)]
+    rows = [nested.step() for _ in whole.time]
+    if len(rows) < 12:
+        with pytest.raises(RunStopped):
+            nested.step()
     for output in outputs:
         np.testing.assert_array_equal([row[f"s.{output}"] for row in rows], whole[output])

@@ -52,6 +52,7 @@ def assert_legible(user, where):
         assert "".join(formula.split()) in "".join("".join(face.lines).split()), (where, name)
 
 
+@pytest.mark.slow
 def test_every_gallery_diagram_and_subsystem_is_tidy(window, user, qapp):
     window.resize(1600, 1000)
     document, seen = window.document, set()
@@ -122,6 +123,7 @@ def test_no_text_is_clipped_or_covered(window, user, qapp, monkeypatch):
 
 
 @pytest.mark.parametrize("scale", ["1.5", "2"])
+@pytest.mark.slow
 def test_no_text_is_clipped_at_other_display_scales(scale):
     # Qt reads the scale once, when it starts.
     test = f"{__file__}::test_no_text_is_clipped_or_covered"

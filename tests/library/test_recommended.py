@@ -111,6 +111,7 @@ def test_the_drift_that_a_fit_gives_plain_filters_is_not_counted_twice():
     assert last_std("recommended", 1e-2) == last_std("recommended", 1e-4)
 
 
+@pytest.mark.slow
 def test_the_band_holds_through_the_long_rests_of_a_pulse_test(data):
     folder = data / "panasonic-18650pf" / "25degC"
     found = fracell.fit(folder / "25degC_Cycle_1_Pan18650PF.mat", capacity=2.9, soc0=1)
@@ -129,6 +130,7 @@ def test_the_band_holds_through_the_long_rests_of_a_pulse_test(data):
         (["flat_ccdis.csv.gz"], 1.2, "flat_25.csv.gz", 0.04),
     ],
 )
+@pytest.mark.slow
 def test_other_cells_and_test_plans_give_a_right_soc_in_an_honest_band(
     data, fitted_on, capacity, scored_on, limit
 ):

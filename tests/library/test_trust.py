@@ -203,6 +203,7 @@ def spoil(log, rng):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_any_faults_on_a_wrong_model_leave_possible_states_and_a_charge_mends_them(seed):
     rng, curve = np.random.default_rng(seed), {"ocv__curve": FLAT_OCV} if seed % 3 == 0 else {}
     capacity, ohms = 2 * rng.uniform(0.85, 1.05), rng.uniform(0.7, 1.8)

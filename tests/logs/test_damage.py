@@ -12,6 +12,7 @@ from fracell.logs.containers import isolation
 from fracell.logs.containers.isolation import decode
 
 
+@pytest.mark.slow
 def test_damaged_bytes_give_the_right_log_or_a_clear_error(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "tests.logs.damage", str(tmp_path), "5"],

@@ -228,6 +228,7 @@ def test_a_search_without_a_model_fits_the_tabled_one():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_any_short_or_odd_log_gives_a_usable_cell_or_a_clear_error(seed):
     rng = np.random.default_rng(seed)
     count, step = int(rng.choice([35, 120, 900])), float(rng.choice([0.5, 1, 10]))

@@ -86,6 +86,7 @@ def test_the_bare_model_runs_on_a_log_and_warms_as_the_cell_does():
     assert any("ambient temperature is taken" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_it_beats_every_constant_on_another_measured_cycle(data):
     (row,) = thermal_trial(finder(data), others=["25degC_US06"], method="ls", step=5)
     assert row["rmse_k"] < min(row["own_mean_rmse_k"] / 2, row["ambient_rmse_k"] / 5)

@@ -81,6 +81,7 @@ def test_a_warm_fit_is_scored_in_the_cold(monkeypatch):
     assert read_bench(None, (CALCE, 0, FITTED_WARM)) == (CALCE, 0, "fit at 25", "tests at 0")
 
 
+@pytest.mark.slow
 def test_chen_2022_on_calce(data, tmp_path):
     report = fracell.reproduce(data, only="chen-2022", seeds=1, workers=1, out=tmp_path / "r.html")
     rows = [row for row in report.rows if row["condition"] == TABLES.condition]
@@ -94,6 +95,7 @@ def test_chen_2022_on_calce(data, tmp_path):
     assert "<td>0.19 / " in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_fractional_filters_stay_under_one_percent_on_the_default_fit(data):
     methods = [Method(name, Fit(AUTOMATIC), name) for name in ("foukf", "fsr-ukf")]
     rows = try_methods(read_bench(finder(data), (CALCE, 0)), methods, 0)
@@ -101,6 +103,7 @@ def test_the_fractional_filters_stay_under_one_percent_on_the_default_fit(data):
 
 
 @pytest.mark.parametrize("name", LIMITS)
+@pytest.mark.slow
 def test_recommended_is_within_its_limits(data, name):
     methods = EXPERIMENTS[-1].methods[:4]
     benches = [read_bench(finder(data), place) for place in EVERYWHERE if place[0] == name]
