@@ -1,0 +1,1 @@
+"""Estimating every cell of a pack."""
