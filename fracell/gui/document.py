@@ -297,7 +297,7 @@ class Document(QObject):
     def _protect_logs(self) -> None:
         """They stay protected when replaced, since a scope or Undo may still hold them."""
         named = storage.file_parameters(self.diagram)
-        self.protect(*(str(node.parameters[name]) for node, name in named))
+        self.protect(*(values[name] for values, name in named))
 
     def _finish(self, diagram: Diagram) -> None:
         for finish in self.finishers:

@@ -12,13 +12,14 @@ from fracell.files import PathLike, check_writable, same_file
 from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.document.storage import SAMPLE_PREFIX, file_links, file_parameters, load_file
 from fracell.library.cells import FOLDER
+from fracell.logs.options import FileOptions
 
 
 def check_outputs(outputs: Iterable[PathLike | None], *inputs: object) -> list[str]:
     """Raise unless each output can be written without loss. Returns the files behind `inputs`.
 
-    An input is anything that a job takes: a path, a diagram or a cell, something with the path
-    that it was read from as its `source`, or a list of these.
+    An input is anything that a job takes: a path, a diagram or a cell, reading options,
+    something with the path that it was read from as its `source`, or a list of these.
     """
     files = list(dict.fromkeys(_files(inputs)))
     targets = [output for output in outputs if output is not None]
@@ -52,10 +53,12 @@ def _files(given: object) -> Iterator[str]:
     elif isinstance(given, Cell):
         yield from _files(given.model)
     elif isinstance(given, Diagram):
-        for node, name in file_parameters(given):
-            if os.path.isfile(file := str(node.parameters[name])):  # noqa: PTH113
+        for values, name in file_parameters(given):
+            if os.path.isfile(file := values[name]):  # noqa: PTH113
                 yield str(Path(file).absolute())
         yield from (link.source for link in file_links(given) if Path(link.source).is_file())
+    elif isinstance(given, FileOptions):
+        yield from _files([getattr(given, name) for name in given.FILES])
     elif isinstance(given, list | tuple):
         if given and not isinstance(given[0], float):  # Else it is a column of a log.
             yield from (file for item in given for file in _files(item))

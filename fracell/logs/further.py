@@ -34,6 +34,12 @@ def further_columns(table: Table, readings: Readings, rows: pl.Series | None) ->
         readings.notes.append(f"The signal {name} is {header!r}, {unit}.")
     if SIGNAL + AMBIENT not in found and readings.options.ambient is None:
         found |= _chamber(table, readings, rows)
+    own = [at for at, name in enumerate(table.header) if re.fullmatch(r"cell\d+_v", name)]
+    if own:
+        each = [one if rows is None else one.filter(rows) for one in table.columns(own)]
+        found["cell_voltages"] = np.column_stack(
+            [cells.numbers(one, "cell", readings.stated_decimal, readings.decimal) for one in each]
+        )
     return found
 
 

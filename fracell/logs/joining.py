@@ -42,10 +42,14 @@ class Part:
         return len(self.columns["current"])
 
     def extend(self, later: "Part") -> None:
-        self.columns = {
-            name: np.concatenate([values, later.columns.get(name, np.full(len(later), np.nan))])
-            for name, values in self.columns.items()
-        }
+        for name, values in self.columns.items():
+            more = later.columns.get(name, np.full((len(later), *values.shape[1:]), np.nan))
+            if more.shape[1:] != values.shape[1:]:
+                raise FracellError(
+                    f"{listed(later.sheets)} has {more.shape[1]} {name.replace('_', ' ')}, and "
+                    f"{listed(self.sheets)} has {values.shape[1]}. Read each alone with --sheet."
+                )
+            self.columns[name] = np.concatenate([values, more])
         self.readings.notes += later.readings.notes
         self.sheets += later.sheets
         self.records += later.records

@@ -1,4 +1,4 @@
-"""One cell's measurements, in the product's units and sign."""
+"""A cell's or a pack's measurements, in the product's units and sign."""
 
 import os
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ Array = NDArray[np.float64]
 SECONDS_PER_HOUR = 3600.0
 _REQUIRED = ("time", "current", "voltage")
 _OPTIONAL = ("temperature", "soc", "step", "cycle", "discharged_ah", "gap", "step_time")
+_TABLES = ("cell_voltages", "cell_temperatures")
 _PLAUSIBLE_DEGREES = (-100, 200)
 _OFFER = (
     "The tester's Ah counters can give a reference SOC: set --reference-capacity, with "
@@ -34,6 +35,9 @@ class Log:
     `gap` is 1 in rows whose current is a guess, and 0 in the others. `step_time` counts the
     seconds since the tester's step began, and `source` is the file that was read. `signals`
     holds further columns by name.
+
+    A pack's `cell_voltages` and `cell_temperatures` have a column for each cell or sensor, as
+    logged. `voltage` has been divided by `series`, and current and charge by `parallel`.
     """
 
     time: Array
@@ -50,11 +54,16 @@ class Log:
     step_time: Array | None = None
     source: str | None = None
     signals: Mapping[str, Array] = dataclass_field(default_factory=dict)
+    cell_voltages: Array | None = None
+    cell_temperatures: Array | None = None
+    series: int = 1
+    parallel: int = 1
 
     def __post_init__(self) -> None:
-        for field in (*_REQUIRED, *_OPTIONAL):
+        for field in (*_REQUIRED, *_OPTIONAL, *_TABLES):
             if field in _REQUIRED or getattr(self, field) is not None:
-                object.__setattr__(self, field, self._checked(field, getattr(self, field)))
+                values = self._checked(field, getattr(self, field), is_table=field in _TABLES)
+                object.__setattr__(self, field, values)
         signals = {name: self._checked(name, values) for name, values in self.signals.items()}
         object.__setattr__(self, "signals", signals)
         if len(self.time) < 2:
@@ -69,16 +78,17 @@ class Log:
             )
         object.__setattr__(self, "notes", tuple(self.notes))
 
-    def _checked(self, field: str, given: Any) -> Array:
+    def _checked(self, field: str, given: Any, is_table: bool = False) -> Array:
         where = f"{self.name}: {field}"
         try:
             given = np.asarray(given)
             # numpy would turn dates and durations into counts of their own unit, not seconds.
-            if given.ndim != 1 or given.dtype.kind in "mMc":
+            if given.ndim != 1 + is_table or given.dtype.kind in "mMc" or 0 in given.shape[1:]:
                 raise TypeError
             values = np.require(given, np.float64, ["C", "W"])
         except (TypeError, ValueError):
-            raise FracellError(f"{where} must be a flat list or array of plain numbers.") from None
+            form = "a table, rows by cells," if is_table else "a flat list or array"
+            raise FracellError(f"{where} must be {form} of plain numbers.") from None
         if field != "time" and len(values) != len(self.time):
             raise FracellError(
                 f"{where} has {len(values)} values but time has {len(self.time)}. "
@@ -86,8 +96,8 @@ class Log:
             )
         bad = ~np.isfinite(values) if field in ("time", "current") else np.isinf(values)
         if bad.any():
-            row = int(bad.argmax())
-            raise FracellError(f"{where} is {values[row]} at index {row}. Fix or remove that row.")
+            row, value = np.nonzero(bad)[0][0], values[bad][0]
+            raise FracellError(f"{where} is {value} at index {row}. Fix or remove that row.")
         return values
 
     def __len__(self) -> int:
@@ -98,9 +108,14 @@ class Log:
         found = {field: getattr(self, field) for field in (*_REQUIRED, *_OPTIONAL)}
         return {field: values for field, values in found.items() if values is not None}
 
+    def tables(self) -> dict[str, Array]:
+        """Those with a column for each cell or sensor, by field name."""
+        return {field: table for field in _TABLES if (table := getattr(self, field)) is not None}
+
     def rows(self, picked: slice | NDArray[Any]) -> "Log":
         """The rows that a slice, mask or index array picks, with time from 0 again."""
-        arrays: dict[str, Any] = {field: values[picked] for field, values in self.arrays().items()}
+        whole = self.arrays() | self.tables()
+        arrays: dict[str, Any] = {field: values[picked] for field, values in whole.items()}
         signals = {name: values[picked] for name, values in self.signals.items()}
         return replace(self, **arrays, signals=signals)
 
@@ -148,6 +163,7 @@ class Log:
             "max_temperature_c": temperature.get("max"),
             "first_soc": soc.get("first"),
             "last_soc": soc.get("last"),
+            "cells": 0 if self.cell_voltages is None else self.cell_voltages.shape[1],
             "steps": [int(step) for step in steps],
             **({"signals": {n: _span(v) for n, v in self.signals.items()}} if self.signals else {}),
             "notes": [*self.notes, *([_OFFER] if counted and not soc else [])],

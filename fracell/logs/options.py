@@ -1,9 +1,10 @@
 """The choices made when a log is read. Diagrams save them, and CLI flags mirror them."""
 
+import os
 import re
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
@@ -62,6 +63,8 @@ class FileOptions(BaseModel):
     """How to find the table in a file, whatever it measures."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    FILES: ClassVar[tuple[str, ...]] = ()
+    """The options that name a file."""
 
     sheet: str | None = Field(
         default=None,
@@ -88,6 +91,8 @@ class FileOptions(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _accept_a_number(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, os.PathLike) and info.field_name in cls.FILES:
+            return os.fspath(value)
         is_text = cls.model_fields[str(info.field_name)].annotation == str | None
         return str(value) if is_text and isinstance(value, int) else value
 
@@ -104,6 +109,28 @@ class FileOptions(BaseModel):
 class ReadOptions(FileOptions):
     """How to read a log, which rows to keep, and how to make a reference SOC for it."""
 
+    FILES = ("dbc",)
+
+    series: int | None = Field(
+        default=None,
+        ge=1,
+        le=10_000,
+        title="Cells in series",
+        description="The log is of a pack with this many cells in series.",
+    )
+    parallel: int | None = Field(
+        default=None,
+        ge=1,
+        le=10_000,
+        title="Cells in parallel",
+        description="The log is of a pack with this many cells in parallel. "
+        "Every capacity is still that of one cell.",
+    )
+    dbc: str | None = Field(
+        default=None,
+        title="DBC file",
+        description="The DBC file that turns a CAN log's frames into signals, which are columns.",
+    )
     record: str | None = Field(
         default=None, description="The battery to read, where rows of several share a table."
     )
@@ -156,7 +183,7 @@ class ReadOptions(FileOptions):
         default=None,
         title="Reference capacity (Ah)",
         gt=0,
-        description="Capacity in Ah that turns the charge drawn into a reference SOC.",
+        description="One cell's capacity in Ah, which turns the charge drawn into a reference SOC.",
     )
     full_after_step: int | None = Field(
         default=None, ge=0, description="The reference SOC is 1 at the end of this tester step."

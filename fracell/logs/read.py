@@ -18,6 +18,7 @@ from fracell.logs.joining import Part, joined, with_columns
 from fracell.logs.labels import Labels
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import AMBIENT, ReadOptions
+from fracell.logs.pack import per_cell
 from fracell.logs.pick import apply_options
 from fracell.logs.sign import orient_current
 from fracell.logs.signals import with_signals
@@ -29,6 +30,8 @@ def read_log(source: LogSource, options: ReadOptions | None = None) -> Log:
     """The log in a file, a data frame or arrays, with `options` applied."""
     options = options or ReadOptions()
     log = source if isinstance(source, Log) else read_all_rows(source, options)
+    if options.series or options.parallel:
+        log = per_cell(log, options.series, options.parallel)
     log = apply_options(log, options)
     if options.ambient is not None:
         log = log.adding(AMBIENT, np.full(len(log), options.ambient))

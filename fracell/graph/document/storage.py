@@ -10,8 +10,8 @@ from typing import Any
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.contract.block import BLOCK_TYPES
-from fracell.graph.contract.parameters import File
-from fracell.graph.document.diagram import Cell, Diagram, Link, Node
+from fracell.graph.contract.parameters import Fields, File
+from fracell.graph.document.diagram import Cell, Diagram, Link
 from fracell.graph.document.documents import read_document, validate, write_document
 
 DIAGRAM_FORMAT = "fracell-diagram"
@@ -71,20 +71,27 @@ def dump(content: Diagram | Cell) -> dict[str, Any]:
     return checked.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
 
-def file_parameters(diagram: Diagram) -> Iterator[tuple[Node, str]]:
-    """Each block that names a file of the user's, at any depth, with the parameter that does."""
+def file_parameters(diagram: Diagram) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each user's file that a block names, at any depth, as the dictionary and key that hold it."""
     for _, node in diagram.walk():
         block = BLOCK_TYPES.get(node.type)
         for name, value in node.parameters.items():
-            is_file = block and isinstance(block.setups.get(name), File)
-            if is_file and value and isinstance(value, str) and not value.startswith(SAMPLE_PREFIX):
-                yield node, name
+            setup = block.setups.get(name) if block else None
+            if isinstance(setup, File) and _is_path(value):
+                yield node.parameters, name
+            elif isinstance(setup, Fields) and isinstance(value, dict):
+                keys = getattr(setup.form, "FILES", ())
+                yield from ((value, key) for key in keys if _is_path(value.get(key)))
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str) and bool(value) and not value.startswith(SAMPLE_PREFIX)
 
 
 def _map_paths(content: Diagram | Cell, change: Callable[[str], str]) -> None:
     diagram = content.model if isinstance(content, Cell) else content
-    for node, name in file_parameters(diagram):
-        node.parameters[name] = change(str(node.parameters[name]))
+    for values, name in file_parameters(diagram):
+        values[name] = change(values[name])
     for link in file_links(diagram):
         link.source = change(link.source)
 
