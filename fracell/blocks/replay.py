@@ -12,7 +12,7 @@ import numpy as np
 from fracell.errors import FracellError
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config, Run
-from fracell.graph.contract.parameters import Choice, Fields, File, Number, Numbers
+from fracell.graph.contract.parameters import Choice, Fields, File, Integer, Number, Numbers
 from fracell.graph.contract.ports import Output, Outputs, Port
 from fracell.graph.document.storage import SAMPLE_PREFIX
 from fracell.graph.engine.program import Context
@@ -25,21 +25,24 @@ from fracell.logs.screening import Limits, screened
 from fracell.logs.signals import ROOM_TEMPERATURE as ROOM_TEMPERATURE
 from fracell.logs.signals import with_ambient, with_signals
 
-SAMPLES = ("fit", "drive")
+SAMPLES = ("fit", "drive", "pack")
+MOST_CELLS = 10_000
 
 
 def log_path(name: str) -> str:
-    """The file for `sample:fit` or `sample:drive`. Any other name is a path already."""
+    """The file for a bundled log such as `sample:fit`. Any other name is a path already."""
     if not name.startswith(SAMPLE_PREFIX):
         return name
     sample = name.removeprefix(SAMPLE_PREFIX)
     if sample not in SAMPLES:
-        raise FracellError(f"There is no log '{name}'. Use sample:fit or sample:drive.")
+        raise FracellError(
+            f"There is no log '{name}'. Use sample:fit or sample:drive, or sample:pack for a pack."
+        )
     return str(resources.files("fracell") / "library" / "samples" / f"simulated_{sample}.csv")
 
 
 def open_log(source: Any, options: ReadOptions | None = None) -> Log:
-    """Read a log from a file, a data frame, arrays, `sample:fit` or `sample:drive`."""
+    """Read a log from a file, a data frame, arrays, or a name such as `sample:fit`."""
     return read_log(log_path(source) if isinstance(source, str) else source, options)
 
 
@@ -66,11 +69,17 @@ def _further_ports(config: Config) -> Iterable[Port]:
             yield Port(name, unit, help, missing=True, default=math.nan)
 
 
+def _cell_ports(config: Config) -> Iterable[Port]:
+    if count := config.values["cells"]:
+        help = "Each cell's voltage, as logged. Missing where the log has no valid reading."
+        yield Port("cell_voltages", "V", help, "vector", math.nan, missing=True, width=count)
+
+
 class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     """Plays a measured log, put on the diagram's time grid.
 
-    The run ends with the log. `sample:drive` and `sample:fit` are bundled, simulated logs.
-    Each further column that `reading` names in `signals` is an output too.
+    The run ends with the log. `sample:drive`, `sample:fit` and `sample:pack` are bundled,
+    simulated logs. Each further column that `reading` names in `signals` is an output too.
     """
 
     symbol = "▶ log"
@@ -86,6 +95,11 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         "", "The reference, for scoring only.", missing=True, role="reference", default=math.nan
     )
     gap = Output("", "1 where nothing logged or counted the current, and else 0.", default=0.0)
+    skipped = Output(
+        "s", "The time of parking that was left out just before this sample, and else 0.",
+        default=0.0,
+    )  # fmt: skip
+    each_cell = Outputs(_cell_ports)
     further = Outputs(_further_ports)
     file = File("sample:drive", "The log to play.", shown=True)
     ambient = Number(ROOM_TEMPERATURE, "°C", "The temperature for a log that has none.")
@@ -96,6 +110,10 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         [], "", "The cell's lowest and highest voltage and largest current. Beyond them, a row "
         "counts as missing. Empty: every row is believed.",
     )  # fmt: skip
+    cells = Integer(
+        0, "", "How many cell voltages the log has. Above 0, they are the output `cell_voltages`.",
+        low=0, high=MOST_CELLS,
+    )  # fmt: skip
     reading = Fields(ReadOptions, "How to read the file, and which rows to play.")
 
     currents: Vector
@@ -103,7 +121,9 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     temperatures: Vector
     socs: Vector
     gaps: Vector
+    skips: Vector
     columns: Matrix
+    readings: Matrix
 
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
@@ -132,6 +152,8 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
                 )
             run.shared[key] = on_grid(log, run.step)
             run.notes += run.shared[key].notes
+        if config.values["cells"]:
+            _check_cells(run.shared[key], config.values["cells"])
         return run.shared[key]
 
     @classmethod
@@ -149,6 +171,9 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         self.socs, self.gaps = column(log.soc, math.nan), column(log.gap, 0.0)
         names = context.config.values["reading"].signal_columns()
         self.columns = np.array([log.signals[name] for name in names]).reshape(-1, len(log))
+        self.skips = np.zeros(1)
+        readings = log.cell_voltages if self.cells else np.zeros((1, 0))
+        self.readings = np.ascontiguousarray(readings)
 
     def output(self) -> None:
         k = self.clock[0]
@@ -158,5 +183,21 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
             self.temperature[i] = self.temperatures[min(k, len(self.temperatures) - 1)]
             self.soc[i] = self.socs[min(k, len(self.socs) - 1)]
             self.gap[i] = self.gaps[min(k, len(self.gaps) - 1)]
+            self.skipped[i] = self.skips[min(k, len(self.skips) - 1)]
+            for n in range(len(self.each_cell)):
+                self.signals[self.each_cell[n], i] = self.readings[k, n]
             for n in range(len(self.further)):
                 self.signals[self.further[n], i] = self.columns[n, k]
+
+
+def _check_cells(log: Log, wanted: int) -> None:
+    found = 0 if log.cell_voltages is None else log.cell_voltages.shape[1]
+    if wanted and not found:
+        raise FracellError(
+            f"{log.name} has no cell voltages, but `cells` is {wanted}. Use a log with columns "
+            "such as cell1_v and cell2_v, or set `cells` to 0."
+        )
+    if wanted and wanted != found:
+        raise FracellError(
+            f"{log.name} has {found} cell voltages, but `cells` is {wanted}. Set it to {found}."
+        )

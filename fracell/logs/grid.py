@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracell.errors import FracellError
 from fracell.logs.gaps import Gaps, find_gaps, noting_gaps
@@ -100,9 +101,8 @@ def _window_means(log: Log, gaps: Gaps, holds: Holds, step: float, count: int) -
     def measurement(values: Array) -> Array:
         measured = np.isfinite(values)
         has_row = np.zeros(count, bool)
-        # A row on the border of two windows belongs to the earlier, which it is sure to overlap.
-        has_row[np.ceil(log.time[measured] / step - 0.5 - _ROUNDING).astype(np.intp)] = True
-        has_row[np.ceil(early / step - 0.5 - _ROUNDING).astype(np.intp)] = False
+        has_row[_window(log.time[measured], step)] = True
+        has_row[_window(early, step)] = False
         weight = total(measured.astype(np.float64), 0.0)
         return np.divide(
             total(np.where(measured, values, 0.0), 0.0),
@@ -118,4 +118,51 @@ def _window_means(log: Log, gaps: Gaps, holds: Holds, step: float, count: int) -
         name: (unbroken if name == AMBIENT else measurement)(values)
         for name, values in log.signals.items()
     }
+    if hasattr(log, "cell_voltages") and (log.cell_voltages is not None or log.cell_temperatures is not None):
+        overlaps = _Overlaps(log, holds, step, count, early)
+        for field in ("cell_voltages", "cell_temperatures"):
+            if (table := getattr(log, field)) is not None:
+                means[field] = overlaps.means(table)
     return means
+
+
+def _window(time: Array, step: float) -> NDArray[np.intp]:
+    """A time on the border of two windows belongs to the earlier, which its row overlaps."""
+    return np.ceil(time / step - 0.5 - _ROUNDING).astype(np.intp)
+
+
+class _Overlaps:
+    """For how long each row holds in each window that has a row of its own."""
+
+    def __init__(self, log: Log, holds: Holds, step: float, count: int, early: Array) -> None:
+        self.count, own = count, _window(log.time, step)
+        has_row = np.zeros(count, bool)
+        has_row[own] = True
+        has_row[_window(early, step)] = False
+        self.points = np.flatnonzero(has_row)
+        edges = np.union1d(holds.edges, np.add.outer([-0.5, 0.5], self.points) * step)
+        edges = edges[(edges >= 0) & (edges <= log.time[-1])]
+        middles = (edges[:-1] + edges[1:]) / 2
+        hold = np.searchsorted(holds.edges, middles, "right").clip(1, len(holds.edges) - 1) - 1
+        rows = holds.of(np.arange(len(log), dtype=np.float64), -1.0)[hold].astype(np.intp)
+        windows = np.floor(middles / step + 0.5).astype(np.intp).clip(max=count - 1)
+        kept = (rows >= 0) & has_row[windows]
+        self.rows, self.seconds = rows[kept], np.diff(edges)[kept]
+        self.is_own = own[self.rows] == windows[kept]
+        self.points, self.firsts, self.place = np.unique(
+            windows[kept], return_index=True, return_inverse=True
+        )
+
+    def means(self, table: Array) -> Array:
+        """Weighted as the pack's voltage is. A reading that stands still keeps every digit."""
+        means = np.full((self.count, table.shape[1]), np.nan)
+        if not len(self.points):
+            return means
+        for column in range(table.shape[1]):
+            values = table[self.rows, column]
+            base = np.fmax.reduceat(np.where(self.is_own, values, np.nan), self.firsts)
+            weights = self.seconds * np.isfinite(values)
+            excess = np.nan_to_num(values - base[self.place]) * weights
+            total = np.add.reduceat(weights, self.firsts).clip(min=np.finfo(float).tiny)
+            means[self.points, column] = base + np.add.reduceat(excess, self.firsts) / total
+        return means
