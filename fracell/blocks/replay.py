@@ -20,6 +20,7 @@ from fracell.jit import Matrix, Vector
 from fracell.logs.grid import on_grid
 from fracell.logs.log import Log
 from fracell.logs.options import AMBIENT, OWN_TEMPERATURE, ReadOptions
+from fracell.logs.parking import skipped_seconds
 from fracell.logs.read import read_log
 from fracell.logs.screening import Limits, screened
 from fracell.logs.signals import ROOM_TEMPERATURE as ROOM_TEMPERATURE
@@ -150,15 +151,18 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
                 log = replace(log, temperature=log.signals[AMBIENT]).noting(
                     "The cell finds its own temperature, so it is given the ambient."
                 )
-            run.shared[key] = on_grid(log, run.step)
+            run.shared[key] = on_grid(log, run.step, skip_parking=run.skips_parking)
             run.notes += run.shared[key].notes
-        if config.values["cells"]:
-            _check_cells(run.shared[key], config.values["cells"])
+        _check_cells(run.shared[key], config.values["cells"])
         return run.shared[key]
 
     @classmethod
     def samples(cls, config: Config, run: Run) -> int:
         return len(cls.log(config, run).time)
+
+    @classmethod
+    def times(cls, config: Config, run: Run) -> Vector:
+        return cls.log(config, run).time
 
     def setup(self, context: Context) -> None:
         log = self.log(context.config, context.run)
@@ -171,7 +175,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         self.socs, self.gaps = column(log.soc, math.nan), column(log.gap, 0.0)
         names = context.config.values["reading"].signal_columns()
         self.columns = np.array([log.signals[name] for name in names]).reshape(-1, len(log))
-        self.skips = np.zeros(1)
+        self.skips = skipped_seconds(log.time, context.run.step)
         readings = log.cell_voltages if self.cells else np.zeros((1, 0))
         self.readings = np.ascontiguousarray(readings)
 
@@ -183,7 +187,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
             self.temperature[i] = self.temperatures[min(k, len(self.temperatures) - 1)]
             self.soc[i] = self.socs[min(k, len(self.socs) - 1)]
             self.gap[i] = self.gaps[min(k, len(self.gaps) - 1)]
-            self.skipped[i] = self.skips[min(k, len(self.skips) - 1)]
+            self.skipped[i] = self.skips[k]
             for n in range(len(self.each_cell)):
                 self.signals[self.each_cell[n], i] = self.readings[k, n]
             for n in range(len(self.further)):

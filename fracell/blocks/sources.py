@@ -43,6 +43,7 @@ class Constant(Source, kind="constant"):
 class Step(Source, kind="step"):
     """y = before until t = at, and after from then on"""
 
+    follows_time = True
     symbol = "_┌─"
     at = Parameter(0.0, "s", "The time of the step.", shown=True)
     before = Parameter(0.0, "", "The output before the step.")
@@ -56,6 +57,7 @@ class Step(Source, kind="step"):
 class Pulse(Source, kind="pulse"):
     """y = amplitude for the first `duty` of each period after `delay`, and `base` otherwise"""
 
+    follows_time = True
     symbol = "┌┐┌┐"
     amplitude = Parameter(1.0, "", "The output during a pulse.", shown=True)
     base = Parameter(0.0, "", "The output between pulses.")
@@ -73,6 +75,7 @@ class Pulse(Source, kind="pulse"):
 class Sine(Source, kind="sine"):
     """y = offset + amplitude·sin(2π·frequency·t + phase)"""
 
+    follows_time = True
     symbol = "sin ωt"
     amplitude = Parameter(1.0, "", "Half the swing.", shown=True)
     frequency = Parameter(0.01, "Hz", "Cycles per second.", low=0, shown=True)

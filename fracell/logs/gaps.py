@@ -9,6 +9,9 @@ from fracell.logs.log import SECONDS_PER_HOUR, Array, Log
 
 GAP_SECONDS = 600.0
 GAP_RATIO = 10.0
+LONG_GAP_SECONDS = 7200.0
+# A parked vehicle may wake for a row or two, so a long silence is judged by the whole log too.
+_WAKING_RATIO = 100.0
 _NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
 _GAPS_LISTED = 5
 _UNKNOWN = "The charge that flowed is unknown, and the current there is only guessed as "
@@ -43,6 +46,10 @@ def find_gaps(log: Log) -> Gaps:
     inside = (around >= 0) & (around < len(intervals))
     nearby = np.where(inside, intervals.take(around, mode="clip"), np.nan)
     usual = np.nanmedian(nearby, axis=1) if row.size else np.empty(0)
+    if (is_long := intervals[row] > LONG_GAP_SECONDS).any():
+        overall = np.median(intervals)
+        is_long &= (intervals[row] > _WAKING_RATIO * overall) & (usual > GAP_RATIO * overall)
+        usual = np.where(is_long, overall, usual)
     is_gap = intervals[row] > GAP_RATIO * usual
     row, margin = row[is_gap], usual[is_gap] / 2
     is_gap = (intervals[row] > GAP_SECONDS) | _is_restless(log, row)

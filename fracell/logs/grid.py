@@ -8,24 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracell.errors import FracellError
-from fracell.logs.gaps import Gaps, find_gaps, noting_gaps
+from fracell.logs.gaps import GAP_SECONDS, Gaps, find_gaps, noting_gaps
 from fracell.logs.holds import Holds, find_holds, hold_edges, integral
 from fracell.logs.log import SECONDS_PER_HOUR, Array, Log, filled
 from fracell.logs.options import AMBIENT
+from fracell.logs.parking import find_skips
 
 MAX_SAMPLES = 50_000_000
 # Times this close to a grid point, as a fraction of the step, differ by rounding only.
 _ROUNDING = 1e-6
 
 
-def on_grid(log: Log, step: float) -> Log:
+def on_grid(log: Log, step: float, *, skip_parking: bool = True) -> Log:
     """`log` at times 0, step, 2·step, … up to the first that is at or past its end.
 
     Current, voltage, temperature and further signals are means over a window of one step centred
     on each point. A voltage or a further signal is NaN where the window holds no reading of it,
-    and a point in a gap that no counter bridges gets a `gap` of 1.
+    and a point in a gap that no counter bridges gets a `gap` of 1. With `skip_parking` the
+    points in the middle of a long gap are left out, so that `time` leaps there.
     """
-    time = np.arange(_sample_count(log, step), dtype=np.float64) * step
+    if not (math.isfinite(step) and step > 0):
+        raise FracellError(f"The time step is {step}. Give a positive number of seconds.")
     temperature = None if log.temperature is None else filled(log.time, log.temperature)
     if temperature is not log.temperature:
         log = replace(log, temperature=temperature).noting(
@@ -35,16 +38,26 @@ def on_grid(log: Log, step: float) -> Log:
         )
     if AMBIENT in log.signals and (air := filled(log.time, log.signals[AMBIENT])) is not None:
         log = log.adding(AMBIENT, air)
-    is_even = len(time) == len(log) and np.abs(time - log.time).max() <= _ROUNDING * step
     gaps = find_gaps(log)
-    holds = find_holds(log, gaps)
-    if is_even and not len(holds.moved):
+    holds, given = find_holds(log, gaps), log
+    skips = find_skips(log, gaps, step) if skip_parking else None
+    if skips:
+        log, holds = skips.applied(log, holds)
+    time = np.arange(_sample_count(log, step), dtype=np.float64) * step
+    is_even = len(time) == len(log) and np.abs(time - log.time).max() <= _ROUNDING * step
+    if is_even and not (skips or len(holds.moved)):
         return replace(log, time=time)
 
     arrays: dict[str, Any] = _window_means(log, gaps, holds, step, len(time)) | {"step_time": None}
     for field, values in log.arrays().items():
         if field == "soc":
             arrays[field] = np.interp(time, log.time, values)
+            # What happened in a long gap is not known, so nothing can be scored there.
+            is_long = np.diff(given.time)[gaps.row] > GAP_SECONDS
+            for row in gaps.row[is_long & ~gaps.counted]:
+                before, after = _window(log.time[row : row + 2], step)
+                arrays[field][[before, after]] = values[row : row + 2]
+                arrays[field][before + 1 : after] = np.nan
         elif field == "discharged_ah":
             # Between its rows the counter follows the current, so that the two still agree.
             amps = holds.of(log.current, holds.between) / SECONDS_PER_HOUR
@@ -54,12 +67,19 @@ def on_grid(log: Log, step: float) -> Log:
             nearest = np.rint(np.interp(time, log.time, np.arange(len(log))))
             arrays[field] = values[nearest.astype(np.intp)]
     note = f"{len(log):,} rows are averaged onto {len(time):,} points, {step:g} s apart."
-    return replace(log, time=time, notes=(*noting_gaps(log).notes, note), **arrays)
+    notes = (*noting_gaps(given).notes, note, *([skips.note()] if skips else []))
+    return replace(log, time=skips.true_time(len(time)) if skips else time, notes=notes, **arrays)
+
+
+def at_times(grid: Log, time: Array, field: str) -> Array | None:
+    """A column of a log on a grid, at a result's times. NaN where the grid has no point."""
+    if (values := getattr(grid, field)) is None:
+        return None
+    rows = np.searchsorted(grid.time, time).clip(max=len(grid) - 1)
+    return np.where(grid.time[rows] == time, values[rows], np.nan)
 
 
 def _sample_count(log: Log, step: float) -> int:
-    if not (math.isfinite(step) and step > 0):
-        raise FracellError(f"The time step is {step}. Give a positive number of seconds.")
     duration = float(log.time[-1])
     if duration / step > MAX_SAMPLES - 1:
         raise FracellError(
@@ -118,7 +138,7 @@ def _window_means(log: Log, gaps: Gaps, holds: Holds, step: float, count: int) -
         name: (unbroken if name == AMBIENT else measurement)(values)
         for name, values in log.signals.items()
     }
-    if hasattr(log, "cell_voltages") and (log.cell_voltages is not None or log.cell_temperatures is not None):
+    if log.cell_voltages is not None or log.cell_temperatures is not None:
         overlaps = _Overlaps(log, holds, step, count, early)
         for field in ("cell_voltages", "cell_temperatures"):
             if (table := getattr(log, field)) is not None:

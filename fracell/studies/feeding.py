@@ -2,6 +2,7 @@
 
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Diagram
+from fracell.graph.engine.simulation import follows_time
 from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.logs.grid import on_grid
@@ -10,13 +11,13 @@ from fracell.logs.options import AMBIENT
 from fracell.logs.signals import with_ambient, without_holes
 
 
-def fed_from(model: Diagram, log: Log) -> tuple[dict[str, Array], list[str]]:
-    """A signal for each input port that has the name of one, and the notes on them."""
+def fed_from(model: Diagram, log: Log) -> tuple[dict[str, Array], Log]:
+    """A signal for each input port that has the name of one, and the log on the model's grid."""
     ports = [name for name, node in model.blocks.items() if node.type == "inport"]
     if AMBIENT in ports:
         default = model.get(f"{AMBIENT}.default")
         log = with_ambient(log, default) if isinstance(default, int | float) else with_ambient(log)
-    log = on_grid(log, model.step)
+    log = on_grid(log, model.step, skip_parking=not follows_time(Plan(model)))
     for name in (name for name in log.signals if name in ports):
         if _moves_a_state(Plan(model), name):
             log = without_holes(log, name)
@@ -27,7 +28,7 @@ def fed_from(model: Diagram, log: Log) -> tuple[dict[str, Array], list[str]]:
         raise FracellError(
             "Nothing in the diagram takes the log. Add a replay block, or an input port 'current'."
         )
-    return inputs, list(log.notes)
+    return inputs, log
 
 
 def _moves_a_state(plan: Plan, port: str) -> bool:

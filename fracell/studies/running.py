@@ -152,9 +152,9 @@ def _start(
         for node in replays if reading else ():
             node.parameters["reading"] = merged_reading(node.parameters.get("reading"), reading)
         return Simulation(drawing, log=log)
-    inputs, assumed = fed_from(drawing, open_log(log, reading))
-    notes += assumed
-    return Simulation(drawing, inputs=inputs)
+    inputs, grid = fed_from(drawing, open_log(log, reading))
+    notes += grid.notes
+    return Simulation(drawing, inputs=inputs, times=grid.time)
 
 
 def finish(

@@ -1,5 +1,9 @@
 """Turning a run's `status` column into notes that say when and why it cannot be trusted."""
 
+import math
+
+import numpy as np
+
 from fracell.graph.engine.result import Result
 from fracell.library.status import WIDE_BAND, Status
 
@@ -34,16 +38,17 @@ class TrustWatch:
     """Takes a run chunk by chunk, so that memory stays flat."""
 
     def __init__(self) -> None:
-        self._step, self._samples = 0.0, 0
+        self._step, self._samples, self._last = math.inf, 0, -math.inf
         self._spans: dict[Status, tuple[int, float]] = {}
 
     def take(self, chunk: Result) -> None:
         if "status" not in chunk or "trusted" not in chunk or chunk["status"].ndim > 1:
             return
         self._samples += len(chunk.time)
-        self._step = (
-            float(chunk.time[-1]) / max(self._samples - 1, 1) if len(chunk.time) else self._step
-        )
+        if len(chunk.time):
+            # Time leaps where parking is skipped.
+            self._step = min(self._step, float(np.diff(chunk.time, prepend=self._last).min()))
+            self._last = float(chunk.time[-1])
         status = chunk["status"].astype(int)
         for bit in _CAUSES:
             if len(times := chunk.time[status & bit > 0]):
@@ -51,10 +56,10 @@ class TrustWatch:
                 self._spans[bit] = count + len(times), first
 
     def notes(self) -> list[str]:
-        notes = []
+        notes, step = [], self._step if self._samples > 1 else 0.0
         for bit, (count, first) in sorted(self._spans.items()):
             least = _SETTLING_SECONDS if bit is Status.BAND_WIDE else _LEAST_SECONDS
-            if (seconds := count * self._step) >= min(least, self._samples * self._step / 2):
+            if (seconds := count * step) >= min(least, self._samples * step / 2):
                 cause, remedy = _CAUSES[bit]
                 notes.append(
                     f"Not to be trusted for {seconds:,.0f} s ({count / self._samples:.0%} of the "

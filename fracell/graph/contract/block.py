@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from fracell.graph.contract.config import Config, Run
 from fracell.graph.contract.parameters import Setup, State
 from fracell.graph.contract.ports import Declaration, Port
-from fracell.jit import Frame, Indices, Matrix
+from fracell.jit import Frame, Indices, Matrix, Vector
 
 PHASES = ("output", "advance", "remember")
 
@@ -43,6 +43,8 @@ class Block(Frame):
     """A sink whose inputs are kept: `scope`, `display` or `recorder`."""
     fed_when_live: ClassVar[bool] = False
     """In a live run the caller supplies its outputs."""
+    follows_time: ClassVar[bool] = False
+    """Its output is a function of time, so a run with it cannot skip a log's parking."""
     is_former: ClassVar[bool] = False
     """An earlier name of another type. Files may use it, but lists leave it out."""
     cell_roles: ClassVar[tuple[str, ...]] = ()
@@ -127,6 +129,11 @@ class Block(Frame):
     @classmethod
     def samples(cls, config: Config, run: Run) -> int | None:
         """For a source that ends: how many base steps it lasts."""
+        return None
+
+    @classmethod
+    def times(cls, config: Config, run: Run) -> Vector | None:
+        """For a source that may skip time: when each of its samples is, in s."""
         return None
 
     def setup(self, context: Any) -> None:

@@ -30,3 +30,5 @@ class Run:
     """For work that several blocks would repeat, such as reading a log."""
     notes: list[str] = field(default_factory=list)
     """What the user should know about this run."""
+    skips_parking: bool = True
+    """Logs may leave long gaps out. False where something else in the run follows the clock."""

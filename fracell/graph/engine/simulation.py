@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracell.errors import FracellError
-from fracell.graph.contract.config import Run
+from fracell.graph.contract.block import Block
+from fracell.graph.contract.config import Config, Run
 from fracell.graph.document.diagram import Diagram
 from fracell.graph.engine.feeds import Feeds, as_series
 from fracell.graph.engine.machine import SAMPLE
@@ -39,10 +40,12 @@ class Simulation:
         live: bool = False,
         lanes: int = 1,
         watch: Iterable[str] = (),
+        times: ArrayLike | None = None,
     ) -> None:
         """`log` takes the place of every replay block's file. `inputs` holds a value per sample
         for the diagram's input ports. With `live`, `step` supplies what replay blocks would.
-        `watch` names further outputs to record, as `block.port`."""
+        `watch` names further outputs to record, as `block.port`. `times` says when each sample of
+        `inputs` is, if they come from a log whose parking is skipped."""
         if lanes < 1:
             raise FracellError(f"A run needs at least one lane, not {lanes}.")
         self._diagram = diagram.model_copy(deep=True)
@@ -59,6 +62,7 @@ class Simulation:
             for path, level in self._plan.levels.items()
             for key in (level.overridden.unmarked if level.overridden else ())
         )
+        self._times = self._log_times() if times is None else as_series("times", times)
         self._run.samples = self._count_samples()
         self._endless = self._run.samples is None
         self._program = Program(self._plan, self._run, lanes)
@@ -79,6 +83,10 @@ class Simulation:
     def position(self) -> int:
         """Samples done."""
         return int(self._program.clock[SAMPLE])
+
+    def time_at(self, sample: int) -> float:
+        """In s. It leaps ahead of `sample` steps where a log's parking is skipped."""
+        return float(self._seconds(sample, 1)[0])
 
     @property
     def finished(self) -> bool:
@@ -194,28 +202,54 @@ class Simulation:
         if done < count:
             block, cause = self._runner.fault() or ("", "A signal overflowed")
             self._stopped = RunStopped(
-                f"{cause} at t = {self.position * self._run.step:.10g} s, so the run stopped. "
+                f"{cause} at t = {self.time_at(self.position):.10g} s, so the run stopped. "
                 "Check that block's inputs and parameters.",
                 block=block,
             )
         return done
 
+    def _ask_sources(self, ask: Callable[[type[Block], Config], Any]) -> list[Any]:
+        answers = []
+        for item in self._plan.order:
+            if item.block and not (self._run.live and item.block.fed_when_live):
+                try:
+                    answers.append(ask(item.block, item.config))
+                except FracellError as error:
+                    raise FracellError(f"{item.path}: {error}") from error
+        return [answer for answer in answers if answer is not None]
+
+    def _log_times(self) -> Array | None:
+        """Parking is skipped only if all that plays in this run skips the same."""
+        run, notes = self._run, list(self._run.notes)
+        run.skips_parking = not (self._inputs or follows_time(self._plan))
+        found = self._ask_sources(lambda block, config: block.times(config, run))
+        shortest = min(found, key=len, default=None)
+        if shortest is None or all(np.array_equal(t[: len(shortest)], shortest) for t in found):
+            return shortest
+        run.skips_parking, run.shared, run.notes = False, {}, notes
+        return None
+
+    def _seconds(self, start: int, count: int) -> Array:
+        samples = np.arange(start, start + count)
+        if self._times is None:
+            return samples * float(self._run.step)
+        known = samples.clip(max=len(self._times) - 1)
+        return self._times[known] + (samples - known) * self._run.step
+
     def _count_samples(self) -> int | None:
         run, lengths = self._run, [len(data) for data in self._inputs.values()]
         if len(set(lengths)) > 1:
             raise FracellError(f"The inputs have {lengths} samples. Give them one length.")
-        for item in self._plan.order:
-            if item.block and not (run.live and item.block.fed_when_live):
-                try:
-                    lengths += filter(None, [item.block.samples(item.config, run)])
-                except FracellError as error:
-                    raise FracellError(f"{item.path}: {error}") from error
+        lengths += filter(None, self._ask_sources(lambda block, config: block.samples(config, run)))
         if self._diagram.duration is not None and not run.live:
             steps = self._diagram.duration / run.step
             if steps > MAX_SAMPLES:
                 raise FracellError(f"The run has over {MAX_SAMPLES:,} samples. Use a longer step.")
             # The allowance keeps 0.3 / 0.1 from losing its last sample.
             lengths.append(math.floor(steps * (1 + 1e-12)) + 1)
+            if self._times is not None:
+                end = self._diagram.duration + run.step * 1e-6
+                lengths.append(int(np.searchsorted(self._times, end, "right")))
         return min(lengths, default=None)
 
     def _result(self, start: int, record: Array) -> Result:
@@ -224,5 +258,9 @@ class Simulation:
             shape = [len(record), *[len(rows)] * bool(trace.labels), *[lanes] * (lanes > 1)]
             values[trace.name] = record[:, column : column + len(rows) * lanes].reshape(shape)
             column += len(rows) * lanes
-        seconds = np.arange(start, start + len(record), dtype=np.float64) * self._run.step
-        return Result(seconds, list(self._traces), values)
+        return Result(self._seconds(start, len(record)), list(self._traces), values)
+
+
+def follows_time(plan: Plan) -> bool:
+    """Whether a block's output is a function of time, so that no time may be skipped."""
+    return any(item.block and item.block.follows_time for item in plan.order)

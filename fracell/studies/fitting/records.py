@@ -51,7 +51,7 @@ class Part(NamedTuple):
         # A tester that counts over a gap between rests has hidden a load, and a rest after it.
         for row in find_gaps(self.log).row:
             if not self.log.current[row : row + 2].any():
-                ends = np.ceil(self.log.time[row : row + 2] / step).astype(int)
+                ends = np.searchsorted(grid.time, self.log.time[row : row + 2] - 1e-9 * step)
                 first, stop = ends[0] + 1, ends[1] - 1
                 half = (stop - first) // 2
                 if half > 0:
