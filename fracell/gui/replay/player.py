@@ -139,6 +139,11 @@ class Player(QObject):
         return State.PAUSED if self._live.worker.paused else State.RUNNING
 
     @property
+    def is_monitoring(self) -> bool:
+        """Whether the run on show listens, or listened, to a live source."""
+        return bool(self.current and self.current.worker.listens)
+
+    @property
     def recalling(self) -> bool:
         """Whether the past of a probe is being worked out."""
         return bool(self.current and self.current.recalls)

@@ -21,6 +21,8 @@ class Timeline(QObject):
         super().__init__(parent)
         self.view = View.WHOLE
         self.cursor: float | None = None
+        self.start = 0.0
+        """Later than 0 once a live run has let go of its first samples."""
         self.duration = 0.0
         self.now = 0.0
         self._free = (0.0, 1.0)
@@ -31,8 +33,8 @@ class Timeline(QObject):
         if self.view is View.FREE:
             return self._free
         if self.view is View.WHOLE or not self.duration:
-            return 0.0, self.duration or 1.0
-        window = self._window or _FOLLOWED_FRACTION * self.duration
+            return self.start, self.duration or 1.0
+        window = self._window or _FOLLOWED_FRACTION * (self.duration - self.start)
         end = max(self.now, window)
         return end - window, end
 

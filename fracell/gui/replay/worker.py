@@ -36,6 +36,9 @@ class Change(NamedTuple):
 
 
 class Worker(threading.Thread):
+    listens = False
+    """A live source sets its pace, so it cannot pause, and cannot be repeated."""
+
     def __init__(self, diagram: Diagram, log: Any, speed: float, paused: bool) -> None:
         super().__init__(daemon=True)
         self.events: queue.SimpleQueue[Event] = queue.SimpleQueue()
