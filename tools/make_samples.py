@@ -1,6 +1,8 @@
-"""Simulate the demo's two sample logs with PyBaMM's DFN model, and add sensor noise.
+"""Simulate the sample logs, and add sensor noise.
 
-Run `python tools/make_samples.py` where PyBaMM is installed (the `samples` extra).
+Run `python tools/make_samples.py cell` where PyBaMM is installed (the `samples` extra), for the
+demo's two logs. `python tools/make_samples.py pack` needs only Fracell.
+Without a word, it does both.
 """
 
 import os
@@ -14,6 +16,15 @@ CAPACITY_AH = 5.0
 AMBIENT_C = 25.0
 # Standard deviations of the sensors.
 CURRENT_NOISE_A, VOLTAGE_NOISE_V, TEMPERATURE_NOISE_C = 0.01, 0.002, 0.05
+SAMPLES = ROOT / "fracell" / "library" / "samples"
+PACK = {
+    "series": 12,
+    "capacity_spread": 0.01,
+    "resistance_spread": 0.03,
+    "soc_spread": 0.01,
+    "faults": "3: capacity=0.88; 7: resistance=1.6; 10: leak=0.05",
+}
+PACK_SOC0, PACK_ROW_SECONDS, CELL_NOISE_V = 0.88, 5, 0.001
 
 
 def state_of_charge(current: np.ndarray, soc0: float) -> np.ndarray:
@@ -104,18 +115,80 @@ def write_sample(name: str, current: np.ndarray, soc0: float, random: np.random.
         strict=True,
     )
     lines = [f"{t},{i:.3f},{v:.4f},{c:.1f},{soc:.5f}\n" for t, (i, v, c, soc) in enumerate(rows)]
-    path = ROOT / "fracell" / "library" / "samples" / name
+    path = SAMPLES / name
     write_text(path, "time_s,current_a,voltage_v,temperature_c,soc\n" + "".join(lines))
     print(f"{name}: {len(lines)} rows, {voltage.min():.3f} to {voltage.max():.3f} V", flush=True)
 
 
-def main() -> None:
+def pack_profile(random: np.random.Generator) -> np.ndarray:
+    """Two drives and two charges with rests between, in steps as long as a row.
+
+    A small cell comes back to the others with each charge, and a leaking one does not.
+    """
+    pieces = [np.zeros(120)]
+    for _ in range(2):
+        drive = until_soc(0.85 * drive_profile(random), PACK_SOC0, 0.22)
+        charge = np.full(round(drive.sum() / 2.5), -2.5)
+        pieces += [drive, np.zeros(1800), charge, np.zeros(1800)]
+    current = np.concatenate(pieces)
+    rows = current[: len(current) // PACK_ROW_SECONDS * PACK_ROW_SECONDS]
+    return rows.reshape(-1, PACK_ROW_SECONDS).mean(axis=1).repeat(PACK_ROW_SECONDS)
+
+
+def simulate_pack(current: np.ndarray):
+    import fracell
+
+    cell = fracell.load_cell("simulated-auto")
+    cell.model.set("counter.initial", PACK_SOC0)
+    diagram = fracell.Diagram()
+    diagram.add(cell, "cell")
+    diagram.add("inport", "current")
+    diagram.add("pack", "pack", **PACK)
+    diagram.connect("cell.model", "pack.model")
+    diagram.connect("current.y", "pack.current")
+    for name in ("voltage", "cell_voltages", "cell_socs", "capacities", "resistance_ratios"):
+        diagram.add("outport", name)
+        diagram.connect(f"pack.{name}", f"{name}.u")
+    return fracell.Simulation(diagram, inputs={"current": current}).run()
+
+
+def write_pack(random: np.random.Generator) -> None:
+    from fracell.files import write_text
+
+    current = pack_profile(random)
+    truth = simulate_pack(current)
+    # From the middle of each step, so that a line through the rows carries the right charge.
+    rows = slice(PACK_ROW_SECONDS // 2, None, PACK_ROW_SECONDS)
+    columns = {
+        "time_s": (truth.time[rows] - truth.time[rows][0], 0),
+        "current_a": (random.normal(current[rows], CURRENT_NOISE_A), 2),
+        "voltage_v": (random.normal(truth["voltage"][rows], 5 * CELL_NOISE_V), 2),
+        "soc": (truth["cell_socs"][rows].mean(axis=1), 4),
+    }
+    for number, voltage in enumerate(truth["cell_voltages"][rows].T, 1):
+        columns[f"cell{number}_v"] = random.normal(voltage, CELL_NOISE_V), 3
+    texts = [[f"{value:z.{digits}f}" for value in values] for values, digits in columns.values()]
+    lines = [columns, *zip(*texts, strict=True)]
+    write_text(SAMPLES / "simulated_pack.csv", "".join(",".join(line) + "\n" for line in lines))
+    print(f"simulated_pack.csv: {len(lines) - 1} rows. Its truth, for the README:")
+    socs = truth["cell_socs"][rows]
+    cells = zip(truth["capacities"][0], truth["resistance_ratios"][0], *socs[[0, -1]], strict=True)
+    for number, (capacity, ratio, first, last) in enumerate(cells, 1):
+        print(f"| {number} | {capacity:.3f} | {ratio:.3f} | {first:.3f} | {last:.3f} |")
+
+
+def main(wanted: list[str]) -> None:
     # PyBaMM may live in an environment where Fracell is not installed.
     sys.path.insert(0, str(ROOT))
-    write_sample("simulated_fit.csv", pulse_profile(), 1.0, np.random.default_rng(1))
-    random = np.random.default_rng(2)
-    write_sample("simulated_drive.csv", drive_profile(random), 0.9, random)
+    if not set(wanted) <= {"cell", "pack"}:
+        raise SystemExit(__doc__)
+    if "cell" in wanted:
+        write_sample("simulated_fit.csv", pulse_profile(), 1.0, np.random.default_rng(1))
+        random = np.random.default_rng(2)
+        write_sample("simulated_drive.csv", drive_profile(random), 0.9, random)
+    if "pack" in wanted:
+        write_pack(np.random.default_rng(3))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["cell", "pack"])

@@ -54,6 +54,10 @@ def _apply(program: Program, changes: "list[Change] | None", refusal: str) -> No
         is_start = isinstance(declared, StartParameter) or setting.estimate
         if setting.port or (is_start and (is_late or holder is not program)):
             raise restart
+    for holder, inner_path, _ in changes:
+        # One number for all would wipe out the spread between a pack's cells.
+        if holder is not program and np.ptp(holder.knob(inner_path), axis=1).any():
+            raise restart
     for holder, inner_path, numbers in changes:
         holder.knob(inner_path)[:] = numbers
     for holder, (_, declared, _) in knobs:
