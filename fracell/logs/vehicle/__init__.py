@@ -1,0 +1,1 @@
+"""Vehicle data: CAN frames with a DBC, and MDF channels."""
