@@ -22,6 +22,7 @@ from fracell.studies.impedance import Impedance, impedance
 from fracell.studies.inspecting import inspect
 from fracell.studies.listing import list_library
 from fracell.studies.ocv import ocv
+from fracell.studies.packs.job import pack
 from fracell.studies.reports import Report
 from fracell.studies.reproducing import reproduce
 from fracell.studies.running import run
@@ -53,6 +54,7 @@ __all__ = [
     "load",
     "load_cell",
     "ocv",
+    "pack",
     "read_log",
     "read_spectrum",
     "reproduce",

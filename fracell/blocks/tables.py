@@ -26,7 +26,7 @@ _MANY_LANES, _FEW_SEGMENTS = 16, 3
 
 
 @inline
-def _read(grid: Grid, lane: int, soc: float, temperature: float, sloped: bool) -> float:
+def read_table(grid: Grid, lane: int, soc: float, temperature: float, sloped: bool) -> float:
     left = grid.hint[0] = locate(grid.soc, soc, grid.hint[0])
     row = grid.hint[1] = locate(grid.temperature, temperature, grid.hint[1])
     return interpolate(
@@ -54,7 +54,7 @@ def _read_lanes(
                     out[i] = out[i] if socs[i] < start else value
             return
     for i in range(lanes):
-        out[i] = _read(grid, i, socs[i], degrees[i], sloped)
+        out[i] = read_table(grid, i, socs[i], degrees[i], sloped)
 
 
 class Lookup(Block, kind="lookup", category="Maths"):
@@ -109,13 +109,13 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
             return
         for first in range(0, self.lanes, self.stride):
             soc, group, degrees = self.soc[first], self.y[first:], self.temperature[first:]
-            value = _read(self.values, first, soc, degrees[0], False)
+            value = read_table(self.values, first, soc, degrees[0], False)
             for i in range(self.stride):
                 group[i] = value
             # Only the slope in SOC is held. That in temperature is how a filter sees it.
             for i in range(self.stride if len(self.values.temperature) > 1 else 0):
                 if degrees[i] != degrees[0]:
-                    group[i] = _read(self.values, first, soc, degrees[i], False)
+                    group[i] = read_table(self.values, first, soc, degrees[i], False)
 
 
 class OcvCurve(Block, category="Battery"):
@@ -140,7 +140,7 @@ class OcvCurve(Block, category="Battery"):
 @inline
 def _voltage(ocv: OcvCurve, lane: int, soc: float, temperature: float) -> float:
     if ocv.form == Form.TABLE:
-        return _read(ocv.curve, lane, soc, temperature, True)
+        return read_table(ocv.curve, lane, soc, temperature, True)
     return formula_voltage(ocv.form, ocv.coefficients, lane, soc)
 
 

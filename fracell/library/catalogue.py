@@ -14,7 +14,11 @@ import fracell.blocks.identifiers.offline
 import fracell.blocks.identifiers.parameter_ekf
 import fracell.blocks.identifiers.rls
 import fracell.blocks.identifiers.trigger
+import fracell.blocks.live
 import fracell.blocks.maths
+import fracell.blocks.packs.bar_delta
+import fracell.blocks.packs.string
+import fracell.blocks.packs.usable
 import fracell.blocks.replay
 import fracell.blocks.routing
 import fracell.blocks.sensors

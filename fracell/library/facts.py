@@ -29,6 +29,12 @@ def _add(name: str, unit: str, help: str, find: Callable[[Survey], Any]) -> None
     FACTS[name] = Fact(unit, help, plain)
 
 
+def _largest(s: Survey, sign: int) -> float:
+    """A cell that nobody fitted is taken to hold at any current, and a fit with no record at 1C."""
+    unrecorded = s.probe.capacity if "rmse_v" in s.cell.fit else s.limits.highest_current
+    return max(0.0, *(sign * amps for amps in s.coverage.current_a or (sign * unrecorded,)))
+
+
 FACTS["rated_capacity"] = Fact("Ah", "Its capacity as drawn, before any override.", _capacity, True)
 FACTS["capacity"] = Fact("Ah", "The capacity that it runs with.", _capacity)
 FACTS["step"] = Fact("s", "The step that it was fitted with.", lambda cell: cell.model.step, True)
@@ -53,6 +59,7 @@ _add(
 )  # fmt: skip
 _add("least_resistance", "Ω", "The least of those.", lambda s: s.response.instant.values.min())
 _add("slow_resistance", "Ω", "What builds up after that, as a table.", lambda s: s.polarisation[0])
+_add("settled_resistance", "Ω", "The sum of both, as a table.", lambda s: s.settled_resistance)
 _add("settling_times", "s", "A list of times after such a step.", lambda s: s.polarisation[1])
 _add(
     "unsettled_shares", "", "The share of the slow resistance still to come at each.",
@@ -65,6 +72,8 @@ _add("residual", "V", "The fit's RMS error, as a table.", lambda s: s.over_soc(s
 _add("fit_misfit", "", "That error over the usual one, as a table.", lambda s: s.seen("misfit"))
 _add("fit_lowest_soc", "", "The lowest SOC that the fit saw.", lambda s: s.coverage.soc[0])
 _add("fit_highest_soc", "", "The highest.", lambda s: s.coverage.soc[-1])
+_add("fit_highest_discharge", "A", "The fit's largest current.", lambda s: _largest(s, 1))
+_add("fit_highest_charge", "A", "Its largest charging current.", lambda s: _largest(s, -1))
 _add("fit_load", "A", "The fit's sustained current, as a table.", lambda s: s.seen("sustained_a"))
 _add("fit_load_spread", "A", "Its spread.", lambda s: s.seen("sustained_spread_a"))
 _add(

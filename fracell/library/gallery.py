@@ -33,7 +33,7 @@ ESTIMATORS = _group(
 IDENTIFIERS = _group("fit-ls", "fit-pso", "fit-cfpso", "fit-icfpso", "fit-ga", "fit-aga")
 GALLERY = {
     # `estimate` offers only those that take any cell.
-    "Estimators": ESTIMATORS | _group("thermal-ukf"),
+    "Estimators": ESTIMATORS | _group("thermal-ukf", "pack"),
     "Identifiers": IDENTIFIERS,
     "Models": _group(*MODELS),
 }

@@ -46,6 +46,13 @@ class Survey:
     def polarisation(self) -> tuple[Setting, Array, Array]:
         return self.probe.polarisation(self.probe.capacity, self.usual_temperature)
 
+    @property
+    def settled_resistance(self) -> Setting:
+        socs, slow = self.probe.socs, self.polarisation[0]
+        rows = slow.values.reshape(-1, len(slow.soc or [0]))
+        built_up = np.array([np.interp(socs, slow.soc or [0.0], row) for row in rows])
+        return self.probe.table(built_up + self.response.instant.values.reshape(-1, len(socs)))
+
     @cached_property
     def limits(self) -> Limits:
         return self.probe.limits(self.response)

@@ -12,10 +12,10 @@ from fracell.graph.contract.parameters import Number, Text, names_in
 from fracell.graph.contract.ports import Input, Inputs, ModelInput, Output, Outputs, Port
 from fracell.graph.contract.problems import suggest
 from fracell.graph.engine.program import Context
-from fracell.jit import Indices, Matrix, Vector
+from fracell.jit import Indices
+from fracell.models.hypotheses import Hypotheses, average
 
 MAX_SUSPECTS = 6
-_VALUE, _STD = range(2)
 
 
 def _suspects(config: Config) -> list[str]:
@@ -71,11 +71,7 @@ class BiasTest(Block, kind="bias_test", category="Filters"):
 
     places: Indices
     """Of SOC, then of each suspect, among the states."""
-    priors: Matrix
-    mean: Vector
-    spread: Matrix
-    column: Vector
-    sums: Matrix
+    test: Hypotheses
 
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
@@ -100,63 +96,24 @@ class BiasTest(Block, kind="bias_test", category="Filters"):
         soc = soc_index(model)
         self.places = np.array([soc, *map(names.index, paths)], np.int64)
         settings = [model.knobs[path].setting for path in paths]
-        priors = [(s.value, s.estimate.std) for s in settings if s.estimate]
-        self.priors = np.array([(0.0, 0.0), *priors], float)
-        size = len(self.places)
-        self.mean, self.column = np.zeros((2, size))
-        self.spread, self.sums = np.zeros((size, size)), np.zeros((size, 2))
+        test = self.test = Hypotheses(1, len(paths))
+        test.usual[:] = [setting.value for setting in settings]
+        test.prior_std[:] = [setting.estimate.std for setting in settings]
+        test.tolerance[:], test.chance[:] = self.tolerance, self.chance
 
     def output(self) -> None:
-        n, size, mean, spread, sums = (
-            len(self.states),
-            len(self.places),
-            self.mean,
-            self.spread,
-            self.sums,
-        )
-        total, centre = 0.0, self.states[self.places[0], 0]
-        for i in range(size):
-            sums[i, 0] = sums[i, 1] = 0.0
-        for case in range(1 << (size - 1)):
-            for i in range(size):
-                mean[i] = self.states[self.places[i], 0]
-                for j in range(size):
-                    spread[i, j] = self.covariance[self.places[i] * n + self.places[j], 0]
-            weight = 1.0
-            for s in range(1, size):
-                broad = self.priors[s, _STD] * self.priors[s, _STD]
-                bias = self.signals[self.biases[s - 1], 0]
-                if not case >> (s - 1) & 1:
-                    weight *= self.chance
-                    # The bias takes its part of the miss.
-                    back = (self.priors[s, _VALUE] - mean[s]) * bias * bias / (broad + bias * bias)
-                    for i in range(size if bias else 0):
-                        mean[i] += spread[i, s] / spread[s, s] * back
-                    continue
-                # Being right is a measurement of the suspect that narrows its prior to tolerance.
-                noise = broad / (1.0 / (self.tolerance * self.tolerance) - 1.0)
-                miss, variance = self.priors[s, _VALUE] - mean[s], spread[s, s] + noise
-                wider = variance + bias * bias * max(1.0 - spread[s, s] / broad, 0.0)
-                ratio = math.sqrt((broad + noise) / wider) * math.exp(-0.5 * miss * miss / wider)
-                weight *= (1.0 - self.chance) * ratio
-                for i in range(size):
-                    self.column[i] = spread[i, s]
-                for i in range(size):
-                    mean[i] += self.column[i] * miss / variance
-                    for j in range(size):
-                        spread[i, j] -= self.column[i] * self.column[j] / variance
-            total += weight
-            sums[0, 0] += weight * (mean[0] - centre)
-            sums[0, 1] += weight * (spread[0, 0] + (mean[0] - centre) * (mean[0] - centre))
-            for s in range(1, size):
-                sums[s, 0] += weight * mean[s]
-                sums[s, 1] += weight * (1 - (case >> (s - 1) & 1))
-        shift = sums[0, 0] / total
-        self.soc[0] = centre + shift
-        self.soc_std[0] = math.sqrt(max(sums[0, 1] / total - shift * shift, 0.0))
-        for s in range(1, size):
-            self.signals[self.verdicts[2 * s - 2], 0] = sums[s, 0] / total
-            self.signals[self.verdicts[2 * s - 1], 0] = sums[s, 1] / total
+        n, test = len(self.states), self.test
+        for i in range(len(self.places)):
+            test.given[i] = self.states[self.places[i], 0]
+            for j in range(len(self.places)):
+                test.covariance[i, j] = self.covariance[self.places[i] * n + self.places[j], 0]
+        for s in range(len(self.biases)):
+            test.bias[s] = self.signals[self.biases[s], 0]
+        average(test)
+        self.soc[0], self.soc_std[0] = test.mean[0], math.sqrt(test.variance[0])
+        for s in range(len(self.biases)):
+            self.signals[self.verdicts[2 * s], 0] = test.mean[s + 1]
+            self.signals[self.verdicts[2 * s + 1], 0] = test.off[s]
 
 
 class FormerBiasTest(BiasTest, kind="fault_weigher", title="Bias test"):

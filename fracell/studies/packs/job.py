@@ -1,0 +1,156 @@
+"""Running the library's `pack` diagram on a log, as `fracell pack` does."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracell.blocks.replay import open_log
+from fracell.errors import FracellError
+from fracell.files import PathLike
+from fracell.graph.document.diagram import Cell, Diagram
+from fracell.graph.engine.result import Result, concatenate
+from fracell.graph.engine.simulation import Simulation
+from fracell.jit import Array
+from fracell.library.cells import open_cell
+from fracell.library.gallery import DIAGRAMS
+from fracell.library.guard import check_outputs
+from fracell.library.parts import apply_cell
+from fracell.library.starts import set_start
+from fracell.logs.log import Log, LogSource
+from fracell.logs.options import ReadOptions
+from fracell.logs.pack import per_cell
+from fracell.logs.write import table_writer
+from fracell.studies.estimating import starting_guess
+from fracell.studies.packs.findings import WATCHED, CellFinding, findings, remarks
+from fracell.studies.plausibility import warnings_after, warnings_before
+from fracell.studies.running import Progress
+from fracell.studies.trust import TrustWatch
+
+_EACH = ("cell_soc", "cell_soc_std")
+_KEPT_ROWS, _DECIMALS = 4000, 5
+
+
+@dataclass
+class PackOutcome:
+    """`columns` are of the whole pack, and `cell_soc` and `cell_soc_std` have a column per cell."""
+
+    name: str
+    series: int
+    parallel: int
+    time: Array
+    columns: dict[str, Array]
+    cell_soc: Array
+    cell_soc_std: Array
+    cells: list[CellFinding]
+    notes: list[str]
+
+
+def pack(
+    log: LogSource,
+    *,
+    cell: Cell | PathLike,
+    soc0: float | None = None,
+    capacity: float | None = None,
+    temperature: float | None = None,
+    reading: ReadOptions | None = None,
+    out: PathLike | None = None,
+    report: PathLike | None = None,
+    keep: bool = True,
+    progress: Progress | None = None,
+) -> PackOutcome:
+    """Estimate every cell of a pack along its log, and write the table `out` and the page `report`.
+
+    `cell`, `soc0` and `capacity` are those of one mean cell, as in `estimate`. With `keep=False`
+    only a few thousand evenly spaced rows are returned, so that memory stays flat.
+    """
+    check_outputs([out, report], log, cell, reading)
+    fitted = open_cell(cell)
+    measured = _mean_cell(open_log(log, reading).at_temperature(temperature))
+    guess = starting_guess(fitted.model, measured, soc0)
+    diagram = pack_diagram(fitted, measured, soc0=guess, capacity=capacity)
+    simulation = Simulation(diagram, log=measured, watch=WATCHED)
+    kept, last, distrust = _run(simulation, out, keep, progress)
+    cells = findings(last)
+    columns = _pack_columns(kept)
+    notes = [*simulation.notes, *distrust, *warnings_before(fitted, measured, capacity)]
+    notes += warnings_after({n: float(v[-1]) for n, v in columns.items()}, fitted, capacity)
+    if unread := measured.series - len(cells):
+        notes.append(f"{unread} of the cells have no voltage, and may limit the pack unseen.")
+    outcome = PackOutcome(
+        measured.name, measured.series, measured.parallel, kept.time, columns, kept["cell_soc"],
+        kept["cell_soc_std"], cells, [*notes, *remarks(last, cells)],
+    )  # fmt: skip
+    if report is not None:
+        from fracell.studies.packs.report import write_report
+
+        write_report(outcome, report)
+    return outcome
+
+
+def pack_diagram(
+    cell: Cell, log: Log, *, soc0: float | None = None, capacity: float | None = None
+) -> Diagram:
+    """For the pack of this log, which has been divided into one mean cell."""
+    assert log.cell_voltages is not None
+    diagram = DIAGRAMS["pack"]()
+    apply_cell(diagram, cell)
+    set_start(diagram, soc0=soc0, capacity=capacity)
+    diagram.set("cells", log.cell_voltages.shape[1])
+    diagram.set("series", log.series)
+    diagram.set("parallel", log.parallel)
+    return diagram
+
+
+def _mean_cell(log: Log) -> Log:
+    if log.cell_voltages is None or log.cell_voltages.shape[1] < 2:
+        raise FracellError(
+            f"{log.name} has no voltages of single cells. Name their columns cell1_v, cell2_v and "
+            "so on, or use `fracell estimate --series N` for the mean cell alone."
+        )
+    divided = per_cell(log)
+    if divided.series < log.cell_voltages.shape[1]:
+        raise FracellError(
+            f"{log.name} has {log.cell_voltages.shape[1]} cell voltages, but its pack voltage is "
+            f"that of {divided.series} in series. Give one string's cells, and the voltage across "
+            "them with --voltage-column."
+        )
+    return divided
+
+
+def _pack_columns(chunk: Result) -> dict[str, Array]:
+    traces = chunk.traces.values()
+    return {t.name: chunk[t.name] for t in traces if t.sink == "recorder" and not t.labels}
+
+
+def _file_columns(chunk: Result) -> dict[str, Array]:
+    table = {"time_s": chunk.time} | _pack_columns(chunk)
+    for name in _EACH:
+        for n, values in enumerate(chunk[name].round(_DECIMALS).T):
+            table[name.replace("cell", f"cell{n + 1}")] = values
+    return table
+
+
+def _rows(chunk: Result, picked: Array | slice) -> Result:
+    traces = [trace for trace in chunk.traces.values() if trace.sink == "recorder"]
+    return Result(
+        chunk.time[picked], traces, {t.name: chunk[t.name][picked].copy() for t in traces}
+    )
+
+
+def _run(
+    simulation: Simulation, out: PathLike | None, keep: bool, progress: Progress | None
+) -> tuple[Result, Result, list[str]]:
+    """The rows to keep, the last chunk, and notes on when not to trust the run."""
+    total = simulation.samples or 1
+    stride, kept, watch = 1 if keep else total // _KEPT_ROWS + 1, [], TrustWatch()
+    with table_writer(out) if out is not None else nullcontext() as append:
+        for chunk in simulation.chunks():
+            watch.take(chunk)
+            if append:
+                append(_file_columns(chunk))
+            numbers = np.arange(simulation.position - len(chunk.time), simulation.position)
+            kept.append(_rows(chunk, (numbers % stride == 0) | (numbers == total - 1)))
+            if progress:
+                progress(simulation.position / total)
+    return concatenate(kept), chunk, watch.notes()
