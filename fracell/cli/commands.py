@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracell import __version__
-from fracell.cli import characterising, fitting, studying
+from fracell.cli import characterising, fitting, packs, studying
 from fracell.cli.options import (
     AsJson,
     Capacity,
@@ -19,6 +19,7 @@ from fracell.cli.options import (
     reads_logs,
 )
 from fracell.cli.patterns import expand_one
+from fracell.cli.power import Power, limits_power
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 from fracell.errors import FracellError
 
@@ -29,6 +30,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 app.add_typer(fitting.commands)
 app.add_typer(studying.commands)
 app.add_typer(characterising.commands)
+app.add_typer(packs.commands)
 
 
 @app.callback(invoke_without_command=True)
@@ -138,6 +140,7 @@ def inspect(
 
 @app.command()
 @reads_logs
+@limits_power
 def estimate(
     log: Annotated[str, typer.Argument(help="A cycler log.")],
     cell: Annotated[str, typer.Option(metavar="CELL.json", help="A cell file, or a library cell.")],
@@ -148,17 +151,18 @@ def estimate(
     estimator: Annotated[
         str | None, typer.Option(metavar="NAME", help="`fracell list` shows the names.")
     ] = None,
+    power: Power = None,
     as_json: AsJson = False,
     reading: Reading = None,
 ) -> None:
-    """Estimate the state of charge along a log."""
+    """Estimate the state of charge along a log, and with voltage limits the state of power."""
     from fracell.studies.estimating import estimate
 
     log = expand_one(log)
     with progress_bar("Estimating") as progress:
         outcome = estimate(
             log, cell=cell, soc0=soc0, capacity=capacity, reading=reading, out=out, keep=False,
-            temperature=temperature, progress=progress, **given(estimator=estimator),
+            temperature=temperature, power=power, progress=progress, **given(estimator=estimator),
         )  # fmt: skip
     _print_outcome(outcome, out, as_json)
 

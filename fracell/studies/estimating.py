@@ -15,6 +15,7 @@ from fracell.library.cells import open_cell
 from fracell.library.gallery import DEFAULT_ESTIMATOR, ESTIMATORS
 from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell
+from fracell.library.power import PowerLimits, add_power_limits, power_notes
 from fracell.library.probing import reading_limits
 from fracell.library.starts import set_start, start_offsets
 from fracell.logs.log import Log, LogSource
@@ -37,6 +38,7 @@ def estimate(
     capacity: float | None = None,
     temperature: float | None = None,
     estimator: str = DEFAULT_ESTIMATOR,
+    power: PowerLimits | None = None,
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
     keep: bool = True,
@@ -46,14 +48,18 @@ def estimate(
 
     `soc0` is a first guess; without it the first voltage gives one. `capacity`, in Ah, takes the
     place of the cell's, and `temperature`, in °C, of the log's. `keep` is as in `run`.
+    With `power`, it also holds the largest currents and powers that keep within those limits.
     """
-    check_outputs([out], log, cell)
+    check_outputs([out], log, cell, reading)
     fitted, measured = open_cell(cell), open_log(log, reading).at_temperature(temperature)
     notes = [_model_note(estimator, fitted.model)]
     guess = starting_guess(fitted.model, measured, soc0)
     if soc0 is None:
         notes.append(f"The first voltage gives a first guess of SOC {guess:.3f}.")
     diagram = estimator_diagram(estimator, fitted, soc0=guess, capacity=capacity)
+    if power is not None:
+        add_power_limits(diagram, power, series=measured.series, parallel=measured.parallel)
+        notes += power_notes(power, fitted, measured)
     outcome = finish(Simulation(diagram, log=measured), out, keep, progress)
     outcome.notes += notes + warnings_before(fitted, measured, capacity)
     outcome.notes += warnings_after(outcome.last_values(), fitted, capacity)

@@ -78,6 +78,12 @@ class Tuning(Coefficients):
     modes = ("port",)
 
 
+def error_rows(program: Program, output: str) -> list[int]:
+    """Where a model states the error of an output: at each output port of that name."""
+    ports = (item for item in program.plan.order if item.block is Outport and item.name == output)
+    return [program.parameter_rows(f"{port.path}.error_std").start for port in ports]
+
+
 class Plant(Frame):
     """A block's copy of a model, and the rows through which the block talks to it."""
 
@@ -108,11 +114,7 @@ class Plant(Frame):
             return program.input_rows(plan.items[name], "u").start
 
         inputs = [row for port in plan.inputs for row in program.rows((port.name, "y"))]
-        ports = [item for item in plan.order if item.block is Outport]
-        errors = [
-            [program.parameter_rows(f"{p.path}.error_std").start for p in ports if p.name == name]
-            for name in measured
-        ]
+        errors = [error_rows(program, name) for name in measured]
         sources = (context.item.sources.get(port.name) for port in measurement_ports(config))
         periods = [context.program.plan.items[end[0]].every if end else 1 for end in sources]
         self.input_rows = np.array(inputs, np.int64)

@@ -19,7 +19,7 @@ from fracell.graph.engine.machine import HALT, Hold, Machine, Reorder
 from fracell.graph.engine.memory import MemoryMap
 from fracell.graph.planning.items import End, Item, join
 from fracell.graph.planning.plan import Plan
-from fracell.jit import CALLBACK, Array, Frame, compiled, pack
+from fracell.jit import CALLBACK, Array, Frame, Indices, compiled, pack
 from fracell.jit.frames import MATRIX, Handler, for_lanes, layout_of
 
 MAX_BUFFER_BYTES = 2 * 2**30
@@ -37,13 +37,15 @@ class Program(Machine):
         group: int = 1,
         host: "Context | None" = None,
         hold_tables: bool = False,
+        own_clock: bool = False,
     ) -> None:
         plan.require_valid()
         self.plan, self.run, self.lanes, self.group = plan, run, lanes, group
         self.hold_tables = hold_tables
         """Parameter tables are read once for each group, at its first lane."""
         self.dt = host.dt if host else run.step
-        self.clock = host.program.clock if host else np.zeros(2, np.int64)
+        self.clock = host.program.clock if host and not own_clock else np.zeros(2, np.int64)
+        self._loop_clock: Indices = host.program._loop_clock if host else self.clock
         self.failures: list[tuple[str, BaseException]] = host.program.failures if host else []
         self._prefix: str = (
             f"{host.program._prefix}{host.item.sources['model'][0]}." if host else ""
@@ -171,7 +173,7 @@ class Program(Machine):
         return compiled(kernel, layout), pack(frame, layout, keep, self._handler(path))
 
     def _handler(self, path: str) -> Handler:
-        failures, clock = self.failures, self.clock
+        failures, clock = self.failures, self._loop_clock
         path = path and self._prefix + path
 
         def halt(error: BaseException) -> None:
@@ -378,9 +380,14 @@ class Context:
         """A filter calls the kernel once it has written its revisions."""
         self.program.add_revision(kernel, frame)
 
-    def copy_model(self, lanes: int, group: int, *, hold_tables: bool = False) -> Program:
-        """The block's own copy of the subsystem on its model port."""
+    def copy_model(
+        self, lanes: int, group: int, *, hold_tables: bool = False, own_clock: bool = False
+    ) -> Program:
+        """The block's own copy of the subsystem on its model port.
+
+        With `own_clock` the block sets the copy's time, and so can run it ahead of the diagram.
+        """
         assert self.config.model
-        copy = Program(self.config.model, self.run, lanes, group, self, hold_tables)
+        copy = Program(self.config.model, self.run, lanes, group, self, hold_tables, own_clock)
         self.program.copies.append((self.item.sources["model"][0], copy))
         return copy
