@@ -7,7 +7,8 @@ from functools import partial
 from typing import NamedTuple
 
 from fracell.errors import FracellError
-from fracell.logs import headers
+from fracell.logs import families, headers
+from fracell.logs.families import Family
 from fracell.logs.options import ReadOptions
 from fracell.logs.table import listed
 from fracell.logs.units import plain
@@ -38,6 +39,9 @@ class Choice:
     columns: dict[str, Column]
     faults: tuple[str, ...]
     """Why the table cannot be read so."""
+    cells: Sequence[Family] = ()
+    """What may be each cell's voltage, the likeliest first."""
+    sensors: Sequence[Family] = ()
 
 
 def choose(header: Sequence[str], options: ReadOptions, skipped: Collection[int] = ()) -> Choice:
@@ -47,6 +51,11 @@ def choose(header: Sequence[str], options: ReadOptions, skipped: Collection[int]
     free = dict(enumerate(header))
     for position in (*skipped, *(column.position for column in columns.values())):
         free.pop(position, None)
+    cells, sensors = _families(header, options, columns, faults)
+    # Two columns such as Voltage_1 and Voltage_2 are as likely to be two probes.
+    for family in (each for each in cells if each.is_sure or len(each) > 2):
+        for position in family.positions:
+            free.pop(position, None)
     wanted = set(NAMES) - ({"current"} if set(CURRENTS) & set(columns) else set())
 
     def take(quantity: str, found: list[Column]) -> None:
@@ -72,17 +81,39 @@ def choose(header: Sequence[str], options: ReadOptions, skipped: Collection[int]
     take("temperature", next(_by_patterns(free, "temperature", AMBIENT), []))
     _drop_spares(columns)
     for quantity, column in columns.items():
-        columns[quantity] = _with_stated_unit(quantity, column, columns, options)._replace(
+        columns[quantity] = with_stated_unit(quantity, column, columns, options)._replace(
             rivals=() if column.is_given else _rivals(free, quantity, column)
         )
     missing = [name for name, sources in _NEEDED.items() if not set(sources) & set(columns)]
+    if cells and "voltage" in missing:
+        missing.remove("voltage")
     if missing and not faults:
         flags = " and ".join(f"--{name}-column" for name in missing)
         faults.append(
             f"no column is recognised as {' or '.join(missing)}. Name it with {flags}, "
             "by header or by number from 1."
         )
-    return Choice(vendor, columns, tuple(faults))
+    return Choice(vendor, columns, tuple(faults), cells, sensors)
+
+
+def _families(
+    header: Sequence[str], options: ReadOptions, given: dict[str, Column], faults: list[str]
+) -> Iterator[list[Family]]:
+    for kind, option in (("voltage", "cell_columns"), ("temperature", "cell_temperature_columns")):
+        found = []
+        if (patterns := getattr(options, option)) is not None:
+            try:
+                found = families.named(header, patterns, flag(option))
+            except FracellError as error:
+                faults.append(str(error))
+        else:
+            taken = [column.position for name, column in given.items() if name != kind]
+            found = families.find(header, kind, taken)
+            # Whoever picks one cell's column as the voltage wants the log of that cell.
+            picked = given["voltage"].position if "voltage" in given else None
+            if any(picked in each.positions for each in found):
+                found = []
+        yield found
 
 
 def refusal(header: Sequence[str], choice: Choice) -> FracellError:
@@ -150,7 +181,7 @@ def time_source(columns: Collection[str]) -> str | None:
     return next((name for name in _TIMES if name in columns), None)
 
 
-def _with_stated_unit(
+def with_stated_unit(
     quantity: str, column: Column, columns: dict[str, Column], options: ReadOptions
 ) -> Column:
     stated = getattr(options, f"{_UNIT_OPTIONS.get(quantity, quantity)}_unit", None)

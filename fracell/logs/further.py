@@ -16,6 +16,7 @@ from fracell.logs.readings import Readings
 from fracell.logs.repair import SIGNAL, Columns
 from fracell.logs.table import Table
 from fracell.logs.vendors import AMBIENT as AIR
+from fracell.logs.vendors import OWN
 
 _UNITS = {"voltage": "V", "current": "A", "power": "W"}
 
@@ -32,14 +33,13 @@ def further_columns(table: Table, readings: Readings, rows: pl.Series | None) ->
             raise FracellError(f"its column {header!r} gives no numbers for the signal {name}.")
         found[SIGNAL + name] = values
         readings.notes.append(f"The signal {name} is {header!r}, {unit}.")
+    if readings.vendor is OWN and "gap" in table.header:
+        series = table.columns([table.header.index("gap")])[0]
+        series = series if rows is None else series.filter(rows)
+        shares = cells.numbers(series, "gap", readings.stated_decimal, readings.decimal)
+        found["gap"] = np.nan_to_num(shares).clip(0, 1)
     if SIGNAL + AMBIENT not in found and readings.options.ambient is None:
         found |= _chamber(table, readings, rows)
-    own = [at for at, name in enumerate(table.header) if re.fullmatch(r"cell\d+_v", name)]
-    if own:
-        each = [one if rows is None else one.filter(rows) for one in table.columns(own)]
-        found["cell_voltages"] = np.column_stack(
-            [cells.numbers(one, "cell", readings.stated_decimal, readings.decimal) for one in each]
-        )
     return found
 
 
@@ -85,8 +85,10 @@ def _converted(
     if quantity is None:
         return cells.numbers(series, header, readings.stated_decimal, readings.decimal), "as it is"
     column = Column(position, header, *headers.as_given(header, quantity), is_given=True)
+    # The offset is that of the BMS's own sensors.
+    options = readings.options.model_copy(update={"temperature_offset": None})
     alone = Readings(
-        Choice(readings.vendor, {quantity: column}, ()), {quantity: series}, readings.options,
+        Choice(readings.vendor, {quantity: column}, ()), {quantity: series}, options,
         readings.decimal, readings.notes,
     )  # fmt: skip
     if quantity == "temperature":

@@ -13,7 +13,8 @@ _NAMELESS = {"time": "sec.*|minutes|hours", "current": ".+", "voltage": ".+", "c
 _DELIMITED = re.compile(r"[(\[]([^()\[\]]*)[)\]][\s\d_]*$|[/#_ ]([^/#_ ]+)\s*$")
 # A count of tenths or hundredths, as in "(0.1A)" and "[10 mV]". "(10A)" would be a range.
 _SCALE = re.compile(r"(?<=[(\[/])\s*(?:(0[.,]0*1)|(100?)(?=\s*m[AV]))\s*(?=[^\d\s])")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\da-zA-Z_]+")
+WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\da-zA-Z_]+")
+_BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 _MODULUS = re.compile(r"\|[^|]+\|")
 _NOT_MEASURED = re.compile(r"max|min|lim|limit|range|set|target|req|request|rate|amplitude|dt|d")
 
@@ -81,7 +82,7 @@ def _words(header: str, kind: str) -> tuple[tuple[str, ...], str | None]:
     name = _parted(header)[0]
     if unit := _delimited_unit(name, kind):
         name = _DELIMITED.sub("", name)
-    return tuple(word.lower() for word in _WORD.findall(name)), unit
+    return tuple(word.lower() for word in WORD.findall(name)), unit
 
 
 def match_by_words(header: str, quantity: str) -> Heading | None:
@@ -114,6 +115,9 @@ def position_of(header: Sequence[str], wanted: str) -> int | None:
         names = [spell(name) for name in header]
         if spell(wanted) and spell(wanted) in names:
             return names.index(spell(wanted))
+    bare = [plain(_BRACKETED.sub("", name[:200])) for name in header]
+    if plain(wanted) and bare.count(plain(wanted)) == 1:
+        return bare.index(plain(wanted))
     is_number = re.fullmatch(r"[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(header)
     return int(wanted) - 1 if is_number else None
 

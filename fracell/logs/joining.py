@@ -14,7 +14,7 @@ from fracell.logs.headers import columns_seen
 from fracell.logs.labels import Labels
 from fracell.logs.loading import load
 from fracell.logs.options import ReadOptions
-from fracell.logs.quantities import converted
+from fracell.logs.pack_columns import with_cells
 from fracell.logs.readings import Readings, typical
 from fracell.logs.repair import Columns
 from fracell.logs.table import Table, listed
@@ -121,7 +121,8 @@ def _part(table: Table, options: ReadOptions, labels: Labels, empty: Part | None
             notes.append(f"Kept the rows whose {named[0]!r} is {options.record!r}.")
         notes += table.notes
         readings = Readings(choice, series, options, table.decimal, notes)
-        columns = converted(readings, labels) | further_columns(table, readings, rows)
+        columns = with_cells(table, choice, readings, labels, rows)
+        columns |= further_columns(table, readings, rows)
     except FracellError as error:
         raise with_columns(error, table.header) from error
     names = (empty.records if empty else []) + (records.distinct(named[1]) if named else [])

@@ -11,6 +11,7 @@ from fracell.logs.vendors import OWN
 
 _MEASURED = ("time", "current", "voltage", "temperature", "soc")
 _MOST_SKIPPED = 32
+NO_TEMPERATURE = "No temperature is read."
 
 
 def load(
@@ -48,7 +49,7 @@ def load(
     if "temperature" not in choice.columns:
         free = [name for at, name in enumerate(table.header) if at not in loaded]
         if unused := [name for name in free if mentions(name, "temperature")]:
-            notes.append(f"No temperature is read. --temperature-column can pick {listed(unused)}.")
+            notes.append(f"{NO_TEMPERATURE} --temperature-column can pick {listed(unused)}.")
     return choice, {name: loaded[column.position] for name, column in choice.columns.items()}
 
 

@@ -38,6 +38,9 @@ class Log:
 
     A pack's `cell_voltages` and `cell_temperatures` have a column for each cell or sensor, as
     logged. `voltage` has been divided by `series`, and current and charge by `parallel`.
+
+    `start` is what the source's own time read at the first row. If the log is dated, `epoch` is
+    when that time read 0, in seconds since 1970.
     """
 
     time: Array
@@ -58,6 +61,8 @@ class Log:
     cell_temperatures: Array | None = None
     series: int = 1
     parallel: int = 1
+    start: float = 0.0
+    epoch: float | None = None
 
     def __post_init__(self) -> None:
         for field in (*_REQUIRED, *_OPTIONAL, *_TABLES):
@@ -69,6 +74,7 @@ class Log:
         if len(self.time) < 2:
             raise FracellError(f"{self.name} has too few rows ({len(self)}). Give at least two.")
         if self.time[0] != 0:
+            object.__setattr__(self, "start", self.start + float(self.time[0]))
             object.__setattr__(self, "time", self.time - self.time[0])
         stalls = np.flatnonzero(self.time[1:] <= self.time[:-1])
         if stalls.size:
@@ -136,7 +142,8 @@ class Log:
 
     def summary(self) -> dict[str, Any]:
         """What was read and assumed, as plain JSON values."""
-        from fracell.logs.holds import integrated_ah  # holds imports this module
+        from fracell.logs.holds import integrated_ah  # These import this module.
+        from fracell.logs.pack import cell_summary
 
         voltage = _span(self.voltage)
         counted = _span(self.discharged_ah)
@@ -163,7 +170,7 @@ class Log:
             "max_temperature_c": temperature.get("max"),
             "first_soc": soc.get("first"),
             "last_soc": soc.get("last"),
-            "cells": 0 if self.cell_voltages is None else self.cell_voltages.shape[1],
+            **cell_summary(self),
             "steps": [int(step) for step in steps],
             **({"signals": {n: _span(v) for n, v in self.signals.items()}} if self.signals else {}),
             "notes": [*self.notes, *([_OFFER] if counted and not soc else [])],

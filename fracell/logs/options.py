@@ -14,6 +14,7 @@ _STEP_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?")
 
 # In `signals`, these stand for the log's own temperature and its ambient, whatever their headers.
 OWN_TEMPERATURE, AMBIENT = "temperature", "ambient"
+NO_COLUMNS = "none"
 _TAKEN = ("time", "current", "voltage", "temperature", "soc", "gap", "model", "trigger", "bus")
 
 
@@ -157,6 +158,20 @@ class ReadOptions(FileOptions):
     voltage_unit: Literal["V", "mV", "0.1V", "0.01V"] | None = _unit("voltage")
     temperature_column: str | None = _column("cell temperature")
     temperature_unit: Literal["C", "K", "F", "0.1C", "0.01C", "0.1K"] | None = _unit("temperature")
+    temperature_offset: float | None = Field(
+        default=None,
+        title="Temperature offset (K)",
+        description="What the file adds to each temperature, such as 40. It is taken off.",
+    )
+    cell_columns: str | None = Field(
+        default=None,
+        title="Cell voltage columns",
+        description="The columns of a pack's cell voltages: V_* or A,B,C or 12-107, or none.",
+    )
+    cell_temperature_columns: str | None = Field(
+        default=None,
+        description="The columns of a pack's temperature sensors: T_* or A,B,C or 5-8, or none.",
+    )
     direction_column: str | None = _column("charge or discharge labels")
     discharge_labels: str | None = Field(
         default=None,

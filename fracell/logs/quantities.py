@@ -8,6 +8,7 @@ from fracell.errors import FracellError
 from fracell.logs.currents import current
 from fracell.logs.labels import Labels
 from fracell.logs.log import Array
+from fracell.logs.pack import CELL_VOLTS
 from fracell.logs.readings import Readings, are_whole, typical
 from fracell.logs.repair import Columns
 from fracell.logs.table import count_rows
@@ -16,6 +17,7 @@ from fracell.logs.units import FREEZING, plain
 from fracell.logs.vendors import AMBIENT
 
 _MILLIVOLTS = (1000, 5500)
+_COUNTS_PER_VOLT = {"V": 1, "0.1V": 10, "0.01V": 100, "mV": 1000}
 _HIGHEST_CELL_V = 100
 _PLAUSIBLE_C = (-100, 300)
 
@@ -43,6 +45,15 @@ def _voltage(readings: Readings) -> Array:
     size = typical(volts)
     if column.is_stated:
         return volts
+    if (series := readings.options.series or 1) > 1:
+        # Steps of ten in the unit are far wider than a cell's range.
+        for unit, counts in _COUNTS_PER_VOLT.items() if column.unit is None else [("V", 1)]:
+            if CELL_VOLTS[0] < size / counts / series < CELL_VOLTS[1]:
+                if column.unit is None:
+                    readings.notes.append(
+                        f"{column.name!r} has no unit. For {series} cells in series it is {unit}."
+                    )
+                return volts / counts
     is_pack = bool(re.search("pack|bms|hv|veh|stack|total", plain(column.name)))
     if _MILLIVOLTS[0] < size < _MILLIVOLTS[1] and not is_pack:
         readings.notes.append(
@@ -76,6 +87,8 @@ def celsius(readings: Readings) -> Array | None:
         unit = "k"
         readings.notes.append(f"{column.name!r} is read as kelvin. --temperature-unit overrules.")
     degrees = readings.scaled("temperature", unit, raw - FREEZING.get(unit or "", 0) / column.scale)
+    if offset := readings.options.temperature_offset:
+        degrees = degrees - offset
     if re.match(AMBIENT, plain(column.name)) and not column.is_given:
         readings.notes.append(f"{column.name!r} is of the air. Under load the cell is warmer.")
     unplugged = (degrees < _PLAUSIBLE_C[0]) | (degrees > _PLAUSIBLE_C[1])

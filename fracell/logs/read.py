@@ -18,7 +18,7 @@ from fracell.logs.joining import Part, joined, with_columns
 from fracell.logs.labels import Labels
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import AMBIENT, ReadOptions
-from fracell.logs.pack import per_cell
+from fracell.logs.pack import noting_sum, per_cell
 from fracell.logs.pick import apply_options
 from fracell.logs.sign import orient_current
 from fracell.logs.signals import with_signals
@@ -71,7 +71,7 @@ def read_all_rows(source: LogSource, options: ReadOptions) -> Log:
             repair.drop_summaries(columns, notes)
             if part.record_column is None:
                 records.part_unnamed(columns, options, notes)
-            repair.repair_time(columns, notes)
+            start = repair.repair_time(columns, notes)
             orient_current(columns, readings, labels)
             join_counters(columns, readings)
         except FracellError as error:
@@ -80,8 +80,9 @@ def read_all_rows(source: LogSource, options: ReadOptions) -> Log:
         further = [name for name in columns if name.startswith(repair.SIGNAL)]
         signals = {name.removeprefix(repair.SIGNAL): columns.pop(name) for name in further}
         arrays: dict[str, Any] = columns | {"signals": signals}
+        arrays |= {"start": start, "epoch": readings.epoch}
         file = str(Path(source).absolute()) if isinstance(source, str | os.PathLike) else None
-        return Log(**arrays, name=name, notes=tuple(dict.fromkeys(notes)), source=file)
+        return noting_sum(Log(**arrays, name=name, notes=tuple(dict.fromkeys(notes)), source=file))
 
 
 def _description(part: Part) -> list[str]:

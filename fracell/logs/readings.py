@@ -33,6 +33,8 @@ class Readings:
         self.vendor, self.columns = choice.vendor, dict(choice.columns)
         self.series, self.options, self.notes = dict(series), options, notes
         self.decimal, self.stated_decimal = decimal, _MARKS.get(options.decimal or "")
+        self.epoch: float | None = None
+        """When the table's time read 0, in seconds since 1970, if anything dates it."""
         self.assumed: list[str] = []
         """The quantities among time and current that have no unit, and no witness to one."""
         self.unconfirmed = [

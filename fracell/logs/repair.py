@@ -48,13 +48,20 @@ def _rescue(columns: Columns, usable: NDArray[np.bool_]) -> None:
     """A sensor with a rate of its own may have rows of its own. The next whole row takes those."""
     kept = np.flatnonzero(usable)
     timed = np.isfinite(columns["time" if "time" in columns else "step_time"])
+    # A pack's voltage may be the sum of cells that come in rows of their own.
+    slow = ["temperature"] + ["voltage"] * bool(np.isnan(columns["voltage"][kept]).all())
     for name, values in columns.items():
-        if len(kept) and (name == "temperature" or name.startswith(SIGNAL)):
+        if len(kept) and (name in slow or name.startswith(SIGNAL)):
             lost = np.flatnonzero(~usable & timed & np.isfinite(values))
             heirs = kept[np.searchsorted(kept, lost).clip(max=len(kept) - 1)]
             free = np.isnan(values[heirs])
             columns[name] = values.copy()
             columns[name][heirs[free]] = values[lost[free]]
+        elif len(kept) and values.ndim == 2:
+            lost, cell = np.nonzero((~usable & timed)[:, None] & np.isfinite(values))
+            heirs = kept[np.searchsorted(kept, lost).clip(max=len(kept) - 1)]
+            free = np.isnan(values[heirs, cell])
+            values[heirs[free], cell[free]] = values[lost[free], cell[free]]
 
 
 def drop_summaries(columns: Columns, notes: list[str]) -> None:
@@ -72,8 +79,8 @@ def drop_summaries(columns: Columns, notes: list[str]) -> None:
         totals += np.nan_to_num(cells)
 
 
-def repair_time(columns: Columns, notes: list[str]) -> None:
-    """Make time start at 0 and rise strictly."""
+def repair_time(columns: Columns, notes: list[str]) -> float:
+    """Make time start at 0 and rise strictly. Returns where it started."""
     if "time" not in columns:
         columns["time"] = columns["step_time"]
         _sum_steps(columns, notes)
@@ -90,6 +97,7 @@ def repair_time(columns: Columns, notes: list[str]) -> None:
         columns["time"] = columns["time"] - first
     if not is_rising and not _rises(columns["time"]):
         _part_repeats(columns, notes)
+    return float(first)
 
 
 def _rises(time: Array) -> bool:

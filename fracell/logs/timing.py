@@ -30,8 +30,20 @@ def times(readings: Readings) -> dict[str, Array]:
         seconds = _held_against_clock(readings, seconds)
     if "time" in readings.assumed:
         readings.note_assumed(source, "time", "s")
+    readings.epoch = _epoch(readings, seconds, source)
     step_time = _step_time(readings, seconds) if "step_time" in readings.columns else None
     return {"time": seconds} | ({} if step_time is None else {"step_time": step_time})
+
+
+def _epoch(readings: Readings, seconds: Array, source: str) -> float | None:
+    earliest, latest, _ = _UNIX[0]
+    if earliest < typical(seconds) < latest:
+        return 0.0
+    every = len(seconds) // _SAMPLED_ROWS + 1
+    if source == "clock" or (stamps := _clock(readings, every)) is None:
+        return None
+    zeros = (stamps - seconds[::every])[(stamps > earliest) & (stamps < latest)]
+    return next(map(float, zeros[np.isfinite(zeros)]), None)
 
 
 def _seconds(readings: Readings, source: str) -> Array:

@@ -28,7 +28,7 @@ NAMES: Mapping[str, tuple[str, str]] = {
     "clock": (
         "time",
         "date(and)?time(isostring)?|timestamp|zeitstempel|(absolute|real|sys|dpt|unix)time"
-        "|绝对时间 date|datum|epoch",
+        "|绝对时间 date|datum|epoch .+unixtime(stamp)?",
     ),
     "current": (
         "current",

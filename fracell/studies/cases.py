@@ -12,6 +12,7 @@ from fracell.library.diagrams import open_diagram
 from fracell.library.faults import NO_FAULT, add_fault
 from fracell.library.parts import apply_cell, set_all
 from fracell.library.starts import check_numbers, set_start
+from fracell.logs.grid import at_times
 from fracell.logs.log import Log
 from fracell.studies.estimating import estimator_diagram, starting_guess
 from fracell.studies.scoring import rms, score
@@ -56,9 +57,8 @@ class Case:
 
 def scores_of(result: Result, grid: Log) -> dict[str, float]:
     """For a run that records `soc`, and perhaps `soc_std` and `predicted_v`, on its grid."""
-    count = len(result.time)
-    reference = None if grid.soc is None else grid.soc[:count]
+    reference, voltage = (at_times(grid, result.time, name) for name in ("soc", "voltage"))
     found = score(result.time, result["soc"], result.get("soc_std"), reference)
     predicted = result.get("predicted_v")
-    found["rmse_v"] = math.nan if predicted is None else rms(predicted - grid.voltage[:count])
+    found["rmse_v"] = math.nan if predicted is None else rms(predicted - voltage)
     return found

@@ -20,7 +20,7 @@ from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.gallery import ESTIMATORS
 from fracell.library.guard import check_outputs
-from fracell.logs.grid import on_grid
+from fracell.logs.grid import at_times, on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.studies.cases import Case, scores_of
@@ -74,7 +74,7 @@ def compare(
     that fails has its message in its row's `error`, and the others go on.
     """
     check_report_name(out)
-    inputs = check_outputs([out], log, cell, estimators)
+    inputs = check_outputs([out], log, cell, estimators, reading)
     measured = open_log(log, reading).at_temperature(temperature)
     cases = _cases(cell, estimators, {"soc0": soc0, "capacity": capacity})
     drawings = {name: case.draw(measured) for name, case in cases.items()}
@@ -174,8 +174,8 @@ def _plots(results: dict[str, Result], grids: dict[str, Log], log: Log) -> list[
     minutes, estimates, errors = "Time (min)", [], []
     for colour, (name, result) in enumerate(results.items()):
         estimates.append(Line(name, result.time / 60, 100 * result["soc"], colour))
-        if (reference := grids[name].soc) is not None:
-            error = 100 * (result["soc"] - reference[: len(result.time)])
+        if (reference := at_times(grids[name], result.time, "soc")) is not None:
+            error = 100 * (result["soc"] - reference)
             band = 200 * result["soc_std"] if "soc_std" in result else None
             errors.append(Line(name, result.time / 60, error, colour, band))
     if log.soc is not None:

@@ -88,7 +88,7 @@ def sweep(
     base = Case(str(diagram) if named else open_diagram(diagram), cell and open_cell(cell))  # type: ignore[arg-type]
     axes = {path: _values(path, values) for path, values in (grid or {}).items()}
     # A grid may hold the names of files.
-    inputs = check_outputs([out, journal_path(out)], diagram, logs, cell, *axes.values())
+    inputs = check_outputs([out, journal_path(out)], diagram, logs, cell, reading, *axes.values())
     sources: list[Any] = log_sources(logs) or [None]
     drawing = base.draw(None)
     seeds, faults = _values("seeds", seeds, 0), _values("faults", faults, 0)
@@ -224,7 +224,7 @@ def _label(source: Any, number: int) -> str:
 
 
 def _columns(log: Log) -> list[tuple[str, Any]]:
-    return [*log.arrays().items(), *log.signals.items()]
+    return [*log.arrays().items(), *log.tables().items(), *log.signals.items()]
 
 
 def _read(case: Case, source: LogSource | None, reading: ReadOptions | None) -> _Played:
