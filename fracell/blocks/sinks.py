@@ -49,9 +49,17 @@ class Scope(Sink, kind="scope"):
         "",
         "Add a plot of `estimate` − `reference`, with the ±2σ band of `estimate_std` round zero.",
     )
+    heat_map = Flag(
+        False,
+        "",
+        "Draw one vector, such as a pack's cells, as a stripe for each element, coloured by its "
+        "deviation from their mean.",
+    )
 
     @classmethod
     def check(cls, config: Config) -> Iterator[tuple[str, str]]:
+        if config.values["heat_map"] and (config.values["xy"] or "," in config.values["inputs"]):
+            yield "heat_map", "a heat map draws one input against time. Keep one, and clear `xy`."
         if not config.values["error"]:
             return
         if config.values["xy"]:

@@ -3,8 +3,9 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,6 +43,15 @@ class Plot(NamedTuple):
     height: float = 3.2
 
 
+class Picture(NamedTuple):
+    """A figure that is more than lines."""
+
+    description: str
+    draw: Callable[[Any], None]
+    """Fills a matplotlib figure."""
+    height: float
+
+
 @dataclass
 class Section:
     title: str
@@ -49,6 +59,12 @@ class Section:
     table: list[list[str]] = field(default_factory=list)
     """The first row holds the headings."""
     plots: list[Plot] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+    """They stand above the table."""
+    marked: int = 0
+    """This many of the table's first rows stand out."""
+    is_prose: bool = False
+    """The table holds words, and is set flush left."""
 
 
 class Report:
@@ -116,34 +132,39 @@ def shown(value: float | None, scale: float = 1.0, digits: int = 2) -> str:
     return MISSING if value is None or math.isnan(value) else f"{scale * value:.{digits}f}"
 
 
-def _png(plot: Plot) -> str:
+def _png(content: Plot | Picture) -> str:
     import matplotlib
     from matplotlib.figure import Figure
 
+    draw = content.draw if isinstance(content, Picture) else partial(_draw_lines, content)
     # Names are users' text, and a $ in one must not start a formula.
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
-        figure = Figure(figsize=(9.6, plot.height), dpi=150, layout="constrained")
-        axes, handles = figure.add_subplot(), []
-        for line in plot.lines:
-            lap, place = divmod(line.colour or 0, len(_COLOURS))
-            colour = "black" if line.colour is None else _COLOURS[place]
-            handles += axes.plot(
-                line.x, line.y, " " if line.dots else _DASHES[lap % len(_DASHES)],
-                color=colour, linewidth=1.1, markersize=2 if line.dots else 6,
-                marker="o" if plot.logarithmic or line.dots else "",
-            )  # fmt: skip
-            if line.band is not None:
-                every = slice(None, None, len(line.x) // 4000 + 1)
-                x, band = line.x[every], line.band[every]
-                axes.fill_between(x, -band, band, color=colour, alpha=0.18, linewidth=0)
-        if plot.logarithmic:
-            axes.set_xscale("log")
-            axes.set_xticks(plot.lines[0].x, [f"{x:g}" for x in plot.lines[0].x])
-        axes.set(xlabel=plot.x_label, ylabel=plot.y_label, ylim=plot.y_range)
-        axes.grid(alpha=0.3)
-        axes.spines[["top", "right"]].set_visible(False)
-        names = [line.name for line in plot.lines]
-        figure.legend(handles, names, loc="outside upper left", ncols=4, frameon=False)
+        figure = Figure(figsize=(9.6, content.height), dpi=150, layout="constrained")
+        draw(figure)
         picture = io.BytesIO()
         figure.savefig(picture, format="png", metadata={"Software": None})
     return base64.b64encode(picture.getvalue()).decode()
+
+
+def _draw_lines(plot: Plot, figure: Any) -> None:
+    axes, handles = figure.add_subplot(), []
+    for line in plot.lines:
+        lap, place = divmod(line.colour or 0, len(_COLOURS))
+        colour = "black" if line.colour is None else _COLOURS[place]
+        handles += axes.plot(
+            line.x, line.y, " " if line.dots else _DASHES[lap % len(_DASHES)],
+            color=colour, linewidth=1.1, markersize=2 if line.dots else 6,
+            marker="o" if plot.logarithmic or line.dots else "",
+        )  # fmt: skip
+        if line.band is not None:
+            every = slice(None, None, len(line.x) // 4000 + 1)
+            x, band = line.x[every], line.band[every]
+            axes.fill_between(x, -band, band, color=colour, alpha=0.18, linewidth=0)
+    if plot.logarithmic:
+        axes.set_xscale("log")
+        axes.set_xticks(plot.lines[0].x, [f"{x:g}" for x in plot.lines[0].x])
+    axes.set(xlabel=plot.x_label, ylabel=plot.y_label, ylim=plot.y_range)
+    axes.grid(alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+    names = [line.name for line in plot.lines]
+    figure.legend(handles, names, loc="outside upper left", ncols=4, frameon=False)

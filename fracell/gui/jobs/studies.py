@@ -53,7 +53,7 @@ class Checklist(QListWidget):
         return [item.text() for item in items if item.checkState() == Qt.CheckState.Checked]
 
 
-def _own_log(dialog: ReportDialog) -> str:
+def own_log(dialog: ReportDialog) -> str:
     """The diagram's log. Its reading options become the dialog's."""
     for item in dialog.shell.document.plan.items.values():
         if item.kind == "replay" and not item.is_off:
@@ -67,7 +67,7 @@ class CompareDialog(ReportDialog):
         about = "Scores estimators side by side against the log's reference SOC."
         super().__init__(shell, "Compare estimators", about)
         self._diagram = shell.document.diagram.model_copy(deep=True)
-        self.values |= {"log": _own_log(self), "estimators": [n for n in ESTIMATORS if n in USUAL]}
+        self.values |= {"log": own_log(self), "estimators": [n for n in ESTIMATORS if n in USUAL]}
         with suppress(FracellError):
             self.values["soc0"] = first_guess(self._diagram)
         self.file_row("log", "Log", "A file, or sample:drive for the simulated sample.")
@@ -112,7 +112,7 @@ class SweepDialog(ReportDialog):
         about = "Runs this diagram once for each combination of log, value, fault and seed."
         super().__init__(shell, "Sweep this diagram", about)
         self._diagram = shell.document.diagram.model_copy(deep=True)
-        self.values |= {"logs": _own_log(self), "grid": "", "faults": "", "seeds": ""}
+        self.values |= {"logs": own_log(self), "grid": "", "faults": "", "seeds": ""}
         # The form holds these now, so an option that is cleared there must not come back.
         for _, node in self._diagram.walk():
             if node.type == "replay" and node.parameters.get("reading") == self.reading:

@@ -16,6 +16,7 @@ from fracell.gui.document import Tab
 from fracell.gui.exporting import PICTURES, TABLES, export
 from fracell.gui.replay.error_scope import ERROR, ErrorScope
 from fracell.gui.replay.export import export_data, export_plot
+from fracell.gui.replay.heat import HeatScope
 from fracell.gui.replay.player import Player
 from fracell.gui.replay.probing import check_probe
 from fracell.gui.replay.recording import Recording
@@ -120,12 +121,19 @@ class ScopeDocks(QObject):
         ]
         wanted = {item.path: bool(item.config.values.get("xy")) for item in shown}
         wanted |= {f"{item.path}.{ERROR}": False for item in shown if item.config.values.get(ERROR)}
+        heated = {item.path for item in shown if item.config.values.get("heat_map")}
+        wanted |= dict.fromkeys(heated, False)
         for key, scope in list(self.scopes.items()):
-            if key != PROBE and wanted.get(key) != scope.xy:
+            is_same = wanted.get(key) == scope.xy and (key in heated) == isinstance(
+                scope, HeatScope
+            )
+            if key != PROBE and not is_same:
                 self._remove(key)
         for item in shown:
             path, look = item.path, _look(plan, item)
-            if path not in self.scopes:
+            if path not in self.scopes and path in heated:
+                self._add(path, path, HeatScope(partial(_wired_to, path), self.timeline))
+            elif path not in self.scopes:
                 self._add(path, path, Scope(partial(_wired_to, path), self.timeline, wanted[path]))
             self.scopes[path].set_look(look)
             if (key := f"{path}.{ERROR}") in wanted:
@@ -194,8 +202,11 @@ class ScopeDocks(QObject):
 
     def _show_samples(self) -> None:
         time, timeline = self._player.recording.time, self.timeline
-        if timeline.view is View.FREE and timeline.duration != self._player.duration:
+        # A live run grows, and keeps only its latest samples.
+        is_live, is_other = self._player.is_monitoring, timeline.duration != self._player.duration
+        if timeline.view is View.FREE and is_other and not is_live:
             timeline.view = View.WHOLE
+        timeline.start = float(time[0]) if len(time) and is_live else 0.0
         timeline.duration, timeline.now = self._player.duration, time[-1] if len(time) else 0.0
         timeline.moved.emit()
 

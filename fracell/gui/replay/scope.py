@@ -130,6 +130,7 @@ class Scope(QWidget):
         if self._revision != self._recording.revision:
             self._rebuild()
         self._own.duration, self._own.now = self._shared.duration, self._shared.now
+        self._own.start = self._shared.start
         span = self.timeline.span
         pixels = max(int(self.plot.box.width()), 100)
         if not self.xy:
@@ -325,7 +326,8 @@ class Scope(QWidget):
         if cursor is not None:
             self.plot.rule.setPos(cursor)
             if len(time) > 1:
-                cursor = round(cursor / time[1]) * time[1]
+                step = time[1] - time[0]
+                cursor = round(cursor / step) * step
             text = f"t = {cursor:,.9g} s"
             if across:
                 text += f", x = {across.reading(across.sample_near(cursor))}"
