@@ -8,7 +8,7 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any, NamedTuple, get_origin
+from typing import Annotated, Any, ClassVar, NamedTuple, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -49,6 +49,9 @@ IndexTable = Annotated[NDArray[np.int64], Slot("int64", 2)]
 
 class Frame:
     """Kernels see the attributes annotated `int`, `bool`, `float`, an array type or a frame."""
+
+    transient: ClassVar[tuple[str, ...]] = ()
+    """Attributes that a saved state leaves out, since they are made again when needed."""
 
 
 def frame_slot(cls: type) -> Slot:

@@ -36,6 +36,9 @@ class Memory(IntEnum):
 class History(Frame):
     """The past of one signal. What is stored does not depend on the order, which may vary."""
 
+    # A full memory is longer in a resumed run, and needs more weights.
+    transient = ("weights", "weights_order")
+
     exponential: bool
     group: int
     past: Matrix
