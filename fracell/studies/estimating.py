@@ -24,6 +24,7 @@ from fracell.logs.screening import screened
 from fracell.logs.signals import with_ambient
 from fracell.studies.plausibility import warnings_after, warnings_before
 from fracell.studies.running import Outcome, Progress, finish
+from fracell.studies.series import check_series
 
 # A guess within these is a fraction, however poor. Beyond them it is probably in percent.
 _WILD_GUESSES = (-1.0, 2.0)
@@ -87,6 +88,7 @@ def estimator_diagram(
 
 
 def starting_guess(model: Diagram, log: Log, soc0: float | None) -> float:
+    check_series(model, log)
     if soc0 is None:
         return guess_soc(model, log)
     is_fraction = _WILD_GUESSES[0] <= soc0 <= _WILD_GUESSES[1]

@@ -351,7 +351,7 @@ class Context:
         """The most samples this block will see. Asking gives an open-ended run an end."""
         if self.run.samples is None:
             self.run.samples = OPEN_ENDED_SAMPLES
-        return self.run.samples // self.item.every + 1
+        return (self.run.first + self.run.samples) // self.item.every + 1
 
     def history(self, width: int, *, reordered: bool = True) -> Array:
         """Zeroed memory with a row per group of lanes, which follows particles when resampled."""
