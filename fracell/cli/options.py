@@ -27,7 +27,9 @@ CellOption = Annotated[
 FirstGuess = Annotated[
     float | None, typer.Option(help="A first guess, 0 to 1. Default: from the first voltage.")
 ]
-Capacity = Annotated[float | None, typer.Option(metavar="AH", help="In place of the cell file's.")]
+Capacity = Annotated[
+    float | None, typer.Option(metavar="AH", help="Of one cell, in place of the cell file's.")
+]
 Temperature = Annotated[
     float | None, typer.Option(metavar="DEGREES", help="In °C, in place of the log's own.")
 ]

@@ -71,7 +71,8 @@ def compare(
 def sweep(
     diagram: Annotated[str, typer.Argument(help="A file, or a library diagram.")],
     logs: Annotated[
-        list[str] | None, typer.Argument(help="Files or patterns. Default: the diagram's own.")
+        list[str] | None,
+        typer.Argument(help="Files, folders or patterns. Default: the diagram's own."),
     ] = None,
     cell: CellOption = None,
     grid: Annotated[

@@ -1,4 +1,4 @@
-"""The temperature sensors in a pack's table: their unit, their offset and their invalid readings."""
+"""The temperature sensors in a pack's table: their unit, their offset and invalid readings."""
 
 from collections.abc import Mapping, Sequence
 
@@ -58,7 +58,7 @@ def cell_temperatures(
 
 
 def mean_temperature(degrees: Array) -> Array:
-    """A sensor counts with its last reading, so that the mean does not jump as sensors take turns."""
+    """Sensors that take turns count with their last readings, so that the mean does not jump."""
     degrees = degrees[:, np.isfinite(degrees).any(axis=0)]
     means = row_means(degrees)
     is_dense = 2 * np.isfinite(degrees).sum() > degrees.shape[1] * np.isfinite(means).sum()
@@ -66,7 +66,7 @@ def mean_temperature(degrees: Array) -> Array:
 
 
 def is_in_doubt(degrees: Array, column: Column, title: str, readings: Readings) -> bool:
-    """Whether a pack's temperature may hold an offset of 40, which many BMSs send and never name."""
+    """Whether a pack's temperature may hold an offset of 40, which many BMSs add unsaid."""
     known = sampled(degrees)
     known = known[np.isfinite(known)]
     if readings.options.temperature_offset is not None or column.is_stated or not len(known):

@@ -98,7 +98,7 @@ def _in_volts(family: Family, raw: Array) -> _Cells | None:
 
 
 def _ratios(readings: Readings, volts: Array) -> Array | None:
-    """The pack's voltage over the mean cell's, row by row. None if the table has no such voltage."""
+    """The pack's voltage over the mean cell's, row by row. None if the table has none."""
     if (column := readings.columns.get("voltage")) is None:
         return None
     ratios = sampled(readings.raw("voltage") / row_means(volts))

@@ -25,7 +25,7 @@ _OTHER = re.compile(
     r"(?:max|min|avg|aver|mean|delta|diff|dev(?!ice)|bal|bleed|shunt|resis|imped|flag|fault|err"
     r"|warn|alarm|stat|valid|lim|thr|target|offset|capac|count|curr|over|under|high|low|open"
     r"|mos|ambi|cool|inlet|outlet|motor|inver|board|chip|heat|chamber|contactor|relay|charger).*"
-    r"|.*(?:max|min|最高|最低|均衡).*|soc|soh|ocv|res|ir|ohm|mohm|ah|mah|ma|id|idx|index|num|number"
+    r"|.*(?:max|min|最高|最低|均衡).*|soc|soh|ocv|res|ir|r|std|ohm|mohm|ah|mah|ma|id|idx|index|num|number"
     r"|sum|total|set|ov|uv|dv|dt|fet|pcb|amb|air|env|die|ref|time|age|hi|lo"
 )
 _KINDS = {

@@ -68,8 +68,8 @@ def noting_sum(log: Log) -> Log:
     finding = f"The pack's voltage is {ratio:.2f} times its mean cell's"
     if count > columns:
         return log.noting(
-            f"{finding}, so it has {count} cells in series, and {count - columns} of them no "
-            "column. Nothing is known of a cell without one."
+            f"{finding}, so it has {count} cells in series, {count - columns} more than it has "
+            "columns for. Nothing is known of a cell without one."
         )
     if count < columns:
         return log.noting(

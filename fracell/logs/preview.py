@@ -24,6 +24,9 @@ class Preview:
     """The header of the column that holds each quantity."""
     records: list[str]
     """The batteries that share its table."""
+    cells: tuple[str, ...] = ()
+    """The headers that are likeliest to be of each cell's voltage."""
+    sensors: tuple[str, ...] = ()
 
 
 def preview(path: Path, options: ReadOptions) -> Preview:
@@ -50,4 +53,6 @@ def preview(path: Path, options: ReadOptions) -> Preview:
             [table.sheet for table in tables if table.sheet],
             chosen | ({"record": named_rows[0]} if named_rows else {}),
             distinct(named_rows[1]) if named_rows else [],
+            choice.cells[0].names if choice.cells else (),
+            choice.sensors[0].names if choice.sensors and choice.cells else (),
         )

@@ -102,7 +102,7 @@ class Vendor:
 
 _NEWARE = {"step_time": "time|时间", "time": "totaltime|cumulativetime|总时间"}
 _NEWARE_ROW = "datapoint|record(id|index|number)"
-OWN = Vendor("Fracell", "discharge", "time_s current_a voltage_v")
+OWN = Vendor("Fracell", "discharge", "time_s current_a voltage_v|cell1_v")
 VENDORS = (
     OWN,
     Vendor(

@@ -15,15 +15,18 @@ from fracell.library.starts import check_numbers, set_start
 from fracell.logs.grid import at_times
 from fracell.logs.log import Log
 from fracell.studies.estimating import estimator_diagram, starting_guess
+from fracell.studies.fleets import estimates_cells
+from fracell.studies.packs.job import pack_diagram
 from fracell.studies.scoring import rms, score
 
 START = ("soc0", "capacity")
+PACK = "pack"
 
 
 @dataclass(frozen=True)
 class Case:
     diagram: Diagram | str
-    """A text is the name of a library estimator."""
+    """A text is the name of a library estimator, or `PACK`."""
     cell: Cell | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     """By variable, by `block.parameter`, or one of `START`."""
@@ -42,12 +45,21 @@ class Case:
                 )
             if log is not None:
                 soc0 = starting_guess(self.cell.model, log, soc0)
-            drawing = estimator_diagram(self.diagram, self.cell, soc0=soc0, capacity=capacity)
+            if self.diagram != PACK:
+                drawing = estimator_diagram(self.diagram, self.cell, soc0=soc0, capacity=capacity)
+            elif log is not None:
+                drawing = pack_diagram(self.cell, log, soc0=soc0, capacity=capacity)
+            else:
+                apply_cell(drawing := open_diagram(PACK), self.cell)
         else:
             drawing = open_diagram(self.diagram)
             if self.cell is not None:
                 apply_cell(drawing, self.cell)
             set_start(drawing, soc0=soc0, capacity=capacity)
+            if log is not None and log.cell_voltages is not None and estimates_cells(drawing):
+                counts = log.cell_voltages.shape[1], log.series, log.parallel
+                sizes = zip(("cells", "series", "parallel"), counts, strict=True)
+                set_all(drawing, {name: n for name, n in sizes if name in drawing.variables})
         set_all(drawing, {p: value for p, value in self.settings.items() if p not in START})
         if self.seed is not None:
             drawing.seed = self.seed

@@ -9,7 +9,7 @@ from fracell.graph.document.diagram import Diagram
 from fracell.library.probing import Probe
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
-from fracell.logs.pack import CELL_VOLTS, cells_in_series, sampled
+from fracell.logs.pack import CELL_VOLTS, cells_in_series, per_cell, sampled
 
 # By these shares, a voltage at light load is never above a cell's OCV, nor mostly below it.
 _ABOVE, _BELOW = 0.06, 0.15
@@ -79,6 +79,23 @@ def noting_series(log: Log, reading: ReadOptions | None) -> Log:
         f"{log.name} is near {usual:.4g} V, as about {counts} cells in series are, and is fitted "
         "as one cell. For the file of a single cell, give the true count with --series."
     )
+
+
+def as_pack(log: Log) -> Log:
+    """The mean cell of one string, with each cell's voltage."""
+    if log.cell_voltages is None or (count := log.cell_voltages.shape[1]) < 2:
+        raise FracellError(
+            f"{log.name} has no voltages of single cells. Name their columns with --cell-columns, "
+            "or use `fracell estimate --series N` for the mean cell alone."
+        )
+    divided = per_cell(log)
+    if divided.series < count:
+        raise FracellError(
+            f"{log.name} has {count} cell voltages, but its pack voltage is that of "
+            f"{divided.series} in series. Name one string's cells with --cell-columns, and the "
+            "voltage across them with --voltage-column."
+        )
+    return divided
 
 
 def is_one_cell(model: Diagram) -> bool:

@@ -28,12 +28,16 @@ from fracell.library.parts import model_path
 from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
+from fracell.logs.pack import per_cell
 from fracell.logs.write import check_table_name
-from fracell.studies.cases import START, Case, scores_of
+from fracell.studies.cases import PACK, START, Case, scores_of
 from fracell.studies.cluster import ClusterError
+from fracell.studies.fleets import estimates_cells, pack_facts, run_pack, with_folders
 from fracell.studies.journal import Journal, journal_path
+from fracell.studies.plausibility import warnings_before
 from fracell.studies.reports import MISSING, Report, Section
-from fracell.studies.running import Progress, logs_played, run
+from fracell.studies.running import Outcome, Progress, logs_played, run
+from fracell.studies.series import as_pack, is_one_cell
 from fracell.studies.tasks import Failure, Task, attempt
 from fracell.studies.versions import versions
 from fracell.studies.workers import run_all
@@ -81,15 +85,21 @@ def sweep(
     `current.offset=0.02`, or `none`. Without logs, the diagram plays its own. `reading` is laid
     over the diagram's own options. A case that fails has its message in `error`. With `out`, the
     same call again resumes a sweep that was interrupted, and retries the cases that failed.
+
+    A folder stands for the logs in it. With a `cell`, each pack's own cell voltages tell its count
+    in series, unless `reading` does. The diagram `pack` adds each pack's findings to its row.
     """
     if out is not None:
         check_table_name(out)
-    named = isinstance(diagram, str) and diagram in ESTIMATORS
+    named = isinstance(diagram, str) and (diagram in ESTIMATORS or (diagram == PACK and cell))
     base = Case(str(diagram) if named else open_diagram(diagram), cell and open_cell(cell))  # type: ignore[arg-type]
     axes = {path: _values(path, values) for path, values in (grid or {}).items()}
+    notes: list[str] = []
+    sources: list[Any] = with_folders(log_sources(logs), out, notes) or [None]
     # A grid may hold the names of files.
-    inputs = check_outputs([out, journal_path(out)], diagram, logs, cell, reading, *axes.values())
-    sources: list[Any] = log_sources(logs) or [None]
+    inputs = check_outputs(
+        [out, journal_path(out)], diagram, sources, cell, reading, *axes.values()
+    )
     drawing = base.draw(None)
     seeds, faults = _values("seeds", seeds, 0), _values("faults", faults, 0)
     _refuse_mistakes(drawing, axes, seeds, faults)
@@ -97,7 +107,6 @@ def sweep(
     journal, total = Journal(out), len(sources) * len(variants)
     rows: list[dict[str, Any]] = []
     found: dict[int, dict[str, Any]] = {}
-    notes: list[str] = []
     resumed = 0
 
     # A grid may choose the log, or how it is read.
@@ -132,6 +141,8 @@ def sweep(
             notes.append(f"Resumed: {resumed} of {total} cases were done already.")
         if failed := [row["error"] for row in table if row["error"]]:
             notes.append(f"{len(failed)} of {total} cases failed. The first: {failed[0]}")
+        if warned := [row for row in table if row.get("warnings")]:
+            notes.append(f"{len(warned)} of {total} cases have a warning in their row.")
         section = Section(f"{len(table):,} cases", table=_table(table) if table else [])
         return Report("Sweep", table, [section], notes, inputs)
 
@@ -164,9 +175,14 @@ def sweep(
 def _filled(cases: list[tuple[dict[str, Any], dict[str, Any]]]) -> list[dict[str, Any]]:
     """A row for each case's labels and values, all with the same columns."""
     names = dict.fromkeys(name for _, values in cases for name in values if name != "error")
+    texts = {name for _, values in cases for name in values if isinstance(values[name], str)}
     return [
         labels
-        | {name: values.get(name, math.nan) for name in names if name not in labels}
+        | {
+            name: values.get(name, "" if name in texts else math.nan)
+            for name in names
+            if name not in labels
+        }
         | {"error": values.get("error", "")}
         for labels, values in cases
     ]
@@ -230,7 +246,7 @@ def _columns(log: Log) -> list[tuple[str, Any]]:
 def _read(case: Case, source: LogSource | None, reading: ReadOptions | None) -> _Played:
     """Here and not in each case, so that it is done once and workers need no shared disk."""
     drawing = case.draw(None)
-    logs = [open_log(*pair) for pair in logs_played(drawing, source, reading)]
+    logs = [_opened(case, drawing, *pair) for pair in logs_played(drawing, source, reading)]
     # Of all that a result depends on, so that a changed file is never resumed from.
     digest = hashlib.sha256(f"{versions()}{drawing.model_dump_json()}{reading!r}".encode())
     for name, values in (pair for log in logs for pair in _columns(log)):
@@ -242,14 +258,35 @@ def _read(case: Case, source: LogSource | None, reading: ReadOptions | None) -> 
     return _Played(source, reading, None if source is None else logs[0], fingerprint)
 
 
+def _opened(case: Case, drawing: Diagram, source: LogSource, reading: ReadOptions | None) -> Log:
+    """Vehicles differ in their count of cells, which one option cannot give for all."""
+    log = open_log(source, reading)
+    if estimates_cells(drawing):
+        return as_pack(log)
+    is_open = log.cell_voltages is not None and not (reading and reading.series)
+    return per_cell(log) if is_open and case.cell and is_one_cell(case.cell.model) else log
+
+
 def _run_case(case: Case, played: _Played) -> dict[str, Any]:
     log = played.log
     drawing = case.draw(log)
-    outcome = run(drawing, log=played.source, reading=played.reading)
-    scores = scores_of(outcome, on_grid(log, drawing.step)) if log and "soc" in outcome else {}
+    values = pack_facts(log) if log else {}
+    if log and values and case.cell:
+        # In a fleet, nobody reads each vehicle's notes, and one may be of other cells.
+        capacity = case.settings.get("capacity")
+        values["warnings"] = " ".join(warnings_before(case.cell, log, capacity))
+    if log and estimates_cells(drawing):
+        result, found = run_pack(drawing, log)
+        outcome, values = Outcome(result, []), values | found
+    else:
+        outcome = run(drawing, log=played.source, reading=played.reading)
+    if log and "soc" in outcome:
+        mean_cell = replace(log, cell_voltages=None, cell_temperatures=None)
+        values |= scores_of(outcome, on_grid(mean_cell, drawing.step))
     last = {f"last.{name}": value for name, value in outcome.last_values().items()}
     last.pop("last.time_s", None)
-    return scores | {name: value for name, value in last.items() if np.ndim(value) == 0}
+    values |= {name: value for name, value in last.items() if np.ndim(value) == 0}
+    return dict(sorted(values.items(), key=lambda pair: pair[0] == "warnings"))
 
 
 def _table(rows: list[dict[str, Any]]) -> list[list[str]]:
