@@ -10,6 +10,7 @@ from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import validate
 from fracell.library.cells import open_cell as load_cell
 from fracell.library.diagrams import open_diagram as load
+from fracell.library.power import PowerLimits
 from fracell.library.schema import schema
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions, SpectrumOptions
@@ -37,6 +38,7 @@ __all__ = [
     "InvalidDiagram",
     "Log",
     "Override",
+    "PowerLimits",
     "ReadOptions",
     "Report",
     "Result",

@@ -44,6 +44,16 @@ def _cells() -> Diagram:
         level.add("from", f"from {name}", position=(650, y + 60), tag=f"pack_{name}")
         level.connect(f"{name}.y", f"filter.{name}", f"to {name}.u")
         level.connect(f"from {name}.y", f"usable.{name}")
+    level.add("delay", "last_bend", position=(800, 420))
+    level.add("expression", "straightened", position=(930, 420), formula="voltage - last_bend")
+    level.add("bus_selector", "measured", position=(780, 500), names="voltage")
+    level.add("from", "from readings 2", position=(650, 510), tag="pack_readings")
+    level.add("outport", "mean_voltage", position=(1160, 440), unit="V")
+    level.connect("filter.bend", "last_bend.u")
+    level.connect("last_bend.y", "straightened.last_bend")
+    level.connect("from readings 2.y", "measured.bus")
+    level.connect("measured.voltage", "straightened.voltage")
+    level.connect("straightened.y", "mean_voltage.u")
     level.connect("log.y", "logged.bus")
     level.connect("logged.cell_voltages", "filter.cell_voltages")
     level.connect("logged.skipped", "filter.skipped")
@@ -91,16 +101,20 @@ def drawn() -> Diagram:
     pack.add(_cells(), "each cell", position=(990, 290))
     for tag, source, there, here in (
         ("cell_log", "log.cells", (160, 470), (870, 300)),
+        ("mean_voltage", "each cell.mean_voltage", (1140, 440), (460, 60)),
         ("readings", "readings.bus", (450, 560), (870, 330)),
     ):
         pack.add("goto", f"to {tag}", position=there, tag=tag)
         pack.add("from", f"from {tag}", position=here, tag=tag)
         pack.connect(source, f"to {tag}.u")
+    pack.connect("from mean_voltage.y", "filter.voltage")
     pack.connect("from cell_log.y", "each cell.log")
     pack.connect("from readings.y", "each cell.readings")
     pack.connect("supervisor.results", "each cell.mean")
 
-    pack.add("scope", "Cells", position=(1260, 250), inputs="soc_offsets", percent=True)
+    pack.add(
+        "scope", "Cells", position=(1260, 250), inputs="soc_offsets", percent=True, heat_map=True
+    )
     pack.add(
         "scope", "SOC", position=(1260, 370), inputs="soc, soc_std, soc_min, soc_max", percent=True
     )

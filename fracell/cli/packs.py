@@ -7,6 +7,7 @@ import typer
 
 from fracell.cli.options import AsJson, Capacity, FirstGuess, Reading, Temperature, reads_logs
 from fracell.cli.patterns import expand_one
+from fracell.cli.power import Power, limits_power
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
 
 commands = typer.Typer()
@@ -14,6 +15,7 @@ commands = typer.Typer()
 
 @commands.command()
 @reads_logs
+@limits_power
 def pack(
     log: Annotated[str, typer.Argument(help="A log with each cell's voltage.")],
     cell: Annotated[str, typer.Option(metavar="CELL.json", help="A cell file, or a library cell.")],
@@ -27,6 +29,7 @@ def pack(
     capacity: Capacity = None,
     temperature: Temperature = None,
     as_json: AsJson = False,
+    power: Power = None,
     reading: Reading = None,
 ) -> None:
     """Estimate every cell's SOC, capacity and resistance, and flag faulty cells."""
@@ -36,7 +39,7 @@ def pack(
     with progress_bar("Estimating") as progress:
         outcome = pack(
             log, cell=cell, soc0=soc0, capacity=capacity, temperature=temperature, reading=reading,
-            out=out, report=report, keep=False, progress=progress,
+            power=power, out=out, report=report, keep=False, progress=progress,
         )  # fmt: skip
     last = {name: float(values[-1]) for name, values in outcome.columns.items()}
     if as_json:

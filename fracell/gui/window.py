@@ -17,6 +17,7 @@ from fracell.gui.jobs.files import FilesPart
 from fracell.gui.jobs.identifying import IdentifyingPart
 from fracell.gui.jobs.impedance import add_impedance_command
 from fracell.gui.jobs.ocv import add_ocv_command
+from fracell.gui.jobs.pack import add_pack_command
 from fracell.gui.jobs.recovery import RecoveryPart, abandoned
 from fracell.gui.jobs.studies import add_study_commands
 from fracell.gui.messages import translate
@@ -55,6 +56,7 @@ class EditorWindow(Shell):
         add_ocv_command(self)
         add_impedance_command(self)
         add_study_commands(self)
+        add_pack_command(self)
         self.replay = ReplayPart(self)
         self.identifying = IdentifyingPart(self, self.replay)
         self.arranging = ArrangingPart(self)

@@ -9,6 +9,7 @@ import fracell.blocks.filters.supervised
 import fracell.blocks.filters.swarm
 import fracell.blocks.filters.unscented_particle
 import fracell.blocks.fractional
+import fracell.blocks.health
 import fracell.blocks.identifiers.ffrls
 import fracell.blocks.identifiers.offline
 import fracell.blocks.identifiers.parameter_ekf
@@ -19,6 +20,7 @@ import fracell.blocks.maths
 import fracell.blocks.packs.bar_delta
 import fracell.blocks.packs.string
 import fracell.blocks.packs.usable
+import fracell.blocks.power.block
 import fracell.blocks.replay
 import fracell.blocks.routing
 import fracell.blocks.sensors

@@ -8,19 +8,21 @@ import numpy as np
 from fracell.blocks.packs import deviations as own
 from fracell.blocks.packs.deviations import (
     Deviations,
+    adopt_offset,
+    allow_error,
     correct,
     expect,
     expected_variance,
     likeliest_offset,
     predict,
     recentre,
-    rest_volts,
-    settled_ohms,
+    stand_at,
 )
 from fracell.blocks.packs.readings import (
     CellReadings,
     common_error,
     has_failed,
+    is_new,
     lag_volts,
     learn_noise,
     noise_variance,
@@ -50,14 +52,15 @@ from fracell.jit import Matrix, Vector, helper
 from fracell.models.curves import clamp
 
 # The standard deviations of what a faulty cell may have: its rate of SOC, leak and sensor offset.
-_FAULTY = [0.2, 0.005, 0.02]
+_FAULTY = [0.2, 0.005, 0.03]
 _SOUND_LEAK, _SOUND_VOLTS = 0.001 / 24, 0.0015
 # The entries of `memory`, and the columns of `surprises`.
-_LAST_SOC, _STARTED, _DROP_SQUARE, _OHMIC_PRODUCT = range(4)
-_OUTLIERS, _MISFIT, _UNWEIGHED = range(3)
-_GATE, _PATIENCE, _NOISY = 5.0, 10, 3.0
+_LAST_SOC, _STARTED, _DROP_SQUARE, _OHMIC_PRODUCT, _HOURS, _BEND = range(6)
+_OUTLIERS, _MISFIT, _UNWEIGHED, _JUMP, _UNSEEN, _RISE = range(6)
+_GATE, _PATIENCE, _NOISY = 5.0, 10.0, 3.0
+_ABRUPT_SECONDS, _BEND_SECONDS = 120.0, 10.0
 # Faults are weighed for each cell in turn, or at once when its SOC has moved this far.
-_TURN, _MOVED = 16, 0.003
+_TURN, _MOVED, _SURE = 16, 0.003, 0.01
 _CAPACITY, _RESISTANCE, _LEAK, _SENSOR = (fault.value for fault in Fault)
 
 
@@ -98,6 +101,11 @@ class BarDelta(Block, kind="bar_delta", title="Bar-delta filter", category="Filt
     leaks_std = _vector("1/d", "Their standard deviations.")
     flags = _vector("", "The sum of 1 if small, 2 if resistive, 4 if leaking, 8 if badly sensed.")
 
+    bend = Output(
+        "V", "The cells' mean voltage less that of a cell at their mean SOC. Take it off the mean "
+        "cell's measurement, a sample later, or one empty cell makes all look emptier.",
+    )  # fmt: skip
+
     rest = Table(GENERIC_OCV, "V", "The mean cell's voltage at rest: `cell.rest_voltage`.")
     instant = Table({"value": 0.02}, "Ω", "`cell.instant_resistance`.")
     settled = Table({"value": 0.04}, "Ω", "`cell.settled_resistance`.")
@@ -128,19 +136,20 @@ class BarDelta(Block, kind="bar_delta", title="Bar-delta filter", category="Filt
     @classmethod
     def output_labels(cls, config: Config) -> Mapping[str, Sequence[str]]:
         numbers = [str(n + 1) for n in range(config.widths.get("cell_voltages", 1))]
-        return {port.name: numbers for port in cls.ports(config)[1]}
+        return {port.name: numbers for port in cls.ports(config)[1] if port.kind == "vector"}
 
     def setup(self, context: Context) -> None:
         if self.lanes > 1:
             raise FracellError("a filter needs a run with one lane.")
         count, spread = len(self.cell_voltages), self.resistance_spread
-        stds = [self.imbalance, *_FAULTY, spread, spread / 2, 0.5, 1.0]
+        stds = [self.imbalance, *_FAULTY[:2], _SOUND_VOLTS, spread, spread / 2, 0.5, 0.0]
         self.readings = CellReadings(count)
         self.cells = Deviations(count, stds, self.rest, self.settled)
-        self.verdicts = Verdicts(count, _FAULTY, [self.capacity_spread, _SOUND_LEAK, _SOUND_VOLTS])
+        sound = [self.capacity_spread, _SOUND_LEAK, _SOUND_VOLTS / 3]
+        self.verdicts = Verdicts(count, _FAULTY, sound)
         self.verdicts.std[:, SOC] = self.imbalance
-        self.memory, self.surprises = np.zeros(4), np.zeros((count, 3))
-        self.surprises[:, _UNWEIGHED] = 1.0
+        self.memory, self.surprises = np.zeros(6), np.zeros((count, 6))
+        self.surprises[:, _UNWEIGHED], self.surprises[:, _UNSEEN] = 1.0, _ABRUPT_SECONDS
         self.misses, self.stds = np.zeros((2, count))
 
     def output(self) -> None:
@@ -160,6 +169,7 @@ def _follow_mean_cell(block: BarDelta) -> None:
     change = memory[_STARTED] * (block.soc[0] - memory[_LAST_SOC])
     memory[_LAST_SOC], memory[_STARTED] = block.soc[0], 1.0
     seconds = block.dt + block.skipped[0]
+    memory[_HOURS] += seconds / 3600.0
     travel = abs(block.current[0]) * block.dt / (3600.0 * block.capacity)
     # A jump of the estimate is charge that flowed unseen. Its noise is no travel.
     is_jump = abs(change) > 0.01 or block.skipped[0] > 0.0
@@ -168,14 +178,14 @@ def _follow_mean_cell(block: BarDelta) -> None:
         verdict = verdicts.mean[j]
         verdict[SOC] += change * verdict[RATE] - seconds / 3600.0 * verdict[LEAK]
         block.surprises[j, _UNWEIGHED] += is_jump
+        block.surprises[j, _UNSEEN] += seconds
 
 
 @helper
 def _describe_mean_cell(block: BarDelta) -> None:
     cells, point, soc = block.cells, block.cells.point, block.soc[0]
     degrees = ROOM_TEMPERATURE if math.isnan(block.temperature[0]) else block.temperature[0]
-    point[own.AT_SOC], point[own.AT_SOC_STD], point[own.AT_DEGREES] = soc, block.soc_std[0], degrees
-    point[own.AT_REST], point[own.AT_OHMS] = rest_volts(cells, soc), settled_ohms(cells, soc)
+    stand_at(cells, soc, block.soc_std[0], degrees)
     drop = point[own.AT_DROP] = point[own.AT_REST] - block.voltage[0]
     point[own.AT_OHMIC] = block.current[0] * read_table(block.instant, 0, soc, degrees, False)
     point[own.AT_LAG] = lag_volts(block.readings, block.voltage[0])
@@ -186,45 +196,71 @@ def _describe_mean_cell(block: BarDelta) -> None:
 @helper
 def _correct_cells(block: BarDelta) -> None:
     cells, readings, verdicts = block.cells, block.readings, block.verdicts
-    noise, excess = noise_variance(readings), 0.0
     for j in range(len(readings.fresh)):
         if readings.fresh[j]:
-            expected = expect(cells, j, verdicts.mean[j, SOC], verdicts.std[j, SOC])
+            variance = cells.covariance[j, own.SOC, own.SOC]
+            # While the filter is unsure, its wide priors on faults let it wander.
+            offset = cells.mean[j, own.SOC] if variance < _SURE**2 else verdicts.mean[j, SOC]
+            expected = expect(cells, j, offset, math.sqrt(max(variance, 0.0)))
             block.misses[j] = block.cell_voltages[j, 0] - block.voltage[0] - expected
-            block.stds[j] = math.sqrt(noise * max(block.surprises[j, _MISFIT], 1.0))
+            noise = noise_variance(readings, j) * max(block.surprises[j, _MISFIT], 1.0)
+            block.stds[j] = math.sqrt(noise)
     common = common_error(readings, block.misses, block.stds, block.current[0] / block.capacity)
+    excess, bend = 0.0, 0.0
     for j in range(len(readings.fresh)):
         if readings.fresh[j]:
             measured = block.cell_voltages[j, 0] - block.voltage[0] - common
-            excess += _correct_cell(block, j, measured, block.misses[j] - common, noise) - 1.0
+            excess += _correct_cell(block, j, measured, block.misses[j] - common)
+        bend += block.surprises[j, _RISE] / len(readings.fresh)
     learn_noise(readings, excess)
+    block.memory[_BEND] += min(block.dt / _BEND_SECONDS, 1.0) * (bend - block.memory[_BEND])
 
 
 @helper
-def _correct_cell(block: BarDelta, j: int, measured: float, miss: float, usual: float) -> float:
-    """Returns the square of the miss over its variance, cut short."""
+def _correct_cell(block: BarDelta, j: int, measured: float, miss: float) -> float:
+    """Returns by how much a new reading's normalised square exceeds 1."""
     cells, surprises, noise = block.cells, block.surprises[j], block.stds[j] ** 2
-    spread = expected_variance(cells, j)
+    allow_error(cells, j)
+    spread, excess = expected_variance(cells, j), 0.0
     is_far = miss * miss > _GATE * _GATE * (spread + noise)
-    surprises[_OUTLIERS] = surprises[_OUTLIERS] + 1.0 if is_far else 0.0
-    surprises[_MISFIT] += 0.003 * (min(miss * miss / (spread + usual), 50.0) - surprises[_MISFIT])
-    score = min(miss * miss / (spread + noise), 9.0)
-    if 0.0 < surprises[_OUTLIERS] < _PATIENCE:
-        return score
+    if is_new(block.readings, j):
+        usual = min(miss * miss / (spread + noise_variance(block.readings, j)), 50.0)
+        surprises[_MISFIT] += 0.003 * (usual - surprises[_MISFIT])
+        excess = min(miss * miss / (spread + noise), 9.0) - 1.0
+    if is_far and surprises[_OUTLIERS] == 0.0:
+        surprises[_JUMP] = miss if surprises[_UNSEEN] < _ABRUPT_SECONDS else 0.0
+    if is_far:
+        surprises[_OUTLIERS] += 1.0 if is_new(block.readings, j) else 0.1
+        if surprises[_OUTLIERS] < _PATIENCE:
+            return excess
+        _open_up(block, j, miss)
+    elif surprises[_OUTLIERS] > 0.0 and not is_new(block.readings, j):
+        return excess
     if is_far or abs(cells.column[own.SOC] * miss) > 0.01 * (spread + noise):
         miss = measured - expect(cells, j, likeliest_offset(cells, j, measured, noise), 0.005)
+        allow_error(cells, j)
         spread = expected_variance(cells, j)
-    if is_far and miss * miss > _GATE * _GATE * (spread + noise):
-        # Something has changed at once: the sensor, a contact, or the charge while nobody looked.
-        P = cells.covariance[j]
+    surprises[_OUTLIERS], surprises[_UNSEEN] = 0.0, 0.0
+    surprises[_UNWEIGHED] += abs(cells.column[own.SOC] * miss) / (spread + noise)
+    surprises[_UNWEIGHED] += cells.column[own.SOC] ** 2 > _SURE**2 * (spread + noise)
+    correct(cells, j, miss, spread + noise)
+    surprises[_UNWEIGHED] += adopt_offset(cells, j, block.misread)
+    surprises[_RISE] = measured
+    for i in (own.SENSOR, own.DROP, own.OHMIC, own.LAG):
+        surprises[_RISE] -= cells.slopes[j, i] * cells.mean[j, i]
+    return excess
+
+
+@helper
+def _open_up(block: BarDelta, j: int, miss: float) -> None:
+    """For a cell that keeps missing. SOC cannot jump, but a sensor or a contact can."""
+    P, jump = block.cells.covariance[j], block.surprises[j, _JUMP]
+    if abs(jump) > block.misread and abs(miss) < 1.5 * abs(jump):
         P[own.SENSOR, own.SENSOR] += miss * miss
         P[own.OHMIC, own.OHMIC] += block.resistance_spread**2
-        P[own.SOC, own.SOC] += min((miss / max(cells.slopes[j, own.SOC], 0.1)) ** 2, 0.01)
-        spread, surprises[_OUTLIERS] = expected_variance(cells, j), 0.0
-    surprises[_UNWEIGHED] += abs(cells.column[own.SOC] * miss) / (spread + noise)
-    surprises[_UNWEIGHED] += cells.column[own.SOC] ** 2 > 1e-4 * (spread + noise)
-    correct(cells, j, miss, spread + noise)
-    return score
+    else:
+        P[own.SOC, own.SOC] += block.imbalance**2
+        P[own.RATE, own.RATE] += block.capacity_spread**2
 
 
 @helper
@@ -233,7 +269,7 @@ def _weigh_cells(block: BarDelta) -> None:
     turn = block.clock[0] % _TURN
     for j in range(len(block.surprises)):
         if j % _TURN == turn or block.surprises[j, _UNWEIGHED] > _MOVED:
-            weigh(block.verdicts, block.cells, j, share)
+            weigh(block.verdicts, block.cells, j, share, block.memory[_HOURS])
             block.surprises[j, _UNWEIGHED] = 0.0
             block.flags[j, 0] = _faults(block, j)
     if turn % 4 == 0:
@@ -259,6 +295,7 @@ def _faults(block: BarDelta, j: int) -> int:
 @helper
 def _publish(block: BarDelta) -> None:
     mean, std, count = block.verdicts.mean, block.verdicts.std, len(block.surprises)
+    block.bend[0] = block.memory[_BEND]
     offset, rate, ohms = 0.0, 0.0, 0.0
     for j in range(count):
         offset += mean[j, SOC] / count

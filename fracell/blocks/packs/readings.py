@@ -8,7 +8,7 @@ from fracell.jit import Frame, Indices, Matrix, Vector, helper, inline
 from fracell.models.curves import clamp
 
 # The columns of `CellReadings.cells`.
-_LAST, _MEAN_THEN, _MOVED, _STOOD, _FAILED = range(5)
+_LAST, _MEAN_THEN, _MOVED, _STOOD, _FAILED, _MOTION_THEN, _REPEATS = range(7)
 # The entries of `CellReadings.pack`.
 _RECENT, _MOTION, _LOGGED, WHITE, SKEW, _OFFSET, _LEADS = range(7)
 
@@ -16,7 +16,7 @@ _RECENT, _MOTION, _LOGGED, WHITE, SKEW, _OFFSET, _LEADS = range(7)
 _STEADY_VOLTS = 0.002
 # One that stands this long, while the pack moves this far, is frozen.
 _FROZEN_SECONDS, _FROZEN_VOLTS = 300.0, 0.03
-_FAILED_SHARE = 0.1
+_FAILED_SHARE, _MOST_REPEATS = 0.1, 30.0
 _LEAST_WHITE_VOLTS, _FIRST_WHITE_VOLTS = 0.001, 0.003
 _NOISE_RATE, _COMMON_RATE = 0.03, 0.3
 
@@ -30,7 +30,7 @@ class CellReadings(Frame):
     """1 for the readings of this sample that can be used."""
 
     def __init__(self, count: int) -> None:
-        self.cells, self.pack = np.zeros((count, 5)), np.zeros(7)
+        self.cells, self.pack = np.zeros((count, 7)), np.zeros(7)
         self.fresh = np.zeros(count, np.int64)
         self.pack[WHITE], self.pack[SKEW] = _FIRST_WHITE_VOLTS**2, 0.5
 
@@ -55,9 +55,11 @@ def take(readings: CellReadings, volts: Matrix, mean: float, limits: Vector, dt:
         is_possible = limits[0] < value < limits[1]
         if is_possible and value != cell[_LAST]:
             cell[_LAST], cell[_MEAN_THEN], cell[_MOVED], cell[_STOOD] = value, mean, 0.0, 0.0
+            cell[_MOTION_THEN], cell[_REPEATS] = pack[_MOTION], 0.0
         else:
             cell[_MOVED] = max(cell[_MOVED], abs(mean - cell[_MEAN_THEN]))
             cell[_STOOD] += dt
+            cell[_REPEATS] = min(cell[_REPEATS] + 1.0, _MOST_REPEATS)
         if is_possible and cell[_MOVED] <= _STEADY_VOLTS:
             readings.fresh[j] = 1
             count += 1
@@ -86,16 +88,22 @@ def lag_volts(readings: CellReadings, mean: float) -> float:
 
 
 @inline
-def noise_variance(readings: CellReadings) -> float:
-    """Readings that are not taken at one instant differ the more, the faster the pack moves."""
-    return readings.pack[WHITE] + readings.pack[SKEW] * readings.pack[_MOTION]
+def is_new(readings: CellReadings, j: int) -> bool:
+    return readings.cells[j, _REPEATS] == 0.0
+
+
+@inline
+def noise_variance(readings: CellReadings, j: int) -> float:
+    """Readings differ the more, the faster the pack moved. A repeated one tells little more."""
+    cell, pack = readings.cells[j], readings.pack
+    return (pack[WHITE] + pack[SKEW] * cell[_MOTION_THEN]) * (1.0 + cell[_REPEATS])
 
 
 @helper
 def learn_noise(readings: CellReadings, excess: float) -> None:
-    """`excess` sums, over this sample's readings, how far each normalised square exceeds 1."""
+    """`excess` sums, over this sample's new readings, how far each normalised square exceeds 1."""
     pack = readings.pack
-    share = pack[WHITE] / noise_variance(readings)
+    share = pack[WHITE] / (pack[WHITE] + pack[SKEW] * pack[_MOTION])
     change = _NOISE_RATE * excess / len(readings.fresh)
     pack[WHITE] = max(pack[WHITE] * (1.0 + share * change), _LEAST_WHITE_VOLTS**2)
     pack[SKEW] = clamp(pack[SKEW] * (1.0 + (1.0 - share) * change), 1e-3, 100.0)

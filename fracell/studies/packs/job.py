@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracell.blocks.replay import open_log
-from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.engine.result import Result, concatenate
@@ -16,15 +15,17 @@ from fracell.library.cells import open_cell
 from fracell.library.gallery import DIAGRAMS
 from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell
+from fracell.library.power import PowerLimits, add_power_limits, power_notes
 from fracell.library.starts import set_start
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
-from fracell.logs.pack import per_cell
 from fracell.logs.write import table_writer
 from fracell.studies.estimating import starting_guess
 from fracell.studies.packs.findings import WATCHED, CellFinding, findings, remarks
+from fracell.studies.packs.report import write_report
 from fracell.studies.plausibility import warnings_after, warnings_before
 from fracell.studies.running import Progress
+from fracell.studies.series import as_pack
 from fracell.studies.trust import TrustWatch
 
 _EACH = ("cell_soc", "cell_soc_std")
@@ -53,6 +54,7 @@ def pack(
     soc0: float | None = None,
     capacity: float | None = None,
     temperature: float | None = None,
+    power: PowerLimits | None = None,
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
     report: PathLike | None = None,
@@ -66,15 +68,19 @@ def pack(
     """
     check_outputs([out, report], log, cell, reading)
     fitted = open_cell(cell)
-    measured = _mean_cell(open_log(log, reading).at_temperature(temperature))
+    measured = as_pack(open_log(log, reading).at_temperature(temperature))
     guess = starting_guess(fitted.model, measured, soc0)
     diagram = pack_diagram(fitted, measured, soc0=guess, capacity=capacity)
+    if power is not None:
+        add_power_limits(diagram, power, series=measured.series, parallel=measured.parallel)
     simulation = Simulation(diagram, log=measured, watch=WATCHED)
     kept, last, distrust = _run(simulation, out, keep, progress)
     cells = findings(last)
     columns = _pack_columns(kept)
     notes = [*simulation.notes, *distrust, *warnings_before(fitted, measured, capacity)]
     notes += warnings_after({n: float(v[-1]) for n, v in columns.items()}, fitted, capacity)
+    if power is not None:
+        notes += power_notes(power, fitted, measured, of_cells=True)
     if unread := measured.series - len(cells):
         notes.append(f"{unread} of the cells have no voltage, and may limit the pack unseen.")
     outcome = PackOutcome(
@@ -82,8 +88,6 @@ def pack(
         kept["cell_soc_std"], cells, [*notes, *remarks(last, cells)],
     )  # fmt: skip
     if report is not None:
-        from fracell.studies.packs.report import write_report
-
         write_report(outcome, report)
     return outcome
 
@@ -100,22 +104,6 @@ def pack_diagram(
     diagram.set("series", log.series)
     diagram.set("parallel", log.parallel)
     return diagram
-
-
-def _mean_cell(log: Log) -> Log:
-    if log.cell_voltages is None or log.cell_voltages.shape[1] < 2:
-        raise FracellError(
-            f"{log.name} has no voltages of single cells. Name their columns cell1_v, cell2_v and "
-            "so on, or use `fracell estimate --series N` for the mean cell alone."
-        )
-    divided = per_cell(log)
-    if divided.series < log.cell_voltages.shape[1]:
-        raise FracellError(
-            f"{log.name} has {log.cell_voltages.shape[1]} cell voltages, but its pack voltage is "
-            f"that of {divided.series} in series. Give one string's cells, and the voltage across "
-            "them with --voltage-column."
-        )
-    return divided
 
 
 def _pack_columns(chunk: Result) -> dict[str, Array]:
