@@ -117,6 +117,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
     )  # fmt: skip
     reading = Fields(ReadOptions, "How to read the file, and which rows to play.")
 
+    first: int
     currents: Vector
     voltages: Vector
     temperatures: Vector
@@ -165,7 +166,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         return cls.log(config, run).time
 
     def setup(self, context: Context) -> None:
-        log = self.log(context.config, context.run)
+        log, self.first = self.log(context.config, context.run), context.run.first
 
         def column(values: Vector | None, otherwise: float) -> Vector:
             return np.array([otherwise]) if values is None else np.ascontiguousarray(values)
@@ -180,7 +181,7 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         self.readings = np.ascontiguousarray(readings)
 
     def output(self) -> None:
-        k = self.clock[0]
+        k = self.clock[0] - self.first
         for i in range(self.lanes):
             self.current[i] = self.currents[k]
             self.voltage[i] = self.voltages[k]

@@ -38,6 +38,8 @@ def on_grid(log: Log, step: float, *, skip_parking: bool = True) -> Log:
         )
     if AMBIENT in log.signals and (air := filled(log.time, log.signals[AMBIENT])) is not None:
         log = log.adding(AMBIENT, air)
+    if skip_parking and _is_recorded_on_grid(log, step):
+        return replace(log, time=np.rint(log.time / step) * step)
     gaps = find_gaps(log)
     holds, given = find_holds(log, gaps), log
     skips = find_skips(log, gaps, step) if skip_parking else None
@@ -77,6 +79,14 @@ def at_times(grid: Log, time: Array, field: str) -> Array | None:
         return None
     rows = np.searchsorted(grid.time, time).clip(max=len(grid) - 1)
     return np.where(grid.time[rows] == time, values[rows], np.nan)
+
+
+def _is_recorded_on_grid(log: Log, step: float) -> bool:
+    """As a live run records it: a row at every step, but for leaps within marked gaps."""
+    if log.gap is None or not (leaps := np.diff(log.time) > 1.5 * step).any():
+        return False
+    steps = log.time / step
+    return bool((abs(steps - np.rint(steps)) <= _ROUNDING).all() and log.gap[:-1][leaps].min() == 1)
 
 
 def _sample_count(log: Log, step: float) -> int:

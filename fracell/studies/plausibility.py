@@ -83,7 +83,7 @@ def _voltage(plan: Plan, log: Log) -> Iterator[str]:
     if 4 * outside.sum() > len(voltage):
         yield (
             f"Much of the log lies outside the cell's OCV of {curve.min():.2f} to "
-            f"{curve.max():.2f} V. Check that it is of this kind of cell, and of a single one."
+            f"{curve.max():.2f} V. Check that it is of this kind of cell, and --series."
         )
 
 
@@ -116,7 +116,7 @@ def _charge(own: float, log: Log, capacity: float | None) -> Iterator[str]:
     if swing > _MOST_SWING * (capacity or own):
         yield (
             f"The log's charge spans {swing:.3g} Ah, but the capacity is {capacity or own:.3g} Ah. "
-            "Check --capacity, and the unit and offset of the current."
+            "Check --capacity, --parallel, and the unit and offset of the current."
         )
     if capacity and capacity > _OTHER_UNIT * own:
         yield f"The capacity is {capacity:g} Ah, but the cell's is {own:g} Ah. Is it in mAh?"

@@ -6,6 +6,7 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from fracell.blocks.live import PLAYERS
 from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
 from fracell.files import PathLike
@@ -83,7 +84,7 @@ def run(
     if cell is not None:
         apply_cell(drawing, open_cell(cell))
     set_all(drawing, set or {})
-    check_outputs([out], diagram, drawing, log, cell)
+    check_outputs([out], diagram, drawing, log, cell, reading)
     simulation = _start(drawing, log, reading, notes)
     if any(trace.sink == "identifier" for trace in simulation.traces):
         outcome = _identify(Plan(drawing), simulation, out, progress)
@@ -127,7 +128,7 @@ def logs_played(
     drawing: Diagram, log: LogSource | None, reading: ReadOptions | None
 ) -> list[tuple[Any, ReadOptions | None]]:
     """Each distinct log that `run` would read, with its options."""
-    replays = [item for item in Plan(drawing).order if item.kind == Replay.kind]
+    replays = [item for item in Plan(drawing).order if item.kind in PLAYERS]
     if log is not None and not (replays and isinstance(log, str | os.PathLike)):
         return [(log, reading)]
     found: list[tuple[Any, ReadOptions | None]] = []
@@ -145,7 +146,7 @@ def logs_played(
 def _start(
     drawing: Diagram, log: LogSource | None, reading: ReadOptions | None, notes: list[str]
 ) -> Simulation:
-    replays = [node for _, node in drawing.walk() if node.type == Replay.kind]
+    replays = [node for _, node in drawing.walk() if node.type in PLAYERS]
     if replays or log is None:
         if log is not None and not isinstance(log, str | os.PathLike):
             return Simulation(drawing, log=open_log(log, reading))

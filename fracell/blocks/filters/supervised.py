@@ -30,6 +30,10 @@ _PEAK, _PEAK_SHARE = 2, 0.85
 _WIDENING = 0.04
 # That of a SOC which may be anywhere.
 _MOST_STD = 0.3
+# A gap that is not mere parking hides a short trip, of about this much SOC, as often as more.
+_TRIP_SOC, _TRIP_SHARE = 0.04, 0.6
+# Parking itself moves SOC this much, by standby loads.
+_STANDBY_SOC = 0.003
 
 
 class SupervisedUkf(Ukf, kind="supervised_ukf", title="Supervised UKF"):
@@ -39,10 +43,14 @@ class SupervisedUkf(Ukf, kind="supervised_ukf", title="Supervised UKF"):
     that a flat or kinked OCV curve cannot trap it. `learning` below 1 makes it a partial-update
     Schmidt filter: the parameters in `learnt` take only that share of their correction, and keep
     the variance that goes with it.
+
+    With `parked` above 0, that measurement first weighs whether any charge has flowed. Unless
+    much has, the filter goes on from where it was, with the variance that the doubt adds.
     """
 
     symbol = "UKF ⚑"
     lost = Input("", "Above 0: the states are as unknown as at the start.", default=0.0)
+    parked = Input("", "While `lost`: the chance that no current flows.", default=0.0)
     soc_drift = Input("1/√s", "Further process noise on SOC.", default=0.0)
     learning = Input("", "From 0 to 1.", default=1.0)
     learnt = Text("", "Parameters of the model marked estimate, with commas between.")
@@ -57,6 +65,8 @@ class SupervisedUkf(Ukf, kind="supervised_ukf", title="Supervised UKF"):
     """Of the blocks' states but SOC, and 0 for the rest."""
     searching: Indices
     weights: Vector
+    gap: Vector
+    """Since `lost` began: the chance of parking, and the variance that SOC has gained."""
 
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
@@ -85,17 +95,20 @@ class SupervisedUkf(Ukf, kind="supervised_ukf", title="Supervised UKF"):
         self.first_variances[[self.place, *range(len(program.next_states), len(names))]] = 0.0
         program.bounds[self.place] = self.soc_range
         self.bank.shares, self.searching = np.ones(len(names)), np.ones(1, np.int64)
-        self.weights = np.zeros(_CANDIDATES)
+        self.weights, self.gap = np.zeros(_CANDIDATES), np.zeros(2)
 
     def output(self) -> None:
         feed(self.plant, self.signals, self.inputs)
         for n in range(len(self.learnt_places)):
             self.bank.shares[self.learnt_places[n]] = clamp(self.learning[0], 0.0, 1.0)
         if self.lost[0] > 0:
+            chance = clamp(self.parked[0], 0.0, 1.0)
+            self.gap[0] = min(self.gap[0], chance) if self.searching[0] else chance
             self.searching[0] = 1
         if self.searching[0] and not math.isnan(measurement(self, 0)):
             _search(self)
             self.searching[0], self.outliers[0] = 0, self.patience
+            self.gap[0], self.gap[1] = 0.0, 0.0
         measurement_update(self)
 
     def advance(self) -> None:
@@ -104,6 +117,7 @@ class SupervisedUkf(Ukf, kind="supervised_ukf", title="Supervised UKF"):
         added = min(self.soc_drift[0] * self.soc_drift[0] * self.dt, _MOST_STD**2 - P[z, z])
         if added > 0:
             P[z, z] += added
+            self.gap[1] += added * self.searching[0]
             cholesky(P, self.bank.prior_factor[0])
 
 
@@ -115,8 +129,9 @@ def _search(block: SupervisedUkf) -> None:
     for i in range(n):
         P[i, i] = max(P[i, i], block.first_variances[i])
     low, spacing = block.soc_range[0], (block.soc_range[1] - block.soc_range[0]) / _CANDIDATES
-    if P[z, z] > spacing * spacing:
-        best = _weigh(block, low, spacing)
+    is_open = P[z, z] > spacing * spacing
+    best = _weigh(block, low, spacing) if is_open else 0
+    if is_open and not (block.gap[0] > 0 and _has_stayed(block, low, spacing)):
         total, middle, spread = _summed(block.weights, 0, _CANDIDATES)
         peak = _summed(block.weights, max(best - _PEAK, 0), min(best + _PEAK + 1, _CANDIDATES))
         if peak[0] > _PEAK_SHARE * total:
@@ -150,6 +165,42 @@ def _weigh(block: SupervisedUkf, low: float, spacing: float) -> int:
         block.weights[candidate] = weight * share / math.sqrt(variance)
         best = candidate if block.weights[candidate] > block.weights[best] else best
     return best
+
+
+@helper
+def _has_stayed(block: SupervisedUkf, low: float, spacing: float) -> bool:
+    """Whether the gap hid little. If so, SOC keeps only the variance that the voltage allows.
+
+    Three hypotheses differ in the variance of the charge that flowed: parking, a short trip, and
+    anything. Parking keeps what ties SOC to the offset and the capacity, so they go on learning.
+    """
+    P, z, chance, opened = block.bank.prior_covariance[0], block.place, block.gap[0], block.gap[1]
+    guess = clamp(block.bank.prior[0, z], low, block.soc_range[1])
+    own = max(P[z, z] - opened, 0.0)
+    total, squares, anything = 1e-300, 0.0, 0.0
+    for hypothesis in range(3):
+        prior, flowed = chance, min(_STANDBY_SOC * _STANDBY_SOC, opened)
+        if hypothesis == 1:
+            prior, flowed = (1.0 - chance) * _TRIP_SHARE, min(_TRIP_SOC * _TRIP_SOC, opened)
+        elif hypothesis == 2:
+            prior, flowed = (1.0 - chance) * (1.0 - _TRIP_SHARE), opened
+        variance = own + flowed + spacing * spacing / 4
+        gain, weight, square = flowed / variance, 0.0, 0.0
+        for candidate in range(_CANDIDATES):
+            soc = low + spacing * (candidate + 0.5)
+            away = soc - guess
+            # The weights hold the prior of the last hypothesis, which is the widest.
+            exponent = min(0.5 * away * away * (1.0 / P[z, z] - 1.0 / variance), 0.0)
+            share = block.weights[candidate] * math.exp(exponent) * prior / math.sqrt(variance)
+            if hypothesis < 2 and abs(soc - 1.0) <= spacing / 2:
+                share *= spacing / (spacing + _FULL_SOC)
+            weight += share
+            square += share * (gain * gain * away * away + flowed * (1.0 - gain))
+        total, squares, anything = total + weight, squares + square, weight
+    if anything > total / 2 or total < 1e-299:
+        return False
+    P[z, z] = own + min(squares / total, opened)
+    return True
 
 
 @helper

@@ -30,5 +30,7 @@ class Run:
     """For work that several blocks would repeat, such as reading a log."""
     notes: list[str] = field(default_factory=list)
     """What the user should know about this run."""
+    first: int = 0
+    """The samples before a resumed run. The clock goes on from there, and logs from their start."""
     skips_parking: bool = True
     """Logs may leave long gaps out. False where something else in the run follows the clock."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracell.errors import FracellError
+from fracell.files import PathLike
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config, Run
 from fracell.graph.document.diagram import Diagram
@@ -18,6 +19,7 @@ from fracell.graph.engine.machine import SAMPLE
 from fracell.graph.engine.program import Program
 from fracell.graph.engine.result import Result, RunStopped, Trace, concatenate
 from fracell.graph.engine.runner import Runner
+from fracell.graph.engine.snapshot import Snapshot, open_state, restore, take
 from fracell.graph.engine.traces import probe_trace, sink_traces
 from fracell.graph.engine.tuning import follow, retune
 from fracell.graph.planning.plan import Plan
@@ -41,18 +43,21 @@ class Simulation:
         lanes: int = 1,
         watch: Iterable[str] = (),
         times: ArrayLike | None = None,
+        resume: Snapshot | PathLike | None = None,
     ) -> None:
         """`log` takes the place of every replay block's file. `inputs` holds a value per sample
         for the diagram's input ports. With `live`, `step` supplies what replay blocks would.
         `watch` names further outputs to record, as `block.port`. `times` says when each sample of
-        `inputs` is, if they come from a log whose parking is skipped."""
+        `inputs` is, if they come from a log whose parking is skipped. `resume` goes on from a
+        state that `save_state` wrote, as if the log or the inputs followed at once."""
         if lanes < 1:
             raise FracellError(f"A run needs at least one lane, not {lanes}.")
         self._diagram = diagram.model_copy(deep=True)
         self._plan = Plan(self._diagram)
         self._plan.require_valid()
         self._inputs = {name: as_series(name, data) for name, data in (inputs or {}).items()}
-        self._run = Run(diagram.step, diagram.seed, log, live)
+        state = None if resume is None else open_state(resume)
+        self._run = Run(diagram.step, diagram.seed, log, live, first=state.samples if state else 0)
         self._run.notes += dict.fromkeys(
             f"A part that feeds no result is skipped. {cause}"
             for cause in self._plan.skipped.values()
@@ -66,6 +71,8 @@ class Simulation:
         self._run.samples = self._count_samples()
         self._endless = self._run.samples is None
         self._program = Program(self._plan, self._run, lanes)
+        if state:
+            restore(self._program, state)
         self._feeds = Feeds(self._program)
         self._feeds.check_names(self._inputs)
         self._inputs = {name: self._feeds.shaped(name, data) for name, data in self._inputs.items()}
@@ -82,7 +89,7 @@ class Simulation:
     @property
     def position(self) -> int:
         """Samples done."""
-        return int(self._program.clock[SAMPLE])
+        return int(self._program.clock[SAMPLE]) - self._run.first
 
     def time_at(self, sample: int) -> float:
         """In s. It leaps ahead of `sample` steps where a log's parking is skipped."""
@@ -124,6 +131,16 @@ class Simulation:
         diagram = diagram.model_copy(deep=True)
         follow(self._program, self._diagram, diagram)
         self._diagram = diagram
+
+    def snapshot(self) -> Snapshot:
+        """All that the run remembers after its latest sample, for `resume`."""
+        if self._stopped:
+            raise FracellError(f"There is no state to go on from. {self._stopped}")
+        return take(self._program, Plan(self._diagram))
+
+    def save_state(self, path: PathLike) -> None:
+        """Write that to a file."""
+        self.snapshot().save(path)
 
     def cancel(self) -> None:
         """End the run after the current chunk. Any thread may call this."""
@@ -240,7 +257,13 @@ class Simulation:
         run, lengths = self._run, [len(data) for data in self._inputs.values()]
         if len(set(lengths)) > 1:
             raise FracellError(f"The inputs have {lengths} samples. Give them one length.")
-        lengths += filter(None, self._ask_sources(lambda block, config: block.samples(config, run)))
+
+        def remaining(block: type[Block], config: Config) -> int | None:
+            # A source that is no log follows the clock, and so goes on where it was.
+            played = 0 if block.fed_when_live else run.first
+            return max(length - played, 0) if (length := block.samples(config, run)) else None
+
+        lengths += self._ask_sources(remaining)
         if self._diagram.duration is not None and not run.live:
             steps = self._diagram.duration / run.step
             if steps > MAX_SAMPLES:

@@ -97,7 +97,7 @@ def fit(
     )  # fmt: skip
     how.check()
     check_page_name(report)
-    inputs = check_outputs([out, report], logs, model)
+    inputs = check_outputs([out, report], logs, model, reading)
     notes, stages = [], Stages(progress, on_stage)
     searches = method or how[1:4] != (True, offline.POPULATION, offline.GENERATIONS)
     searches = searches or target is not None

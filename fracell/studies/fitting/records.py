@@ -21,6 +21,7 @@ from fracell.logs.screening import screened
 from fracell.studies.fitting.landmarks import column_start, cut_off, full_charge
 from fracell.studies.fitting.measurements import ONLY_VOLTAGE, Measurement
 from fracell.studies.fitting.trials import Record, Trial, measured_in
+from fracell.studies.series import noting_series
 
 # Counted SOC beyond this range means a wrong capacity, start or sign.
 _PLAUSIBLE_SOC = (-0.25, 1.1)
@@ -82,7 +83,8 @@ def read_parts(
     parts = []
     for number, (source, start) in enumerate(zip(sources, starts, strict=True)):
         check_start(soc0=start)
-        log = screened(open_log(source, reading).at_temperature(degrees[number]))
+        log = noting_series(open_log(source, reading), reading)
+        log = screened(log.at_temperature(degrees[number]))
         if log.gap is not None and (log.gap == 0).sum() > 1:
             log = replace(log.rows(log.gap == 0), gap=None)
         gaps = find_gaps(log)
