@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracell import __version__
-from fracell.cli import characterising, fitting, packs, studying
+from fracell.cli import characterising, fitting, monitoring, packs, studying
 from fracell.cli.options import (
     AsJson,
     Capacity,
@@ -31,6 +31,7 @@ app.add_typer(fitting.commands)
 app.add_typer(studying.commands)
 app.add_typer(characterising.commands)
 app.add_typer(packs.commands)
+app.add_typer(monitoring.commands)
 
 
 @app.callback(invoke_without_command=True)
@@ -119,7 +120,7 @@ def run(
 @app.command()
 @reads_logs
 def inspect(
-    log: Annotated[str, typer.Argument(help="A cycler log.")],
+    log: Annotated[str, typer.Argument(help="A cycler log, a CAN log or an MDF file.")],
     as_json: AsJson = False,
     reading: Reading = None,
 ) -> None:
@@ -131,9 +132,14 @@ def inspect(
         print_json(summary)
         return
     notes = summary.pop("notes")
+    if heard := summary.pop("bus_signals", None):
+        from fracell.logs.vehicle.listing import as_text
+
+        print(as_text(heard))
     for name, span in summary.pop("signals", {}).items():
         summary[f"signal {name}"] = f"{span['min']:g} to {span['max']:g}" if span else "missing"
-    print_pairs({name: value for name, value in summary.items() if value is not None})
+    if summary:
+        print_pairs({name: value for name, value in summary.items() if value is not None})
     for note in notes:
         print(f"Note: {note}")
 

@@ -25,6 +25,8 @@ _COLUMNS = {
 }  # fmt: skip
 # The limits are found this often in a horizon, so that a long one costs no more than a short one.
 _UPDATES = 10
+# Per kelvin, where the estimator itself scales the drop with temperature.
+_COLD_ERROR_LEFT = 0.012
 _LEAST_C_RATE = 0.8
 
 
@@ -87,10 +89,14 @@ def add_power_limits(
     diagram.add(
         StateOfPower.kind, BLOCK, **given, series=series, parallel=parallel,
         every=filter.every * max(int(seconds / (diagram.step * filter.every) + 1e-9), 1),
-        drop_error=f"{USUAL_ERROR_SHARE} * {cell}.fit_misfit",
+        drop_error=f"{USUAL_ERROR_SHARE} * max({cell}.fit_misfit, 1)",
+        fitted_soc=[f"{cell}.fit_lowest_soc", f"{cell}.fit_highest_soc"],
+        fitted_temperature=f"{cell}.fit_lowest_temperature",
         fitted_discharge=f"{cell}.fit_highest_discharge",
         fitted_charge=f"{cell}.fit_highest_charge",
     )  # fmt: skip
+    if "thermal_factor" in filter.inputs:
+        diagram.set(f"{BLOCK}.cold_error", _COLD_ERROR_LEFT)
     _connect(diagram, plan, (filter.path, "states"), "states")
     # An estimator may report a better SOC than its filter's, and a wider band.
     for recorder in (item for item in plan.order if item.kind == "recorder"):

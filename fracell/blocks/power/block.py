@@ -9,11 +9,10 @@ from fracell.blocks.battery import CHARGE_BOUNDS
 from fracell.blocks.filters.base import Filter
 from fracell.blocks.power.belief import summarise
 from fracell.blocks.power.pulse import AMPLE, LIMITS, Demand, Limit, Pulse, prepare, try_pulse
-from fracell.blocks.tables import read_table
 from fracell.errors import FracellError
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config
-from fracell.graph.contract.parameters import Integer, Number, Parameter, Table
+from fracell.graph.contract.parameters import Integer, Number, Numbers, Parameter, Table
 from fracell.graph.contract.ports import Input, Output
 from fracell.graph.engine.machine import HALT
 from fracell.graph.engine.program import Context
@@ -91,6 +90,12 @@ class StateOfPower(Block, kind="state_of_power", title="State of power", categor
     extrapolation_error = Number(
         0.2, "", "A further such share, for the part of a current beyond the fit's.", low=0
     )
+    fitted_temperature = Number(None, "°C", "The fit's coldest. Empty: any.")
+    cold_error = Number(
+        0.025, "1/K", "A further such share, compounding below that.", low=0, high=1
+    )
+    fitted_soc = Numbers(list(CHARGE_BOUNDS), "", "The fit's lowest and highest SOC.")
+    outside_error = Number(5.0, "", "A further such share, per unit of SOC beyond those.", low=0)
     series = Integer(1, "", "Cells in series.", low=1)
     parallel = Integer(1, "", "Cells in parallel.", low=1)
     tolerance = Number(
@@ -120,6 +125,8 @@ class StateOfPower(Block, kind="state_of_power", title="State of power", categor
                 yield low, f"must be below {high}. Swap them."
         if config.values["drop_error"].temperature:
             yield "drop_error", "takes a table over SOC only."
+        if len(socs := np.ravel(config.values["fitted_soc"])) != 2 or socs[0] >= socs[1]:
+            yield "fitted_soc", "takes two numbers, the lower first."
         cells = max(config.widths[name] for name in CELL_INPUTS)
         for name in (name for name in CELL_INPUTS if config.widths[name] not in (1, cells)):
             yield name, f"needs one number, or {cells}: one for each cell."
@@ -152,7 +159,8 @@ class StateOfPower(Block, kind="state_of_power", title="State of power", categor
                 "the filter's model neither takes nor predicts a temperature, so it cannot keep "
                 "a limit on one. Leave that limit out, or use a cell that does."
             )
-        self.demand, self.has_soc = Demand(), "soc" in item.sources
+        self.demand = Demand(self.drop_error, self.fitted_soc, self.outside_error)
+        self.has_soc = "soc" in item.sources
         self.guesses, self.earlier = np.zeros(2), np.zeros(LIMITS)
         self.slopes = np.zeros((2, LIMITS))
 
@@ -160,8 +168,7 @@ class StateOfPower(Block, kind="state_of_power", title="State of power", categor
         pulse, demand = self.pulse, self.demand
         summarise(pulse.belief)
         prepare(pulse)
-        soc = _filter_soc(pulse)
-        demand.soc_shift[0] = self.soc[0] - soc if self.has_soc else 0.0
+        demand.soc_shift[0] = self.soc[0] - _filter_soc(pulse) if self.has_soc else 0.0
         demand.soc_std[0], demand.hottest[0] = self.soc_std[0], self.max_temperature
         for way in range(2):
             demand.sign[0] = 1.0 - 2.0 * way
@@ -171,7 +178,7 @@ class StateOfPower(Block, kind="state_of_power", title="State of power", categor
             resistive = _read_cells(self)
             most = self.max_charge_current[0] if way else self.max_discharge_current[0]
             most = most / self.parallel if most > 0 else 0.0
-            amps, volts, limit, cell = _search(self, way, most, soc)
+            amps, volts, limit, cell = _search(self, way, most)
             cell = resistive if limit == Limit.TEMPERATURE.value else cell
             number = cell + 1 if self.is_pack and limit != Limit.CURRENT.value else 0
             amps *= self.parallel
@@ -208,6 +215,9 @@ def _read_cells(block: StateOfPower) -> int:
         cells[cell, 1] = max(_of_cell(block.resistance_ratios, cell), _LEAST_RATIO)
         cells[cell, 2] = 1.0 / max(_of_cell(block.capacity_ratios, cell), _LEAST_RATIO) - 1.0
         cells[cell, 3] = block.margin * _of_cell(block.resistance_ratios_std, cell)
+        if not math.isfinite(cells[cell, 0] + cells[cell, 1] + cells[cell, 2]):
+            # Nothing is known of this cell. A margin of NaN leaves no room.
+            cells[cell, 0], cells[cell, 1], cells[cell, 2], cells[cell, 3] = 0.0, 1.0, 0.0, math.nan
         resistive = cell if cells[cell, 1] > cells[resistive, 1] else resistive
         for k in range(3):
             value = cells[cell, k]
@@ -217,11 +227,16 @@ def _read_cells(block: StateOfPower) -> int:
 
 
 @inline
-def _error_share(block: StateOfPower, way: int, amps: float, soc: float) -> float:
-    share = read_table(block.drop_error, 0, soc + block.pulse.extremes[way], 0.0, False)
+def _unseen_share(block: StateOfPower, way: int, amps: float) -> float:
+    """The model's error at a larger current, or a lower temperature, than its fit saw."""
     fitted = block.fitted_charge if way else block.fitted_discharge
     beyond = block.extrapolation_error * (1.0 - fitted / amps) if amps > fitted else 0.0
-    return math.sqrt(share * share + beyond * beyond)
+    kelvins, pulse = 0.0, block.pulse
+    for at in range(len(pulse.temperature_rows)):
+        below = block.fitted_temperature - pulse.belief.signals[pulse.temperature_rows[at], 0]
+        kelvins = below if below > kelvins else kelvins
+    cold = math.expm1(block.cold_error * kelvins)
+    return math.sqrt(beyond * beyond + cold * cold)
 
 
 @inline
@@ -231,9 +246,7 @@ def _effort(limit: int, amps: float) -> float:
 
 
 @helper
-def _search(
-    block: StateOfPower, way: int, most: float, soc: float
-) -> tuple[float, float, int, int]:
+def _search(block: StateOfPower, way: int, most: float) -> tuple[float, float, int, int]:
     """One cell's current, the voltage for its power, the limit that binds, and the cell there.
 
     Each limit's secant says where it is met, and the next trial is just short of the first.
@@ -243,7 +256,7 @@ def _search(
     good, bad, volts, binding, cell = 0.0, math.inf, 0.0, Limit.VOLTAGE.value, 0
     amps, before = min(block.guesses[way], most), 0.0
     for trial in range(block.trials):
-        block.demand.share[0] = _error_share(block, way, amps, soc)
+        block.demand.unseen[0] = _unseen_share(block, way, amps)
         try_pulse(pulse, block.demand, amps)
         if block.clock[HALT]:
             break

@@ -12,10 +12,12 @@ import numpy as np
 
 from fracell.blocks.filters.base import Filter, error_rows, soc_index
 from fracell.blocks.power.belief import Belief
+from fracell.blocks.tables import read_table
 from fracell.errors import FracellError
+from fracell.graph.contract.parameters import Grid
 from fracell.graph.engine.machine import SAMPLE, Machine, commit, run_table
 from fracell.graph.engine.program import Context, Program
-from fracell.jit import Frame, Indices, Matrix, Vector, helper, inline
+from fracell.jit import Array, Frame, Indices, Matrix, Vector, helper, inline
 from fracell.models.curves import clamp
 from fracell.models.fractional import MODES
 
@@ -107,7 +109,9 @@ class Pulse(Frame):
         self.voltage_row, self.soc_row = (
             copy.input_rows(plan.items[name], "u")[0] for name in ("voltage", "soc")
         )
-        self.error_rows = np.array(error_rows(copy, "voltage"), np.int64)
+        # An error that comes in through a port is sized for the present load, not for the pulse.
+        stated = set(error_rows(copy, "voltage")) - set(self.input_rows)
+        self.error_rows = np.array(sorted(stated), np.int64)
         predicted = [
             (item.path, port.name)
             for item in plan.order
@@ -130,7 +134,7 @@ class Pulse(Frame):
 
 
 class Demand(Frame):
-    """What a pulse is held against. Each array holds one number."""
+    """What a pulse is held against. The first eight arrays hold one number each."""
 
     sign: Vector
     """1 for a discharge, and −1 for a charge."""
@@ -141,12 +145,16 @@ class Demand(Frame):
     soc_std: Vector
     coldest: Vector
     hottest: Vector
-    share: Vector
-    """The model's error (1σ), as a share of the voltage that the pulse moves."""
+    unseen: Vector
+    """With what follows, the model's error (1σ) as a share of the voltage that the pulse moves."""
+    drop_error: Grid
+    fitted_soc: Vector
+    outside_error: float
 
-    def __init__(self) -> None:
-        for name in Demand.__annotations__:
-            setattr(self, name, np.zeros(1))
+    def __init__(self, drop_error: Grid, fitted_soc: Array, outside_error: float) -> None:
+        self.sign, self.voltage, self.soc, self.soc_shift = np.zeros((4, 1))
+        self.soc_std, self.coldest, self.hottest, self.unseen = np.zeros((4, 1))
+        self.drop_error, self.fitted_soc, self.outside_error = drop_error, fitted_soc, outside_error
 
 
 @helper
@@ -259,6 +267,15 @@ def _note(pulse: Pulse, limit: int, room: float, cell: int) -> None:
 
 
 @inline
+def _error_share(demand: Demand, soc: float) -> float:
+    usual = read_table(demand.drop_error, 0, soc, 0.0, False)
+    outside = demand.outside_error * max(
+        demand.fitted_soc[0] - soc, soc - demand.fitted_soc[1], 0.0
+    )
+    return math.sqrt(usual * usual + outside * outside + demand.unseen[0] * demand.unseen[0])
+
+
+@inline
 def _check_voltage(
     pulse: Pulse, demand: Demand, moved: float, edge: float, spacing: float, is_thorough: bool
 ) -> None:
@@ -270,7 +287,7 @@ def _check_voltage(
     # After a load in the other direction the pulse moves the voltage by more than its drop.
     loaded = volts[_FIRST_NODE]
     swing = max(abs(volts[_FIRST_NODE + nodes] - loaded), abs(volts[_IDLE] - loaded))
-    swing *= pulse.sigmas * demand.share[0]
+    swing *= pulse.sigmas * _error_share(demand, signals[pulse.soc_row, _FIRST_NODE])
     margin = math.sqrt(_band(pulse, pulse.voltage_row, sign) + stated + swing * swing)
     pulse.lowest[0] = min(pulse.lowest[0], volts[pulse.mean_lane] - margin)
     culprit, density = pulse.culprits[Limit.VOLTAGE.value], 1.0 / spacing if spacing else 0.0
