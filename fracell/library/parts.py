@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fracell.blocks.live import PLAYERS
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import CELL, Cell, Diagram, Node, expression_in
 from fracell.graph.document.references import Reference, rewrite_all, spelled
@@ -179,7 +180,7 @@ def _follow(diagram: Diagram, path: str, node: Node) -> None:
     degrees = node.cell and node.cell.temperature
     for block, each in diagram.walk():
         if (
-            each.type == "replay"
+            each.type in PLAYERS
             and degrees
             and not isinstance(each.parameters.get("ambient"), str)
         ):

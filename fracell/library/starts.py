@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from fracell.blocks.live import PLAYERS
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import COUNTER, START_PARAMETERS, Diagram
 from fracell.graph.document.starts import start_paths
@@ -13,7 +14,7 @@ from fracell.graph.planning.plan import Plan
 def is_model(diagram: Diagram) -> bool:
     """Whether it has its own output ports, and plays no log."""
     kinds = {node.type for node in diagram.blocks.values()}
-    return "outport" in kinds and "replay" not in kinds
+    return "outport" in kinds and kinds.isdisjoint(PLAYERS)
 
 
 def capacity_of(diagram: Diagram) -> float | None:

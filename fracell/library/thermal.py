@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from fracell.blocks.replay import ROOM_TEMPERATURE, Replay
+from fracell.blocks.live import PLAYERS
+from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.graph.document.diagram import Diagram, Note, Wire
 from fracell.graph.planning.items import join
 from fracell.logs.options import AMBIENT
@@ -90,7 +91,7 @@ def follow_ambient(diagram: Diagram, before: set[str], after: set[str]) -> None:
 
     The log then plays that in its place. The sets hold the diagram's inputs around the swap.
     """
-    replays = [node for _, node in diagram.walk() if node.type == Replay.kind]
+    replays = [node for _, node in diagram.walk() if node.type in PLAYERS]
     was_switched = any(node.parameters.get("temperature_of") == AMBIENT for node in replays)
     for old, new in [("temperature", AMBIENT), *[(AMBIENT, "temperature")] * was_switched]:
         for scope, level in diagram.levels().items():

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from fracell.errors import FracellError
 from fracell.graph.contract.problems import suggest
 from fracell.graph.engine.program import Program
-from fracell.graph.planning.items import join
+from fracell.graph.planning.items import Item, join
+from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 
 
@@ -24,6 +25,16 @@ def as_series(name: str, data: ArrayLike) -> Array:
     return series
 
 
+def fed_ports(plan: Plan) -> dict[str, tuple[Item, str]]:
+    """The outputs that a live run takes from its caller. A second of one name goes by its path."""
+    found: dict[str, tuple[Item, str]] = {}
+    taken = {port.name for port in plan.inputs}
+    for item in (item for item in plan.order if item.block and item.block.fed_when_live):
+        for name in item.signal_outputs:
+            found[join(item.path, name) if name in taken or name in found else name] = item, name
+    return found
+
+
 class Feeds:
     """The diagram's input ports and, in a live run, the outputs of its replay blocks."""
 
@@ -34,11 +45,8 @@ class Feeds:
             port.name: (program.rows((port.name, "y")), port.default)
             for port in program.plan.inputs
         }
-        for item in program.plan.order:
-            if self._live and item.block and item.block.fed_when_live:
-                for name in item.signal_outputs:
-                    key = join(item.path, name) if name in self._places else name
-                    self._places[key] = program.rows((item.path, name)), item.outputs[name].default
+        for key, (item, name) in fed_ports(program.plan).items() if self._live else ():
+            self._places[key] = program.rows((item.path, name)), item.outputs[name].default
         self.rows = [row for rows, _ in self._places.values() for row in rows]
 
     def check_names(self, inputs: Mapping[str, object]) -> None:

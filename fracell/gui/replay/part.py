@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QComboBox, QProgressBar
 
 from fracell.gui import theme
 from fracell.gui.icons import icon
+from fracell.gui.jobs.monitoring import add_monitor_command
 from fracell.gui.replay.browser import RunBrowser
 from fracell.gui.replay.docks import ScopeDocks
 from fracell.gui.replay.player import Player, State
@@ -43,6 +44,7 @@ class ReplayPart(QObject):
         self.docks = ScopeDocks(shell, player)
         self.scopes = self.docks.scopes
         self._readouts: dict[str, dict[str, str]] = {}
+        self._alarm = ""
         self._ticker = QTimer(self, interval=250)
         self._ticker.timeout.connect(self._show_time)
         shell.add_command("Run", "Run", player.run, "F5", icon="run", button="Run")
@@ -50,6 +52,7 @@ class ReplayPart(QObject):
         shell.add_command("Run", "Step", player.step, "F10", icon="step")
         shell.add_command("Run", "Stop", player.stop, "Shift+F5", icon="stop")
         shell.add_command("Run", "Restart", player.restart, "Ctrl+Shift+F5", icon="step")
+        add_monitor_command(shell, player)
         shell.add_command("Run", "Compare runs…", lambda: self.browser.open(), "Ctrl+Shift+R")
         shell.add_command("Run", "Export the run's data…", self.docks.export_run)
         self.speed = QComboBox()
@@ -68,7 +71,9 @@ class ReplayPart(QObject):
         player.cleared.connect(self._clear)
         player.started.connect(self._start)
         player.advanced.connect(self._show_samples)
-        player.finished.connect(lambda: shell.say("The run is complete."))
+        player.finished.connect(
+            lambda: shell.say(f"The run is {'over' if player.is_monitoring else 'complete'}.")
+        )
         player.said.connect(shell.say)
         player.failed.connect(self._fail)
         player.staleness_changed.connect(self._show_staleness)
@@ -101,12 +106,15 @@ class ReplayPart(QObject):
         player, commands = self.player, self._shell.commands
         active = player.state is not State.IDLE
         commands["Run"].setEnabled(player.state is not State.RUNNING)
-        commands["Pause"].setEnabled(player.state is State.RUNNING)
+        listening = active and player.is_monitoring
+        commands["Pause"].setEnabled(player.state is State.RUNNING and not listening)
+        commands["Step"].setEnabled(not listening)
+        self.speed.setEnabled(not listening)
         commands["Stop"].setEnabled(active)
-        commands["Restart"].setEnabled(active or player.recording.count > 0)
+        commands["Restart"].setEnabled(not listening and (active or player.recording.count > 0))
         waiting = not player.samples if active else player.recalling
         self._progress.setRange(0, 0 if waiting else _PROGRESS_STEPS)
-        self._progress.setVisible(active or waiting)
+        self._progress.setVisible((active or waiting) and not listening)
         if active:
             self._ticker.start()
         else:
@@ -116,7 +124,12 @@ class ReplayPart(QObject):
 
     def _show_time(self) -> None:
         player, time = self.player, self.player.recording.time
-        if len(time):
+        if (run := player.current) and run.worker.listens:
+            text = (run.worker.status or self._preparation()) if run.is_live else run.worker.status
+            text = f"Live: {text}" if run.is_live else text
+            if run.worker.alarm != self._alarm:
+                self._show_staleness()
+        elif len(time):
             text = f"{time[-1]:,.8g} s of {player.duration:,.8g} s"
             self._progress.setValue(_PROGRESS_STEPS * len(time) // player.samples)
             if player.state is State.PAUSED:
@@ -145,7 +158,8 @@ class ReplayPart(QObject):
             text = f"Stale: {cause} changed. Run again (F5)."
         elif cause:
             text = f"Stale: {cause} changed, which needs a restart (Ctrl+Shift+F5)."
-        self.docks.set_notice(text)
+        self._alarm = self.player.current.worker.alarm if self.player.current else ""
+        self.docks.set_notice(self._alarm or text)
         self.stale_changed.emit(bool(cause))
 
     def _clear(self) -> None:

@@ -19,6 +19,8 @@ from fracell.gui.replay.run import Run, log_files
 from fracell.gui.replay.worker import WATCHABLE, Event, Worker
 
 _FRAME_MS = 16
+# A live run gets so long to finish its recording.
+_CLOSING_SECONDS = 10.0
 _NEEDS_RESTART = "This change takes effect when the run starts again."
 
 
@@ -161,8 +163,16 @@ class Player(QObject):
         """Start, or go on after a pause."""
         self._ensure_worker(paused=False)
 
+    def listen(self, worker: Worker) -> None:
+        """Start a run whose worker has a live source, in the place of any that is going on."""
+        if self._live and self.is_monitoring:
+            raise FracellError("This tab is listening already. Stop that run first (Shift+F5).")
+        self.stop()
+        self._start(False, worker)
+        self.state_changed.emit()
+
     def pause(self) -> None:
-        if self._live:
+        if self._live and not self.is_monitoring:
             self._ensure_worker(paused=True)
 
     def step(self) -> None:
@@ -170,7 +180,9 @@ class Player(QObject):
 
     def stop(self) -> None:
         """What was recorded stays."""
-        if self._live:
+        if self._live and self.is_monitoring:
+            self._live.worker.cancel()  # It ends once it has used all that it has heard.
+        elif self._live:
             self._end(self._live)
             self._trim()
 
@@ -186,6 +198,8 @@ class Player(QObject):
         for run in self._latest_runs():
             run.end()
             run.drop_recalls()
+            if run.worker.listens:
+                run.worker.join(_CLOSING_SECONDS)
         self._timer.stop()
         self.state_changed.emit()
 
@@ -215,7 +229,7 @@ class Player(QObject):
         if output in run.watched:
             return
         run.watched.add(output)
-        if samples:
+        if samples and not run.worker.listens:
             run.recalls.append(Recall(run.worker, output, samples, run.recording.result()))
             run.recalls[-1].start()
             self._timer.start()
@@ -227,12 +241,12 @@ class Player(QObject):
         self.state_changed.emit()
         return run.worker
 
-    def _start(self, paused: bool) -> Run:
+    def _start(self, paused: bool, worker: Worker | None = None) -> Run:
         here, tab = self._here, self._document.tab
         tab.plan.require_valid()
         if here.run:
             here.run.drop_recalls()
-        worker = Worker(tab.diagram, self.log, self._speed, paused)
+        worker = worker or Worker(tab.diagram, self.log, self._speed, paused)
         earlier = here.last_started
         if not earlier and here.opened and not is_rewired(here.opened, tab.plan):
             earlier = here.opened

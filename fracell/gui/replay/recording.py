@@ -1,5 +1,7 @@
 """The samples of one run so far."""
 
+import math
+
 import numpy as np
 
 from fracell.blocks.sinks import ESTIMATE, REFERENCE
@@ -8,18 +10,20 @@ from fracell.gui.replay.thinning import with_room
 from fracell.jit import Array
 
 _TIME = ""
+MOST_LIVE_SAMPLES, MOST_LIVE_VALUES = 2**16, 2**22
 
 
 class Recording:
     """Takes chunks at a cost that does not grow with the run."""
 
-    def __init__(self) -> None:
-        self.count = 0
+    def __init__(self, is_endless: bool = False) -> None:
+        """An endless one lets go of its older half whenever it is full."""
+        self.count, self._is_endless = 0, is_endless
         self.traces: dict[str, Trace] = {}
         self.errors: dict[str, Trace] = {}
         """Estimate − reference, by the path of each scope that has both. Results leave them out."""
         self.revision = 0
-        """Goes up when a signal is added or its past is filled in."""
+        """Goes up when a signal is added, or its past is filled in or let go."""
         self._arrays: dict[str, Array] = {_TIME: np.empty(0)}
 
     @property
@@ -35,8 +39,10 @@ class Recording:
         return self._arrays[name][: self.count]
 
     def append(self, chunk: Result) -> None:
-        end = self.count + len(chunk.time)
         self._admit(chunk)
+        if self._is_endless:
+            self._make_room()
+        end = self.count + len(chunk.time)
         for name, held in self._arrays.items():
             held = self._arrays[name] = with_room(held, self.count, end)
             held[self.count : end] = chunk.time if name == _TIME else chunk.get(name, np.nan)
@@ -44,6 +50,13 @@ class Recording:
             estimate, reference = chunk[f"{block}.{ESTIMATE}"], chunk[f"{block}.{REFERENCE}"]
             self._arrays[error.name][self.count : end] = (estimate.T - reference.T).T
         self.count = end
+
+    def _make_room(self) -> None:
+        width = sum(math.prod(held.shape[1:]) for held in self._arrays.values())
+        if self.count >= min(MOST_LIVE_SAMPLES, MOST_LIVE_VALUES // width):
+            older = self.count // 2
+            self._arrays = {name: self[name][older:].copy() for name in self._arrays}
+            self.count, self.revision = self.count - older, self.revision + 1
 
     def shrink(self) -> None:
         """Give back the room for further samples."""

@@ -1,12 +1,13 @@
 """One run, going on or over: its thread, its samples, and the diagram that they came from."""
 
+import math
 from pathlib import PurePath
 from time import monotonic
 from typing import Any
 
 import numpy as np
 
-from fracell.blocks.replay import Replay
+from fracell.blocks.live import PLAYERS
 from fracell.graph.engine.result import Trace
 from fracell.graph.planning.plan import Plan
 from fracell.gui.document import Tab
@@ -15,12 +16,14 @@ from fracell.gui.replay.probing import Recall
 from fracell.gui.replay.recording import Recording
 from fracell.gui.replay.worker import Event, Worker
 
+_FIRST_SPAN = 60.0
+
 
 class Run:
     def __init__(self, number: int, tab: Tab, worker: Worker, earlier: Plan | None) -> None:
         """Its name tells what changed since `earlier`."""
         self.number, self.tab, self.worker = number, tab, worker
-        self.recording = Recording()
+        self.recording = Recording(is_endless=worker.listens)
         self.is_live, self.began = True, monotonic()
         self.samples = 0
         """Its length when complete, once that is known."""
@@ -38,7 +41,9 @@ class Run:
         self._retuned: list[tuple[int, Plan]] = []
         self._live_edits: list[tuple[int, str]] = []
         title = tab.file.stem if tab.file else tab.name
-        self.logs = _logs(self.plan, worker.log)
+        self.logs = (
+            f"live from {worker.source_name}" if worker.listens else _logs(self.plan, worker.log)
+        )
         self._origin = [title, *_cells(self.plan), self.logs]
         self._since = ""
         if earlier and is_outdated(earlier, self.plan):
@@ -50,7 +55,9 @@ class Run:
 
     @property
     def default_name(self) -> str:
-        live = listed([f"{text} at {sample * self.step:g} s" for sample, text in self._live_edits])
+        live = listed(
+            [f"{text} at {self._time_of(sample):g} s" for sample, text in self._live_edits]
+        )
         return " · ".join(filter(None, [*self._origin, self._since, live]))
 
     @property
@@ -67,7 +74,25 @@ class Run:
 
     @property
     def duration(self) -> float:
-        return max(self.samples - 1, 0) * self.step
+        if not self.worker.listens:
+            return self.worker.end_time
+        # The axis of a live run grows in steps, so that the lines stand still in between.
+        time = self.recording.time
+        start, now = (float(time[0]), float(time[-1])) if len(time) else (0.0, 0.0)
+        if not self.is_live:
+            return now
+        stride = _FIRST_SPAN * 2 ** max(
+            math.ceil(math.log2((now - start) / _FIRST_SPAN or 1)) - 3, 0
+        )
+        return (now // stride + 1) * stride
+
+    def _time_of(self, sample: int) -> float:
+        """Time leaps where parking is skipped, so the recording knows it best."""
+        time = self.recording.time
+        if self.worker.listens or not len(time):
+            return sample * self.step
+        known = min(sample, len(time) - 1)
+        return float(time[known]) + (sample - known) * self.step
 
     def retune(self, sample: int, plan: Plan) -> None:
         # Of several edits at one sample, only their sum has an effect.
@@ -84,7 +109,7 @@ class Run:
         self.is_live, self.pending = False, 0
         self.recording.shrink()
         # An edit that no sample followed has left no trace.
-        count = self.recording.count
+        count = math.inf if self.worker.listens else self.recording.count
         self.plan = [self._first, *(plan for at, plan in self._retuned if at < count)][-1]
         self._live_edits = [edit for edit in self._live_edits if edit[0] < count]
         self._retuned.clear()
@@ -119,7 +144,7 @@ def _cells(plan: Plan) -> list[str]:
 
 
 def log_files(plan: Plan) -> list[str]:
-    return [str(item.config.values["file"]) for item in plan.order if item.kind == Replay.kind]
+    return [str(item.config.values["file"]) for item in plan.order if item.kind in PLAYERS]
 
 
 def _logs(plan: Plan, given: Any) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from fracell.errors import FracellError, describe
 from fracell.graph.document.diagram import Diagram
-from fracell.graph.engine.result import RunStopped
+from fracell.graph.engine.result import Result, RunStopped
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.planning.plan import Plan
 from fracell.gui.replay.changes import carried
@@ -38,6 +38,8 @@ class Change(NamedTuple):
 class Worker(threading.Thread):
     listens = False
     """A live source sets its pace, so it cannot pause, and cannot be repeated."""
+    source_name = status = alarm = ""
+    """Of a live source: its name, how the run stands, and what is wrong with it."""
 
     def __init__(self, diagram: Diagram, log: Any, speed: float, paused: bool) -> None:
         super().__init__(daemon=True)
@@ -46,6 +48,8 @@ class Worker(threading.Thread):
         """Simulated seconds per second."""
         self.paused = paused
         self.changes: list[Change] = []
+        self.end_time = 0.0
+        """Of the last sample, once the run is ready."""
         self.diagram, self.log = diagram, log
         self._requests: queue.SimpleQueue[Callable[[Simulation], object]] = queue.SimpleQueue()
         self._cancelled = threading.Event()
@@ -89,6 +93,7 @@ class Worker(threading.Thread):
                     raise FracellError(
                         "This run has no end. Set the diagram's duration, or add a log replay."
                     )
+                self.end_time = simulation.time_at(max(simulation.samples - 1, 0))
                 self.events.put(Event("ready", (simulation.samples, simulation.notes)))
                 self._play(simulation, simulation.samples)
         except Exception as error:
@@ -99,7 +104,10 @@ class Worker(threading.Thread):
             self.events.put(Event("ended"))
 
     def _advance(self, simulation: Simulation, samples: int) -> None:
-        self.events.put(Event("chunk", simulation.advance(samples)))
+        self._send(simulation.advance(samples))
+
+    def _send(self, chunk: Result) -> None:
+        self.events.put(Event("chunk", chunk))
         # The window must get its turn: a run far ahead of it would arrive as one long frame.
         while self.events.qsize() > _MOST_WAITING and not self._cancelled.wait(_TICK / 4):
             pass
