@@ -67,7 +67,7 @@ def colour_range(picture: Array, *, centred: bool) -> tuple[float, float]:
     known = np.isfinite(lows)
     if not known.any():
         return -1.0, 1.0
-    low, high = float(np.quantile(lows[known], 0.02)), float(np.quantile(highs[known], 0.98))
+    low, high = float(np.quantile(lows[known], 0.05)), float(np.quantile(highs[known], 0.95))
     if centred:
         # Equal elements differ by rounding, which must not fill the scale.
         reach = max(-low, high, 1e-9)

@@ -14,6 +14,7 @@ from fracell.graph.document.diagram import COUNTER, Cell, Diagram, Node
 from fracell.graph.document.storage import CELL_PREFIX, SAMPLE_PREFIX, digest
 from fracell.graph.planning.levels import AS_DRAWN, Level
 from fracell.gui.document import Document, Tab
+from fracell.gui.jobs.pack_size import follow_pack
 from fracell.library.cells import SAMPLE_SOC_GUESS, cell_names, open_cell
 from fracell.library.gallery import DIAGRAMS, ESTIMATORS
 from fracell.library.links import is_edited
@@ -119,12 +120,13 @@ class Carrier(QObject):
                 if owner.diagram.counters():  # Another tab's cell is no stand-in for this one.
                     break
             said += _put_logs(draft.root, work.logs) + _put_start(draft.root, work)
+            sizes = [follow_pack(draft.root, path) for path in _replays(draft.root) if work.logs]
         if is_safe:  # Files hold all of it, so closing the tab need not ask.
             document.history.setClean()
         text = f"Kept {', '.join(said)}. Undo brings back the demo's." if said else ""
         if work.path is not None and not cell:
             text += " Your cell was not taken along: it needs a coulomb counter and no problems."
-        return text.strip()
+        return " ".join([text, *sizes]).strip()
 
     def _works(self) -> Iterator[_Work]:
         """A look at a library model, or a sketch with no cell, does not end the work in hand."""

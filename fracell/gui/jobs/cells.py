@@ -18,6 +18,7 @@ from fracell.gui.jobs.files import JSON_FILES
 from fracell.gui.jobs.fitting import FitDialog, FitJob
 from fracell.gui.jobs.importing import ImportDialog
 from fracell.gui.jobs.keeping import kept_by
+from fracell.gui.jobs.pack_size import follow_pack
 from fracell.gui.jobs.sensitivity import SensitivityDialog
 from fracell.gui.jobs.starting import StartDialog
 from fracell.gui.shell import Shell
@@ -26,6 +27,7 @@ from fracell.library.cells import cell_names, open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.links import link, source_of
 from fracell.library.parts import apply_cell, cell_in, find_cell, model_in
+from fracell.logs.log import Log
 
 
 class CellsPart(QObject):
@@ -88,9 +90,16 @@ class CellsPart(QObject):
                 link(draft.root, path, source)
 
     def use_log(
-        self, log: PathLike, reading: dict[str, Any] | None = None, block: str = ""
+        self,
+        log: PathLike,
+        reading: dict[str, Any] | None = None,
+        block: str = "",
+        read: Log | None = None,
     ) -> None:
-        """In one replay block, or in all. Without `reading`, they keep their options."""
+        """In one replay block, or in all. Without `reading`, they keep their options.
+
+        `read` is the log, if it has been read already.
+        """
         file = os.fspath(log)
         file = file if file.startswith(SAMPLE_PREFIX) else str(Path(file).absolute())
         paths = [path for path, node in self._document.diagram.walk() if node.type == "replay"]
@@ -104,13 +113,18 @@ class CellsPart(QObject):
                     draft.root.node(path).parameters.pop("reading", None)
                 if reading:
                     draft.root.set(f"{path}.reading", reading)
+            said = [follow_pack(draft.root, path, read) for path in paths]
         self._document.reveal(paths[0])
+        if any(said):
+            self._shell.say(max(said))
 
     def import_log(self, file: str, reading: Any = None, block: str = "") -> ImportDialog:
         options = reading if isinstance(reading, dict) else {}
-        dialog = ImportDialog(
-            self._shell, file, options, lambda got: self.use_log(file, got, block)
-        )
+
+        def use(chosen: dict[str, Any]) -> None:
+            self.use_log(file, chosen, block, dialog.job.whole if dialog.job else None)
+
+        dialog = ImportDialog(self._shell, file, options, use)
         dialog.open()
         return dialog
 

@@ -96,7 +96,7 @@ class FilesPart(QObject):
     def open_library(self, name: str) -> None:
         """An estimator gets the cell and the logs that are in use."""
         self.open(name)
-        if name in ESTIMATORS:
+        if name in (*ESTIMATORS, "pack"):
             self._shell.say(self._carrier.carry())
 
     def close(self, tab: Tab) -> None:

@@ -11,7 +11,7 @@ from fracell.errors import FracellError
 from fracell.gui import theme
 from fracell.gui.jobs.importing import add_import_button
 from fracell.gui.jobs.pack_plots import PackPlots
-from fracell.gui.jobs.reporting import ReportDialog, ReportJob
+from fracell.gui.jobs.reporting import ReportDialog, ReportJob, fill_table
 from fracell.gui.jobs.studies import own_log
 from fracell.gui.messages import translate
 from fracell.gui.panels.form import tool_button
@@ -71,6 +71,13 @@ class PackDialog(ReportDialog):
         halves.setSizes([600, 230])
         self.outcome.addWidget(halves, 1)
         self.table.setSelectionBehavior(self.table.SelectionBehavior.SelectRows)
+        self._rows: list[list[str]] = [[]]
+        self._sorted_by: int | None = None
+        header = self.table.horizontalHeader()
+        header.setSectionResizeMode(header.ResizeMode.Stretch)
+        header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        header.sectionClicked.connect(self._sort)
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
         self.table.currentCellChanged.connect(self._show_cell)
         self.plots.cell_clicked.connect(self._select)
         self.values["log"] = own_log(self)
@@ -111,13 +118,32 @@ class PackDialog(ReportDialog):
         seen = job.seen if isinstance(job, PackJob) and job.report else None
         seen = None if busy else seen
         self.status.setVisible(bool(self.status.text()))
-        self.titles.setCurrentIndex(self.titles.count() - 1)
         self.titles.hide()
+        self._rows, self._sorted_by = seen.table() if seen else [[]], None
+        self._fill()
         self.plots.show_pack(seen)
         notes = list(dict.fromkeys(seen.outcome.notes if seen else ()))
         self.notes.setPlainText("\n\n".join(translate(note).text for note in notes))
         self.tabs.setTabText(2, f"Notes ({len(notes)})" if notes else "Notes")
-        for row in range(len(seen.flagged) if seen else 0):
+
+    def _sort(self, column: int) -> None:
+        """Upwards, and at a second click downwards."""
+
+        def key(row: list[str]) -> tuple[bool, float, str]:
+            try:
+                return False, float(row[column].partition(" ")[0]), ""
+            except ValueError:
+                return not row[column], 0.0, row[column]
+
+        is_again = self._sorted_by == column
+        self._rows[1:] = sorted(self._rows[1:], key=key, reverse=is_again)
+        self._sorted_by = None if is_again else column
+        self._fill()
+
+    def _fill(self) -> None:
+        self.table.setCurrentCell(-1, -1)
+        fill_table(self.table, self._rows)
+        for row in (row for row, texts in enumerate(self._rows[1:]) if texts[1]):
             for item in filter(None, (self.table.item(row, column) for column in (0, 1))):
                 item.setForeground(QColor(theme.current().error))
 

@@ -15,7 +15,7 @@ from fracell.gui.replay.plot import Band, Plot
 from fracell.gui.widgets import label
 from fracell.studies.packs.overview import SIGMAS, Overview
 
-_HINT = "Point at a cell to read it, and click to plot it. The wheel zooms, and a double-click undoes that."
+_HINT = "◂ marks a flagged cell. Click a cell to plot it. The wheel zooms; double-click for all."
 _LINES = {"highest": "soc_max", "mean": "soc", "lowest": "soc_min"}
 _CHOSEN = "cell"
 
@@ -35,13 +35,20 @@ class PackPlots(QWidget):
         colours = theme.current()
         shades = colours.error, colours.text, colours.traces[0], colours.traces[2]
         self._colours = dict(zip([*_LINES, _CHOSEN], map(QColor, shades), strict=True))
-        self.lines = {name: pg.PlotCurveItem(pen=pen) for name, pen in self._colours.items()}
+        self.lines = {
+            name: pg.PlotCurveItem(pen=pg.mkPen(pen, width=1.4))
+            for name, pen in self._colours.items()
+        }
         self._band = Band(self._colours["mean"])
         for line in self.lines.values():
             self.socs.box.addItem(line)
         self.socs.box.addItem(self._band, ignoreBounds=True)
         self._gaps = pg.VTickGroup(yrange=[0, 0.06], pen=colours.muted)
         self.socs.box.addItem(self._gaps, ignoreBounds=True)
+        self._flags = pg.ScatterPlotItem(
+            symbol="t3", size=16, pen=colours.surface, brush=colours.text
+        )
+        self.cells.box.addItem(self._flags, ignoreBounds=True)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
@@ -96,6 +103,8 @@ class PackPlots(QWidget):
         view = (float(start), float(end)) if end > start else seen.span
         labels = [str(cell.number) for cell in seen.cells]
         self.heat.show(seen.picture(view), view, labels, "SOC less the mean (%)")
+        flagged = [cell.number for cell in seen.flagged]
+        self._flags.setData([view[1] - 0.006 * (view[1] - view[0])] * len(flagged), flagged)
         for plot in (self.cells, self.socs):
             plot.box.setXRange(*view, padding=0)
             plot.getPlotItem().getAxis("bottom").setTicks([seen.ticks(view)])

@@ -1,5 +1,6 @@
 """A pack's outcome at a glance, for the report and the editor alike."""
 
+from collections import defaultdict
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ SIGMAS = 2
 _COLUMNS, _PICKS, _MOST_GAPS = 900, 8, 60
 _UNITS = ((3 * 86400, 86400, "days"), (2 * 3600, 3600, "h"), (0, 60, "min"))
 _MOST_NAMED = 12
+_LIMITING = {"discharge": "emptiest_cell", "charge": "fullest_cell"}
 
 
 class Overview:
@@ -71,35 +73,37 @@ class Overview:
         facts["Left to discharge"] = ", ".join(
             f"{_sized(v)} {u}" for v, u in usable if v is not None
         )
-        for title, name in (
-            ("Limits discharge", "emptiest_cell"),
-            ("Limits charge", "fullest_cell"),
-        ):
+        for side, name in _LIMITING.items():
             share = np.mean(outcome.columns[name] == last[name])
-            facts[title] = f"Cell {last[name]:.0f}, as for {share:.0%} of this log"
+            facts[f"Limits {side}"] = f"Cell {last[name]:.0f}, as for {share:.0%} of this log"
         named = [f"{cell.number} ({', '.join(cell.flags)})" for cell in self.flagged[:_MOST_NAMED]]
         more = f" and {len(self.flagged) - len(named)} more" * (len(self.flagged) > len(named))
         facts["Flagged cells"] = ", ".join(named) + more or f"None of {len(cells)}"
         if "trusted" in last and (share := np.mean(outcome.columns["trusted"] < 0.5)):
             ending = ", also at its end" * (last["trusted"] < 0.5)
-            facts["Not trusted"] = f"For {max(share, 0.01):.0%} of this log{ending}. See the notes."
+            amount = f"{share:.0%}" if share >= 0.01 else "under 1%"
+            facts["Not trusted"] = f"For {amount} of this log{ending}"
         return facts
 
     def table(self) -> list[list[str]]:
-        """The headings, then the flagged cells, then the others."""
-        rows = [["Cell", "Flags", "SOC (%)", "Capacity (Ah)", "Resistance ratio", "Leak (mA)"]]
+        """The headings, then the flagged cells, the limiting ones, and the others."""
+        figures = ["SOC (%)", "Capacity (Ah)", "Resistance ratio", "Leak (mA)"]
+        rows, limits = [["Cell", "Flags", "Limits", *figures]], defaultdict(list)
+        for side, column in _LIMITING.items():
+            limits[int(self.outcome.columns[column][-1])].append(side)
         largest = max(cell.capacity_ah for cell in self.cells)
         digits = 1 if largest >= 50 else 2 if largest >= 1 else 4
         rows += [
             [
                 str(cell.number),
                 ", ".join(cell.flags),
+                ", ".join(limits[cell.number]),
                 _banded(cell.soc, cell.soc_std, 100, 1),
                 _banded(cell.capacity_ah, cell.capacity_std, 1, digits),
                 _banded(cell.resistance_ratio, cell.resistance_std, 1, 2),
                 _banded(cell.leak_a, cell.leak_std, 1000, digits - 1),
             ]
-            for cell in sorted(self.cells, key=lambda cell: not cell.flags)
+            for cell in sorted(self.cells, key=lambda c: (not c.flags, not limits[c.number]))
         ]
         return rows
 

@@ -32,9 +32,9 @@ def pack_report(seen: Overview) -> Report:
     if len(seen.cells) > _MOST_STRIPES:
         over_time += " Where cells share a stripe, it shows the one furthest from the mean."
     of_cells = (
-        f"At the end of the log, with bands of ±{SIGMAS}σ. Capacity is that of one cell. Resistance "
-        "and leak are against the pack's median. The bands of SOC and capacity hold the mean "
-        "cell's, which all cells share, so differences between cells are known better."
+        f"At the end of the log, with bands of ±{SIGMAS}σ. Capacity is that of one cell. "
+        "Resistance and leak are against the pack's median. The bands of SOC and capacity hold the "
+        "mean cell's, which all cells share, so differences between cells are known better."
     )
     sections = [
         Section("The pack", table=facts, is_prose=True),
@@ -44,7 +44,7 @@ def pack_report(seen: Overview) -> Report:
         ),
         Section(
             "Each cell", of_cells, seen.table(), marked=len(seen.flagged),
-            pictures=[Picture("Capacity, resistance and leak by cell", partial(_by_cell, seen), 4.6)],
+            pictures=[Picture("Each cell's capacity, R and leak", partial(_by_cell, seen), 4.6)],
         ),
     ]  # fmt: skip
     return Report(f"Pack: {seen.outcome.name}", seen.rows(), sections, seen.outcome.notes)
@@ -71,8 +71,9 @@ def _over_time(seen: Overview, figure: Any) -> None:
         )  # fmt: skip
     spread.plot(x, high - low, color="black", linewidth=1.1)
     spread.set(ylabel="Spread (%)", ylim=(0, None))
-    for name, label, colour in (("fullest", "charge", _HIGH), ("emptiest", "discharge", _LOW)):
-        limits.plot(x, columns[f"{name}_cell"], "s", color=colour, ms=1.8, label=f"limits {label}")
+    # One cell often does both, so the first mark is the larger.
+    limits.plot(x, columns["fullest_cell"], "s", color=_HIGH, ms=3.6, label="limits charge")
+    limits.plot(x, columns["emptiest_cell"], "s", color=_LOW, ms=1.4, label="limits discharge")
     margin = 0.5 + 0.03 * len(seen.cells)
     limits.set(ylabel="Cell", ylim=(len(seen.cells) + margin, 1 - margin), xlabel=seen.time_label)
     limits.yaxis.get_major_locator().set_params(integer=True, nbins=4)
@@ -85,7 +86,7 @@ def _over_time(seen: Overview, figure: Any) -> None:
             each.axvline(gap, color=_GREY, linewidth=0.5, alpha=0.5, linestyle=":")
     for each in (socs, limits):
         each.legend(
-            loc="lower left", bbox_to_anchor=(0, 0.97), ncols=4, frameon=False, markerscale=3,
+            loc="lower left", bbox_to_anchor=(0, 0.97), ncols=4, frameon=False, markerscale=2,
             borderaxespad=0,
         )  # fmt: skip
 
@@ -96,8 +97,8 @@ def _heat_map(seen: Overview, figure: Any, axes: Any) -> None:
     picture, count = seen.picture(), len(seen.cells)
     low, high = colour_range(picture, centred=True)
     image = axes.imshow(
-        folded(picture, _MOST_STRIPES).T, aspect="auto", interpolation="nearest", vmin=low, vmax=high,
-        extent=(*seen.span, count + 0.5, 0.5),
+        folded(picture, _MOST_STRIPES).T, aspect="auto", interpolation="nearest",
+        vmin=low, vmax=high, extent=(*seen.span, count + 0.5, 0.5),
         cmap=LinearSegmentedColormap.from_list("deviation", [_LOW, _EVEN, _HIGH]),
     )  # fmt: skip
     bar = figure.colorbar(image, location="top", shrink=0.45, aspect=30, anchor=(0, 0), pad=0.02)
