@@ -17,7 +17,12 @@ from fracell.library.survey import survey
 from fracell.logs.log import Log
 from fracell.logs.options import AMBIENT
 
-BLOCK, RECORDER = "power", "power limits"
+BLOCK, RECORDER = "power", "power result"
+SCOPES = {"Current limits": "current", "Power limits": "power"}
+_BUS = "results"
+_PLACES = dict(
+    zip([BLOCK, *SCOPES, RECORDER], [(260, 0), (660, 0), (660, 150), (660, 300)], strict=True)
+)
 WAYS = ("discharge", "charge")
 # The block's outputs, and the columns that hold them. The last is only for a pack.
 _COLUMNS = {
@@ -71,23 +76,30 @@ class PowerLimits:
 
 
 def add_power_limits(
-    diagram: Diagram, limits: PowerLimits, *, series: int = 1, parallel: int = 1
+    diagram: Diagram,
+    limits: PowerLimits,
+    *,
+    series: int | None = None,
+    parallel: int | None = None,
+    scopes: bool = False,
 ) -> None:
     """Wire the block to the diagram's filter, and record what it finds.
 
-    Where the diagram estimates each cell of a pack, the limiting cell decides.
+    Where the diagram estimates each cell of a pack, the limiting cell decides. `series` and
+    `parallel` are by default the diagram's own.
     """
     plan = Plan(diagram)
     plan.require_valid()
     filter = _filter(plan)
     _check_voltages(diagram, limits)
-    if taken := sorted({BLOCK, RECORDER} & diagram.blocks.keys()):
+    if taken := sorted({BLOCK, RECORDER, *SCOPES} & diagram.blocks.keys()):
         raise FracellError(f"There is already a block '{taken[0]}'. Rename or remove it.")
     cell = spelled(tuple(find_cell(diagram).split("."))) if CELL in diagram.blocks else CELL
     given = {n: float(v) for n, v in vars(limits).items() if v is not None and n != "interval"}
     seconds = limits.interval or limits.horizon / _UPDATES
     diagram.add(
-        StateOfPower.kind, BLOCK, **given, series=series, parallel=parallel,
+        StateOfPower.kind, BLOCK, **given,
+        series=series or _count(plan, "series"), parallel=parallel or _count(plan, "parallel"),
         every=filter.every * max(int(seconds / (diagram.step * filter.every) + 1e-9), 1),
         drop_error=f"{USUAL_ERROR_SHARE} * max({cell}.fit_misfit, 1)",
         fitted_soc=[f"{cell}.fit_lowest_soc", f"{cell}.fit_highest_soc"],
@@ -107,15 +119,33 @@ def add_power_limits(
     cells = next((item for item in plan.order if item.kind == "bar_delta"), None)
     for name in CELL_INPUTS if cells else ():
         _connect(diagram, plan, (cells.path, name), name)
+    _add_sinks(diagram, bool(cells), scopes)
+    _lay_out(diagram)
+
+
+def _add_sinks(diagram: Diagram, of_cells: bool, scopes: bool) -> None:
     columns = {
         f"{way}_{output}": column.format(way)
         for way in WAYS
         for output, column in _COLUMNS.items()
-        if cells or output != "cell"
+        if of_cells or output != "cell"
     }
     diagram.add("recorder", RECORDER, inputs=", ".join(columns.values()))
-    for output, column in columns.items():
-        diagram.connect(f"{BLOCK}.{output}", f"{RECORDER}.{column}")
+    diagram.blocks[BLOCK].labels, diagram.blocks[BLOCK].bus_outputs = columns, {_BUS: [*columns]}
+    diagram.blocks[RECORDER].bus_inputs = [_BUS]
+    diagram.connect(f"{BLOCK}.{_BUS}", f"{RECORDER}.{_BUS}")
+    for scope, output in SCOPES.items() if scopes else ():
+        diagram.add("scope", scope, inputs=", ".join(WAYS))
+        for way in WAYS:
+            diagram.connect(f"{BLOCK}.{way}_{output}", f"{scope}.{way}")
+
+
+def _lay_out(diagram: Diagram) -> None:
+    """To the right of all else, since its signals come from there."""
+    drawn = [node.position for node in diagram.blocks.values() if node.position]
+    for name in _PLACES.keys() & diagram.blocks.keys() if drawn else ():
+        (right, down), xs, ys = _PLACES[name], *zip(*drawn, strict=True)
+        diagram.blocks[name].position = max(xs) + right, min(ys) + down
 
 
 def power_notes(limits: PowerLimits, cell: Cell, log: Log, *, of_cells: bool = False) -> list[str]:
@@ -146,6 +176,14 @@ def power_notes(limits: PowerLimits, cell: Cell, log: Log, *, of_cells: bool = F
                 "extrapolated, with a wider margin. Add a log with such pulses to the fit."
             )
     return notes
+
+
+def _count(plan: Plan, name: str) -> int | str:
+    """The variable of this name, or else what the log is read with."""
+    if name in plan.diagram.variables:
+        return name
+    readings = (item.config.values["reading"] for item in plan.order if item.kind == "replay")
+    return next((getattr(reading, name) or 1 for reading in readings), 1)
 
 
 def _filter(plan: Plan) -> Item:
