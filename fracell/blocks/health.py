@@ -20,9 +20,10 @@ _BINS = 12
 _UNKNOWN = 100.0
 # A reading counts as this many tolerances at most, so that one spike does not spoil a log.
 _MOST_MISFIT = 10.0
+_MISFIT_SWINGS = 4.0
 
-_BEST, _PRIOR_GROWTH, _COUNT, _MISFIT, _SEEN, _FOUND, _FOUND_STD, _CAPACITY_COLUMNS = range(8)
-_WEIGHT, _MEAN, _SCATTER, _ERROR, _AGE, _ELAPSED, _RESISTANCE_COLUMNS = range(7)
+_BEST, _PRIOR_GROWTH, _COUNT, _MISFIT, _SEEN, _STALE, _OWN, _FOUND, _FOUND_STD = range(9)
+_WEIGHT, _MEAN, _SCATTER, _ERROR, _AGE, _ELAPSED = range(6)
 
 
 @inline
@@ -65,6 +66,7 @@ class CapacityHealth(Health, kind="capacity_health", title="SOH by capacity"):
     initial_std = StartParameter(0.2, "", "Its standard deviation.", above=0)
     widest = Number(0.2, "", "The standard deviation of a SOH that nothing shows.", above=0)
     fade = Number(0.0025, "1/day", "How fast what is known goes stale (1σ).", low=0)
+    drift = Number(1e-5, "1/√s", "The filter's process noise on the capacity, as a share.", low=0)
     gain_error = Number(0.005, "", "Of the current sensor (1σ).", above=0)
     count_error = Number(0.001, "1/h", "How fast counted charge strays, in C (1σ).", low=0)
     gap_load = Number(0.5, "1/h", "What may flow unseen in a gap, in C (1σ).", low=0)
@@ -76,7 +78,7 @@ class CapacityHealth(Health, kind="capacity_health", title="SOH by capacity"):
     """The Ah drawn since each of those."""
 
     def setup(self, context: Context) -> None:
-        self.kept = np.zeros((self.lanes, _CAPACITY_COLUMNS))
+        self.kept = np.zeros((self.lanes, _FOUND_STD + 1))
         self.kept[:, _BEST] = self.kept[:, _FOUND_STD] = _UNKNOWN
         self.errors = np.full((self.lanes, _BINS), _UNKNOWN)
         self.charges = np.zeros((self.lanes, _BINS))
@@ -91,37 +93,61 @@ class CapacityHealth(Health, kind="capacity_health", title="SOH by capacity"):
 
     def remember(self) -> None:
         for i in range(self.lanes):
-            kept, errors, charges = self.kept[i], self.errors[i], self.charges[i]
-            seconds, capacity = self.dt + self.skipped[i], self.capacity[i]
-            is_counted = self.gap[i] <= 0.5 and not math.isnan(self.current[i])
-            strayed = (self.count_error if is_counted else self.gap_load) * seconds / _HOUR
-            drawn = self.current[i] * self.dt / _HOUR if is_counted else 0.0
-            kept[_PRIOR_GROWTH] += self.fade * seconds / _DAY
-            kept[_BEST] += self.fade * seconds / _DAY
-            miss = abs(self.residual[i]) / max(self.tolerance[i], 1e-9)
-            if not math.isnan(miss + self.soc[i] + self.slope[i]) and capacity > 0:
-                error = self.tolerance[i] * max(miss, 1.0) / max(abs(self.slope[i]), 1e-9)
-                for b in range(_BINS):
-                    pair = (errors[b] * errors[b] + error * error) * capacity * capacity
-                    if pair < kept[_BEST] * kept[_BEST] * charges[b] * charges[b]:
-                        kept[_BEST] = math.sqrt(pair) / abs(charges[b])
-                own = int(min(max(self.soc[i] * _BINS, 0.0), _BINS - 1.0))
-                if error < errors[own]:
-                    errors[own], charges[own] = error, 0.0
-                # A mean over the last few cycles, in which rests count for nothing.
-                moved = abs(kept[_COUNT]) / capacity
-                kept[_SEEN] = min(kept[_SEEN] + moved, 4.0)
-                share = min(moved / max(kept[_SEEN], 1e-9), 1.0)
-                kept[_MISFIT] += share * (min(miss, _MOST_MISFIT) - kept[_MISFIT])
-                kept[_COUNT] = 0.0
-            kept[_COUNT] += drawn
-            for b in range(_BINS):
-                errors[b], charges[b] = errors[b] + strayed, charges[b] + drawn
-            if capacity > 0 and not math.isnan(self.capacity_std[i]):
-                own_share, best = self.capacity_std[i] / capacity, kept[_BEST]
-                variance = own_share * own_share + best * best + self.gain_error * self.gain_error
-                kept[_FOUND] = capacity / self.rated
-                kept[_FOUND_STD] = kept[_FOUND] * math.sqrt(variance) * max(kept[_MISFIT], 1.0)
+            _take_reading(self, i)
+            _count(self, i)
+            _take_estimate(self, i)
+
+
+@inline
+def _take_reading(block: CapacityHealth, i: int) -> None:
+    kept, errors, charges = block.kept[i], block.errors[i], block.charges[i]
+    miss, capacity = abs(block.residual[i]) / max(block.tolerance[i], 1e-9), block.capacity[i]
+    if math.isnan(miss + block.soc[i] + block.slope[i]) or not capacity > 0:
+        return
+    error = block.tolerance[i] * max(miss, 1.0) / max(abs(block.slope[i]), 1e-9)
+    for b in range(_BINS):
+        pair = (errors[b] * errors[b] + error * error) * capacity * capacity
+        if pair < kept[_BEST] * kept[_BEST] * charges[b] * charges[b]:
+            kept[_BEST] = math.sqrt(pair) / abs(charges[b])
+    own = int(min(max(block.soc[i] * _BINS, 0.0), _BINS - 1.0))
+    if error < errors[own]:
+        errors[own], charges[own] = error, 0.0
+    # A mean over the last cycles, in which rests count for nothing.
+    moved = abs(kept[_COUNT]) / capacity
+    kept[_SEEN], kept[_COUNT] = min(kept[_SEEN] + moved, _MISFIT_SWINGS), 0.0
+    share = min(moved / max(kept[_SEEN], 1e-9), 1.0)
+    kept[_MISFIT] += share * (min(miss, _MOST_MISFIT) - kept[_MISFIT])
+
+
+@inline
+def _count(block: CapacityHealth, i: int) -> None:
+    kept, seconds = block.kept[i], block.dt + block.skipped[i]
+    is_counted = block.gap[i] <= 0.5 and not math.isnan(block.current[i])
+    strayed = (block.count_error if is_counted else block.gap_load) * seconds / _HOUR
+    drawn = block.current[i] * block.dt / _HOUR if is_counted else 0.0
+    for b in range(_BINS):
+        block.errors[i, b] += strayed
+        block.charges[i, b] += drawn
+    faded = block.fade * seconds / _DAY
+    kept[_COUNT] += drawn
+    kept[_PRIOR_GROWTH] += faded
+    kept[_BEST] += faded
+    kept[_STALE] += 0.0 if is_counted else faded
+
+
+@inline
+def _take_estimate(block: CapacityHealth, i: int) -> None:
+    kept, capacity = block.kept[i], block.capacity[i]
+    if math.isnan(block.capacity_std[i]) or not capacity > 0:
+        return
+    own = (block.capacity_std[i] / capacity) ** 2
+    # The cell may have aged in a gap. The filter forgets the old capacity only as it learns anew.
+    before = kept[_OWN] + block.drift * block.drift * block.dt
+    kept[_STALE] *= own / before if own < before else 1.0
+    kept[_OWN] = own
+    variance = own + kept[_BEST] ** 2 + kept[_STALE] ** 2 + block.gain_error**2
+    kept[_FOUND] = capacity / block.rated
+    kept[_FOUND_STD] = kept[_FOUND] * math.sqrt(variance) * max(kept[_MISFIT], 1.0)
 
 
 class ResistanceHealth(Health, kind="resistance_health", title="SOH by resistance"):
@@ -159,7 +185,7 @@ class ResistanceHealth(Health, kind="resistance_health", title="SOH by resistanc
     kept: Matrix
 
     def setup(self, context: Context) -> None:
-        self.kept = np.zeros((self.lanes, _RESISTANCE_COLUMNS))
+        self.kept = np.zeros((self.lanes, _ELAPSED + 1))
         self.kept[:, _ERROR] = _UNKNOWN
 
     def output(self) -> None:

@@ -73,6 +73,10 @@ class Snapshot:
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in body.items())
         write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
+    def output(self, block: str, port: str) -> float:
+        """At the latest sample."""
+        return float(self.arrays[f"{block}:output {port}"].flat[0])
+
     @property
     def name(self) -> str:
         return self.source or "The saved state"
@@ -154,7 +158,7 @@ def take(program: Program, plan: Plan) -> Snapshot:
 
 def restore(program: Program, state: Snapshot) -> None:
     """Put the state into a program that has been set up, and has not run."""
-    _check_marks(_marks(program.plan, program.lanes), state)
+    check_owner(state, program.plan, program.lanes)
     places = Contents(program).places
     arrays = {name: place for name, place in places.items() if not isinstance(place, Attribute)}
     for name in arrays.keys() ^ state.arrays.keys():
@@ -192,7 +196,8 @@ def _misfit(state: Snapshot, name: str) -> FracellError:
     )
 
 
-def _check_marks(marks: dict[str, str], state: Snapshot) -> None:
+def check_owner(state: Snapshot, plan: Plan, lanes: int = 1) -> None:
+    marks = _marks(plan, lanes)
     names = {**marks, **state.marks}
     changed = [name for name in names if marks.get(name) != state.marks.get(name)]
     if not changed:

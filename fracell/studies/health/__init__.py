@@ -1,0 +1,1 @@
+"""An ageing curve from many logs, as `fracell health` draws it."""
