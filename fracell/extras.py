@@ -1,6 +1,7 @@
 """Importing what only an optional extra installs."""
 
 import importlib
+import importlib.util
 import shlex
 import subprocess
 import sys
@@ -22,6 +23,12 @@ def require(module: str, extra: str) -> ModuleType:
         raise FracellError(
             f"This needs {module}, which {state}. Install it with: {install_command(extra)}"
         ) from None
+
+
+def check_installed(module: str, extra: str) -> None:
+    """As `require`, for a module that only another process will import."""
+    if sys.modules.get(module) is None and importlib.util.find_spec(module) is None:
+        require(module, extra)
 
 
 def install_command(extra: str) -> str:

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QPushButton
 
 from fracell.blocks.replay import Replay, log_path
 from fracell.errors import FracellError
+from fracell.gui.jobs.bus_signals import SignalList
 from fracell.gui.jobs.picking import LogPicker
 from fracell.gui.jobs.previewing import PreviewDialog, PreviewJob
 from fracell.gui.jobs.reading import add_reading_rows
@@ -17,15 +18,26 @@ from fracell.gui.jobs.study import StudyDialog, split_files
 from fracell.gui.shell import Shell
 from fracell.jit import Indices
 from fracell.library.starts import capacity_of
+from fracell.logs.containers import first_recording
 from fracell.logs.log import Log
 from fracell.logs.options import ANCHORS, ReadOptions
 from fracell.logs.pick import charge_drawn, full_row, picked_rows
 from fracell.logs.preview import Preview, preview
 from fracell.logs.read import read_all_rows, read_log
+from fracell.logs.vehicle.channels import Channels
+from fracell.logs.vehicle.listing import Entry, entries
+from fracell.logs.vehicle.recording import Recording
+from fracell.logs.vehicle.tables import uses
 
 _ROWS = "steps", "start", "stop"
 # These change nothing of how the file itself is read.
 _PICKS = {*_ROWS, *ANCHORS, "reference_capacity"}
+_DECODING = "dbc", "sheet"
+# A bus has its own time, and no tester's steps.
+_NOT_ON_A_BUS = (
+    "time_column", "time_unit", "step_column", "steps", "full_after_step", "record",
+    "record_column", "header_line", "decimal", "encoding", "date_order",
+)  # fmt: skip
 
 
 def _options(reading: Mapping[str, Any]) -> ReadOptions:
@@ -45,13 +57,21 @@ class ImportJob(PreviewJob):
         self.full: int | None = None
         self.deepest: float | None = None
         """The most charge that is drawn after the full charge, in Ah."""
+        self.recording: Recording | None = earlier.recording if earlier else None
+        """Of a CAN log or an MDF file. While it is held, the file is not parsed again."""
+        self.signals: list[Entry] = []
+        self.uses: dict[str, str] = {}
+        self._is_table = bool(earlier and earlier._is_table)
+        if earlier and all(earlier._layout.get(n) == self._layout.get(n) for n in _DECODING):
+            self.signals = earlier.signals
         if earlier and earlier.whole is not None and earlier._layout == self._layout:
-            self.whole, self.preview = earlier.whole, earlier.preview
+            self.whole, self.preview, self.uses = earlier.whole, earlier.preview, earlier.uses
 
     def work(self) -> None:
         if self.whole is None:
             path, layout = Path(log_path(self._file)), _options(self._layout)
             with suppress(FracellError):  # Reading it says why.
+                self._list_signals(path, layout)
                 self.preview = preview(path, layout)
             self.whole = read_all_rows(path, layout)
         self._find_picks(self.whole)
@@ -68,6 +88,17 @@ class ImportJob(PreviewJob):
             ends = f"{facts['first_soc']:.3f} to {facts['last_soc']:.3f}"
             self.status += f" The reference SOC runs from {ends}."
         self.notes = tuple(facts["notes"])
+
+    def _list_signals(self, path: Path, layout: ReadOptions) -> None:
+        if self._is_table:
+            return
+        self.recording = first_recording(path, layout)
+        self._is_table = self.recording is None and layout.sheet is None
+        if self.recording:
+            channels = Channels(self.recording, layout.dbc)
+            self.signals = self.signals or entries(channels)
+            self.notes = tuple(channels.notes)
+            self.uses = uses(channels, layout)
 
     def _find_picks(self, log: Log) -> None:
         """As far as they make sense, so that the plots show them while others are missing."""
@@ -95,6 +126,10 @@ class ImportDialog(PreviewDialog[ImportJob]):
         self.picker.span_picked.connect(self._keep)
         self.picker.full_picked.connect(lambda seconds: self._set("full_at", seconds))
         self.outcome.insertWidget(1, self.picker, 9)
+        self.signals = SignalList()
+        self.signals.picked.connect(self._set)
+        self.signals.hide()
+        self.outcome.insertWidget(0, self.signals, 7)
         self.follow(self.new_job())
 
     def new_job(self) -> ImportJob:
@@ -105,6 +140,15 @@ class ImportDialog(PreviewDialog[ImportJob]):
         offered = {column: list(filter(None, dict.fromkeys(seen.header))) for column in columns}
         return offered | {"sheet": seen.sheets, "record": seen.records}
 
+    def offered_by(self, job: ImportJob) -> dict[str, list[str]]:
+        if job.recording is None:
+            unused = {"dbc": list[str]()} if job.preview and "dbc" not in self.reading else {}
+            return super().offered_by(job) | unused
+        names = [entry.name for entry in job.signals]
+        offered = {name: names for name in ReadOptions.model_fields if name.endswith("_column")}
+        offered |= {name: [] for name in _NOT_ON_A_BUS if name not in self.reading}
+        return offered | ({"sheet": job.preview.sheets} if job.preview else {})
+
     def fill_form(self, offered: dict[str, list[str]]) -> None:
         add_reading_rows(
             self.form, ReadOptions, "", lambda n: self.reading.get(n), self._set, offered
@@ -114,6 +158,11 @@ class ImportDialog(PreviewDialog[ImportJob]):
         super().show_job(busy)
         if self.job and not busy:
             self.picker.show_log(self.job.whole, self.job.kept, self.job.full)
+            is_bus = self.job.recording is not None
+            self.signals.show_signals(self.job.signals, self.job.uses)
+            self.signals.setVisible(is_bus)
+            self.table.setVisible(not is_bus)
+            self.picker.setVisible(not is_bus or self.job.whole is not None)
 
     def offers(self) -> list[tuple[str, str, str]]:
         """A capacity is never assumed: a wrong one would give a wrong reference, unnoticed."""

@@ -64,6 +64,9 @@ class PreviewDialog(StudyDialog[Kind]):
         """The file's own choices for some options, such as its columns."""
         raise NotImplementedError
 
+    def offered_by(self, job: Kind) -> dict[str, list[str]]:
+        return self.lists_of(job.preview) if job.preview else self._offered or {}
+
     def fill_form(self, offered: dict[str, list[str]]) -> None:
         raise NotImplementedError
 
@@ -77,7 +80,7 @@ class PreviewDialog(StudyDialog[Kind]):
     def show_job(self, busy: bool) -> None:
         job = None if busy else self.job
         if job:  # Before the error, which marks the form's fields.
-            self._offer(self.lists_of(job.preview) if job.preview else self._offered or {})
+            self._offer(self.offered_by(job))
         super().show_job(busy)
         self.use_button.setEnabled(bool(job and not job.failed))
         if job:
@@ -94,8 +97,12 @@ class PreviewDialog(StudyDialog[Kind]):
 
     def _show_table(self, seen: Preview) -> None:
         roles = {name: quantity for quantity, name in seen.chosen.items()}
+        of_cells = dict.fromkeys(seen.sensors, "cell temperature")
+        of_cells |= dict.fromkeys(seen.cells, "cell voltage")
         # The columns in use come first: in a wide export they would be out of sight.
-        order = sorted(range(len(seen.header)), key=lambda at: seen.header[at] not in roles)
+        order = sorted(range(len(seen.header)), key=lambda at: seen.header[at] not in of_cells)
+        order.sort(key=lambda at: seen.header[at] not in roles)
+        roles = of_cells | roles
         del order[_SHOWN_COLUMNS:]
         self.table.clear()
         self.table.setColumnCount(len(order))

@@ -1,15 +1,19 @@
 """The reading options as rows of a form, in groups."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from PySide6.QtWidgets import QFileDialog
 
-from fracell.gui.panels.form import Form
+from fracell.gui.panels.form import Form, tool_button
 from fracell.gui.panels.rows import add_model_rows
 
 _USUAL = {
+    "CAN log": ("dbc",),
     "Rows to read": ("sheet", "record", "sweep", "steps", "start", "stop"),
     "Reference SOC": ("reference_capacity", "full_at", "full_after_step", "reference_soc0"),
     "Columns and sign": (
@@ -17,8 +21,12 @@ _USUAL = {
         "soc_column", "positive_current", "frequency_column", "real_column", "imaginary_column",
         "modulus_column", "phase_column", "capacitive_sign",
     ),
+    "Pack": (
+        "series", "parallel", "cell_columns", "cell_temperature_columns", "temperature_offset",
+    ),
 }  # fmt: skip
 _UNITS, _RARE = "Units", "Rare reading options"
+_DBC_FILES = "CAN databases (*.dbc *.DBC);;All files (*)"
 
 
 def _group_of(name: str) -> str:
@@ -46,5 +54,21 @@ def add_reading_rows(
             continue
         is_used = any(read(name) is not None for name in names)
         form.section(title, is_open=is_used or (offered is not None and title in _USUAL))
-        part = SimpleNamespace(model_fields={name: model.model_fields[name] for name in names})
-        add_model_rows(form, part, prefix, read, write, offered)
+        fields = {name: model.model_fields[name] for name in names}
+        if dbc := fields.pop("dbc", None):
+            _add_dbc_row(form, prefix, dbc, partial(read, "dbc"), partial(write, "dbc"))
+        add_model_rows(form, SimpleNamespace(model_fields=fields), prefix, read, write, offered)
+
+
+def _add_dbc_row(
+    form: Form, prefix: str, field: FieldInfo, read: Callable[[], Any], write: Callable[[Any], None]
+) -> None:
+    def browse() -> None:
+        if file := QFileDialog.getOpenFileName(form, "Choose a DBC", read() or "", _DBC_FILES)[0]:
+            write(file)
+            form.refresh()
+
+    form.text(
+        f"{prefix}dbc", field.title or "", field.description or "", read,
+        lambda text: write(text.strip() or None), tool_button("…", "Browse", browse),
+    )  # fmt: skip

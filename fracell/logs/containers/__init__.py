@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from fracell.logs.log import LogSource
     from fracell.logs.options import FileOptions
     from fracell.logs.table import Table
+    from fracell.logs.vehicle.recording import Recording
 
 MAX_FILE_BYTES = 4 * 2**30
 MAX_EXPANDED_BYTES = 2**30
@@ -39,6 +41,17 @@ def open_tables(source: LogSource, options: FileOptions) -> Iterator[Table]:
         raise FracellError("it needs more memory than is free. Split it.") from None
     search.check_found(tables)
     return iter(tables)
+
+
+def first_recording(path: Path, options: FileOptions) -> Recording | None:
+    """The CAN log or MDF file that this file is or holds, whether or not it can be decoded."""
+    from fracell.logs.containers import kinds
+
+    found: list[Recording] = []
+    with suppress(FracellError, OSError, MemoryError):  # Reading it says why.
+        search = kinds.Search(options, Expansion(MAX_EXPANDED_BYTES), recordings=found)
+        kinds.tables(_checked(path), search)
+    return next(iter(found), None)
 
 
 def _checked(path: Path) -> Path:

@@ -25,7 +25,7 @@ _NEVER_A_LOG = re.compile(
     r"(^|/)(__MACOSX/|\.[^./]|~\$)"
     r"|(^|/)(read[-_ ]?me|licen[cs]e|copying|changelog|citation|thumbs\.db|desktop\.ini)[^/]*$"
     r"|\.(png|jpe?g|gif|bmp|tiff?|svg|webp|heic|eps|fig|mp4|pdf|docx?|pptx?|rtf|md|rst|html?"
-    r"|json|xml|ya?ml|py|ipynb|m|mlx|slx|exe|dll)$",
+    r"|json|xml|ya?ml|py|ipynb|m|mlx|slx|exe|dll|dbc)$",
     re.IGNORECASE,
 )
 _IS_ENCRYPTED, _IS_UTF8 = 0x1, 0x800

@@ -7,8 +7,11 @@ from dataclasses import dataclass, field, replace
 from fracell.errors import FracellError
 from fracell.logs.containers import archives, binary, dataflash, text, workbook
 from fracell.logs.containers.source import Expansion, LimitError, Source, opened, size_of
-from fracell.logs.options import FileOptions
+from fracell.logs.options import FileOptions, ReadOptions
 from fracell.logs.table import Table, listed
+from fracell.logs.vehicle.channels import Channels
+from fracell.logs.vehicle.recording import Recording, recording_of
+from fracell.logs.vehicle.tables import table as signal_table
 
 MAX_NESTING = 4
 _START_BYTES = 1024
@@ -29,6 +32,8 @@ class Search:
     depth: int = 0
     passed_over: list[str] = field(default_factory=list)
     """The names that --sheet did not pick."""
+    recordings: list[Recording] | None = None
+    """If given, CAN logs and MDF files are gathered here, and no tables are made of them."""
 
     def name(self, inner: str | None) -> str | None:
         return "/".join(part for part in (self.member, inner) if part) or None
@@ -125,12 +130,18 @@ def _single(source: Source, start: bytes, search: Search) -> Iterable[Table]:
     for signature, kind in _OTHER_ARCHIVES.items():
         if start.startswith(signature):
             raise FracellError(f"it is packed as {kind}. Unpack it, or pack it as zip.")
+    if isinstance(search.options, ReadOptions) and (recording := recording_of(source, start)):
+        if search.recordings is None:
+            return [signal_table(Channels(recording, search.options.dbc), search.options)]
+        search.recordings.append(recording)
+        return []
     return text.tables(source, search.options)
 
 
 def _unpacked(members: archives.Unpacker, source: Source, search: Search) -> list[Table]:
     found: list[Table] = []
     failures: list[str] = []
+    first: FracellError | None = None
     for name, content in members(source, search.may_want_within, search.expansion):
         inner = replace(search, member=search.name(name), depth=search.depth + 1)
         try:
@@ -141,9 +152,10 @@ def _unpacked(members: archives.Unpacker, source: Source, search: Search) -> lis
             if inner.member in search.patterns():
                 raise FracellError(f"{name!r} in the archive: {error}") from error
             failures.append(f"{name!r} in the archive: {error}")
+            first = first or error
     # A stray file is no reason to refuse the log beside it, but notes in prose are no log.
     if failures and not any(len(table.header) > 2 and table.sample() for table in found):
-        raise FracellError(failures[0])
+        raise FracellError(failures[0]) from first
     if not found and search.options.sheet is None:
         raise FracellError("it is an archive with no table in it. Check that the log was packed.")
     if failures:

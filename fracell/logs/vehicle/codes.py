@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fracell.errors import FracellError
 from fracell.logs.vehicle.naming import kind_of
 from fracell.logs.vehicle.signals import Codes, Signal, Spans
 
@@ -20,7 +21,7 @@ _NO_READING = re.compile(
 # A shorter signal is a flag or a state, in which every code counts.
 _FEWEST_BITS = 7
 _J1939_LAST_VALID = 0xFA
-_FEWEST_WRAPPED_BITS = 10
+_FEWEST_WRAPPED_BITS, _NEAR_THE_TOP = 10, 0.97
 
 
 def with_invalid_codes(signal: Signal, is_j1939: bool) -> Signal:
@@ -43,14 +44,21 @@ def with_sign_shown(signal: Signal, codes: Codes, is_stated: bool) -> Signal:
     signed = share - (share >= 0.5)
     wraps = np.count_nonzero(abs(np.diff(share)) > 0.75)
     breaks = np.count_nonzero(abs(np.diff(signed)) > 0.75)
-    # A load that is switched on leaps too, but it does not come to rest just under the top.
     is_wrapped = wraps > breaks and abs(np.diff(signed)).sum() < 0.5 * abs(np.diff(share)).sum()
     is_long = signal.bits >= _FEWEST_WRAPPED_BITS
-    if is_wrapped and (is_long or share.max() > 0.97):
+    if not (is_wrapped or (is_long and share.min() > 0.875)):
+        return signal
+    # A large load that is switched on leaps too, but no sensor is laid out to read this high.
+    if share.max() > _NEAR_THE_TOP:
         return with_invalid_codes(_signed(signal, "but it wraps round at 0"), False)
-    if is_long and share.min() > 0.875:
-        return with_invalid_codes(_signed(signal, "but it stays at the top of its range"), False)
-    return signal
+    if not is_long:
+        return signal
+    amps = float(share.max() * span * signal.scale)
+    raise FracellError(
+        f"the DBC declares {signal.name!r} without a sign, but its {amps:.6g} may be "
+        f"{amps - span * signal.scale:.6g}, wrapped round. Say which with --current-wrap 16-bit, "
+        "whatever its length, or --current-wrap none."
+    )
 
 
 def as_declared(signal: Signal) -> Signal:

@@ -101,9 +101,22 @@ def labels(signals: Sequence[Named]) -> list[str]:
     return [next((name for name in names if counts[name] == 1), names[-1]) for names in spellings]
 
 
+def without_unit(name: str) -> str:
+    return re.sub(r"\s+\([^()]*\)\s*$", "", name)
+
+
+def only(signals: Sequence[Named], wanted: str, flag: str) -> int:
+    if len(found := called(signals, wanted, flag)) > 1:
+        names = labels(signals)
+        raise FracellError(
+            f"{wanted!r} may be {listed([names[at] for at in found])}. Give {flag} one of these."
+        )
+    return found[0]
+
+
 def called(signals: Sequence[Named], wanted: str, flag: str) -> list[int]:
     """The positions of those that answer to this name. A unit in brackets may follow it."""
-    bare = re.sub(r"\s*\([^()]*\)\s*$", "", wanted)
+    bare = without_unit(wanted)
     for spell in (str.strip, plain):
         for name in filter(None, map(spell, (wanted, bare))):
             found = [at for at, each in enumerate(signals) if name in map(spell, _spellings(each))]
