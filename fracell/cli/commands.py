@@ -6,6 +6,8 @@ import typer
 
 from fracell import __version__
 from fracell.cli import characterising, fitting, monitoring, packs, studying
+from fracell.cli.health import Pause, Resume, SaveState
+from fracell.cli.health import commands as health_commands
 from fracell.cli.options import (
     AsJson,
     Capacity,
@@ -30,6 +32,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 app.add_typer(fitting.commands)
 app.add_typer(studying.commands)
 app.add_typer(characterising.commands)
+app.add_typer(health_commands)
 app.add_typer(packs.commands)
 app.add_typer(monitoring.commands)
 
@@ -158,6 +161,9 @@ def estimate(
         str | None, typer.Option(metavar="NAME", help="`fracell list` shows the names.")
     ] = None,
     power: Power = None,
+    save_state: SaveState = None,
+    resume: Resume = None,
+    pause: Pause = None,
     as_json: AsJson = False,
     reading: Reading = None,
 ) -> None:
@@ -169,6 +175,7 @@ def estimate(
         outcome = estimate(
             log, cell=cell, soc0=soc0, capacity=capacity, reading=reading, out=out, keep=False,
             temperature=temperature, power=power, progress=progress, **given(estimator=estimator),
+            save_state=save_state, resume=resume, pause=pause,
         )  # fmt: skip
     _print_outcome(outcome, out, as_json)
 

@@ -13,7 +13,7 @@ from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.engine.simulation import Simulation
 from fracell.library.cells import open_cell
 from fracell.library.gallery import DEFAULT_ESTIMATOR, ESTIMATORS
-from fracell.library.guard import check_outputs
+from fracell.library.health import health_notes
 from fracell.library.parts import apply_cell
 from fracell.library.power import PowerLimits, add_power_limits, power_notes
 from fracell.library.probing import reading_limits
@@ -23,6 +23,7 @@ from fracell.logs.options import ReadOptions
 from fracell.logs.screening import screened
 from fracell.logs.signals import with_ambient
 from fracell.studies.plausibility import warnings_after, warnings_before
+from fracell.studies.resuming import Sequel, check_state_files
 from fracell.studies.running import Outcome, Progress, finish
 from fracell.studies.series import check_series
 
@@ -42,6 +43,9 @@ def estimate(
     power: PowerLimits | None = None,
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
+    save_state: PathLike | None = None,
+    resume: PathLike | None = None,
+    pause: float | str | None = None,
     keep: bool = True,
     progress: Progress | None = None,
 ) -> Outcome:
@@ -50,20 +54,35 @@ def estimate(
     `soc0` is a first guess; without it the first voltage gives one. `capacity`, in Ah, takes the
     place of the cell's, and `temperature`, in °C, of the log's. `keep` is as in `run`.
     With `power`, it also holds the largest currents and powers that keep within those limits.
+    `resume` goes on from a file that `save_state` wrote. `pause` is the time between the two logs,
+    in s or as "unknown"; without it, their clocks must tell.
     """
-    check_outputs([out], log, cell, reading)
+    check_state_files([out], save_state, resume, log, cell, reading)
     fitted, measured = open_cell(cell), open_log(log, reading).at_temperature(temperature)
     notes = [_model_note(estimator, fitted.model)]
-    guess = starting_guess(fitted.model, measured, soc0)
-    if soc0 is None:
-        notes.append(f"The first voltage gives a first guess of SOC {guess:.3f}.")
-    diagram = estimator_diagram(estimator, fitted, soc0=guess, capacity=capacity)
+
+    def first_guess() -> float:
+        guess = starting_guess(fitted.model, measured, soc0)
+        if soc0 is None:
+            notes.append(f"The first voltage gives a first guess of SOC {guess:.3f}.")
+        return guess
+
+    def build(soc0: float, capacity: float | None) -> Diagram:
+        diagram = estimator_diagram(estimator, fitted, soc0=soc0, capacity=capacity)
+        if power is not None:
+            add_power_limits(diagram, power, series=measured.series, parallel=measured.parallel)
+        return diagram
+
+    sequel = Sequel(measured, fitted, build, capacity)
+    simulation = sequel.start(first_guess, resume, pause)
     if power is not None:
-        add_power_limits(diagram, power, series=measured.series, parallel=measured.parallel)
         notes += power_notes(power, fitted, measured)
-    outcome = finish(Simulation(diagram, log=measured), out, keep, progress)
-    outcome.notes += notes + warnings_before(fitted, measured, capacity)
-    outcome.notes += warnings_after(outcome.last_values(), fitted, capacity)
+    outcome = finish(simulation, out, keep, progress)
+    if save_state is not None:
+        sequel.state(simulation).save(save_state)
+    last = outcome.last_values()
+    outcome.notes += notes + sequel.notes + warnings_before(fitted, measured, sequel.capacity)
+    outcome.notes += [*warnings_after(last, fitted, sequel.capacity), *health_notes(last, measured)]
     return outcome
 
 
