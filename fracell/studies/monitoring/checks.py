@@ -14,7 +14,8 @@ _FORGETTING = 0.98
 _DRIFT_SHARE, _DRIFT_VOLTS = 0.02, 0.01
 # Beyond its OCV by this, and by more than the load explains, a voltage is another battery's.
 _ABOVE, _BELOW, _LOAD_DROPS = 0.15, 0.5, 3.0
-_OTHER_SCALE, _FEWEST_STEPS = 8.0, 5.0
+_OTHER_SCALE, _FEWEST_STEPS, _MANY_STEPS = 8.0, 4.5, 10.0
+_INSIDE_SAMPLES = 30
 _SIGN = "Start again with --positive-current"
 
 
@@ -44,12 +45,19 @@ class Checks:
         self._charge = self._outside = 0.0
         self._by_steps = self._by_drift = 0
         """1 if the voltage bears the sign out, −1 if it belies it, and 0 while it does neither."""
-        self._has_flowed = False
+        self._has_flowed, self._inside = False, 0
 
     @property
     def is_unsure(self) -> bool:
-        """Current has flowed, and nothing has told yet which way."""
-        return self._has_flowed and not (self._is_stated or self._by_steps or self._by_drift)
+        """Current has flowed, and nothing has told yet which way, or a first hint is against it."""
+        is_open = self._by_steps < 0 or not (self._is_stated or self._by_steps)
+        return self._has_flowed and not self._verdict() and is_open
+
+    def _verdict(self) -> int:
+        """A logger's voltage may lag, so that a few steps mislead. Many outweigh the drift."""
+        if self._steps > _MANY_STEPS and self._by_steps:
+            return self._by_steps
+        return self._by_drift or self._by_steps * (self._steps > _FEWEST_STEPS)
 
     def take(self, time: float, step: float, current: float, voltage: float, gap: float) -> None:
         facts = self._facts
@@ -62,9 +70,10 @@ class Checks:
             self._follow_steps(time, current, voltage)
             self._follow_drift(current, voltage)
             drop = _LOAD_DROPS * facts.most_ohms * current
-            is_outside = not (
-                facts.empty - _BELOW - abs(drop) < voltage < facts.full + _ABOVE + abs(drop)
-            )
+            # A cold cell that is run down falls far below its OCV, but it has been there before.
+            is_low = voltage < facts.empty - _BELOW - abs(drop) and self._inside < _INSIDE_SAMPLES
+            is_outside = is_low or voltage > facts.full + _ABOVE + abs(drop)
+            self._inside += not is_outside
             is_first = math.isnan(self._last[0])
             self._outside += (is_outside - self._outside) * (1.0 if is_first else 0.3)
             self._last = time, current, voltage
@@ -86,6 +95,8 @@ class Checks:
         is_clear = abs(self._both) > clear * math.sqrt(self._amps * self._volts)
         if is_clear and (self._steps > _FEWEST_STEPS or (is_large and self._volts > 0.005**2)):
             self._by_steps = 1 if self._both > 0 else -1
+        elif self._steps <= _MANY_STEPS:
+            self._by_steps = 0
 
     def _follow_drift(self, current: float, voltage: float) -> None:
         """Drawing charge lowers the voltage, at about the same current."""
@@ -103,11 +114,11 @@ class Checks:
                 f"The voltage lies outside this cell's {facts.empty:.2f} to {facts.full:.2f} V. "
                 "Check --series, and that the cell file is of this battery."
             )
-        if (self._by_steps or self._by_drift) < 0:
+        if self._verdict() < 0:
             return f"The voltage shows that the current's sign is reversed. {_SIGN} {self._other}."
         if self.is_unsure and abs(self._charge) > 2 * _DRIFT_SHARE:
             return f"Nothing shows the sign of the current. {_SIGN} discharge or charge."
-        if self._by_steps and self._steps > _FEWEST_STEPS:
+        if self._by_steps > 0 and self._steps > _MANY_STEPS:
             ohms = self._both / self._amps
             if not facts.least_ohms / _OTHER_SCALE < ohms < facts.most_ohms * _OTHER_SCALE:
                 return (
