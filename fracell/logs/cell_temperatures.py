@@ -16,13 +16,15 @@ from fracell.logs.table import listed
 from fracell.logs.units import FREEZING, UNITS
 
 # All bits set, or all but one, in 8 and 16 bits.
-_CODES = (254, 255, 32767, 65534, 65535)
+_BYTE_CODES, _WORD_CODES = (254, 255), (32767, 65534, 65535)
 # An open sensor reads −40 °C or less.
 _POSSIBLE_C = (-40.0, 125.0)
 _OFFSETS, _SAME_KELVIN = (40, 50), 3.0
 # Few packs stay this hot, but 15 °C with an offset of 40 reads so.
 _HOT_C = 55.0
-_ALONE_KELVIN, _MOST_CODES = 15.0, 2
+_ALONE_KELVIN, _FAR_KELVIN, _MOST_CODES = 15.0, 45.0, 2
+# No reading yet, a signed byte of ones, a digital sensor just switched on, and 127 less 40.
+_CODES_C = (0, -1, 85, 87)
 
 
 def cell_temperatures(
@@ -34,11 +36,14 @@ def cell_temperatures(
         both = load([*family.positions, *extremes.values()])
         raw = both[:, : len(family)]
         count = np.count_nonzero(np.isfinite(raw))
-        raw = np.where(np.isin(raw, _CODES) | ~np.nan_to_num(raw).any(axis=0), np.nan, raw)
-        if np.isnan(raw).all():
-            continue
         column = Column(0, family.names[0], *headers.as_given(family.names[0], "temperature"))
         column = with_stated_unit("temperature", column, {}, readings.options)
+        # In kelvin or in tenths of a degree, 255 is a temperature.
+        is_byte = column.scale == 1 and FREEZING.get(column.unit or "", 0) < 200
+        is_code = np.isin(raw, _WORD_CODES + _BYTE_CODES * is_byte)
+        raw = np.where(is_code | ~np.nan_to_num(raw).any(axis=0), np.nan, raw)
+        if np.isnan(raw).all():
+            continue
         if (degrees := _in_celsius(raw, column, family, readings.notes)) is None:
             return family, None
         witnesses = {
@@ -129,8 +134,11 @@ def _without_codes(degrees: Array) -> Array:
     groups: list[NDArray[np.intp]] = np.split(np.arange(len(values)), cuts)
     most = max(groups, key=lambda group: (len(group) > _MOST_CODES, counts[group].sum()))
     for group in groups:
-        if group is not most and len(group) <= _MOST_CODES and are_whole(values[group]):
-            degrees[np.isin(degrees, values[group])] = np.nan
+        if group is not most and 0 < len(group) <= _MOST_CODES:
+            alone = values[group]
+            is_far = abs(alone[0] - values[most]).min() > _FAR_KELVIN
+            if is_far or np.isin(alone, _CODES_C).all():
+                degrees[np.isin(degrees, alone)] = np.nan
     return degrees
 
 

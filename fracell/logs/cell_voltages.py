@@ -27,7 +27,7 @@ _LEAST_SHARE = 0.32
 _TWELVE_BITS = 4.095
 # So few columns, beside a voltage of their own size, are probes on a single cell.
 _MOST_PROBES = 4
-_STEADY_RATIO = 0.03
+_STEADY_RATIO, _SAME_SHARE = 0.03, 0.005
 
 
 class _Cells(NamedTuple):
@@ -47,7 +47,10 @@ def cell_voltages(readings: Readings, families: Sequence[Family], load: Loader) 
         if ratios is None or family.is_sure or _are_in_series(ratios, cells.volts):
             rivals = [each for each in families if each is not family and len(each) == len(family)]
             _describe(cells, [each for each in rivals if each.is_sure], readings.notes)
-            volts = _used(cells, ratios, readings.notes)
+            shown = readings.options.series or 0
+            if ratios is not None:
+                shown = whole_count(float(np.median(ratios)), _count(cells.volts))
+            volts = _used(cells, shown, readings.notes)
             if ratios is None:
                 _sum_as_voltage(readings, cells, volts)
             return volts
@@ -101,17 +104,22 @@ def _ratios(readings: Readings, volts: Array) -> Array | None:
     """The pack's voltage over the mean cell's, row by row. None if the table has none."""
     if (column := readings.columns.get("voltage")) is None:
         return None
-    ratios = sampled(readings.raw("voltage") / row_means(volts))
+    raw = readings.raw("voltage")
+    ratios = sampled(raw) / row_means(sampled(volts))
     ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
     if not len(ratios):  # Each has rows of its own.
-        ratios = np.array([typical(readings.raw("voltage")) / typical(row_means(volts))])
+        ratios = np.array([typical(raw) / typical(row_means(volts))])
     factor = column.scale * UNITS["voltage"][column.unit or "v"]
-    count, ratio = _count(volts), float(np.median(ratios))
+    count, ratio = _count(volts), float(np.nan_to_num(np.median(ratios)))
     is_mean = any(0.7 < ratio * size < 1.4 for size in (1, 0.001))
     if is_mean and "cell" in plain(column.name) and not column.is_given and count > _MOST_PROBES:
         return None
+    series = max(count, readings.options.series or 0)
     for unit, size in () if column.is_stated else _PACK_UNITS.items():
-        if 0.97 * count < ratio * size < 1.03 * count + 1 and (size == factor or not column.unit):
+        # Columns for a tenth of the cells must not make volts pass for tenths.
+        is_count = are_whole(sampled(raw)) or abs(ratio * size / series - 1) < _SAME_SHARE
+        is_possible = size == factor or (not column.unit and is_count)
+        if is_possible and 0.97 * series < ratio * size < 1.03 * series + 1:
             readings.columns["voltage"] = column._replace(unit="v", scale=size, is_stated=True)
             if not column.unit:
                 readings.notes.append(f"{column.name!r} has no unit. By the cells it is {unit}.")
@@ -145,15 +153,14 @@ def _describe(cells: _Cells, rivals: Sequence[Family], notes: list[str]) -> None
         )
 
 
-def _used(cells: _Cells, ratios: Array | None, notes: list[str]) -> Array:
-    """Without a BMS's spare inputs. A cell that the pack's voltage shows keeps its place."""
+def _used(cells: _Cells, in_series: int, notes: list[str]) -> Array:
+    """Without a BMS's spare inputs. A cell that is needed to make up the count keeps its place."""
     volts, family = cells.volts, cells.family
     is_read: NDArray[np.bool_] = np.isfinite(volts).any(axis=0)
     kept = is_read
     if not is_read.all():
-        shown = 0 if ratios is None else whole_count(float(np.median(ratios)), int(is_read.sum()))
-        if shown > is_read.sum():
-            kept = np.arange(len(is_read)) < max(shown, np.flatnonzero(is_read)[-1] + 1)
+        if in_series > is_read.sum():
+            kept = np.arange(len(is_read)) < max(in_series, np.flatnonzero(is_read)[-1] + 1)
         for which, fate in (
             (kept & ~is_read, "They are cells without a reading."),
             (~kept, "They are taken for spare inputs, and not for cells."),

@@ -77,7 +77,9 @@ def find(header: Sequence[str], kind: str, taken: Collection[int] = ()) -> list[
         family = _family(header, [each for each in members if each.position not in taken], is_sure)
         if len(family) > 1:
             found.append(family)
-    return sorted(found, key=lambda each: (-len(each), not each.is_sure, min(each.positions)))
+    found.sort(key=lambda each: (-len(each), not each.is_sure, min(each.positions)))
+    # Voltages are held against the pack's, but nothing checks where a sensor is.
+    return found if kind == "voltage" else sorted(found, key=lambda each: not each.is_sure)
 
 
 def named(header: Sequence[str], patterns: str, flag: str) -> list[Family]:
@@ -99,6 +101,11 @@ def named(header: Sequence[str], patterns: str, flag: str) -> list[Family]:
         positions += found
     picked = tuple(dict.fromkeys(positions))
     return [Family(picked, tuple(header[at] for at in picked), True, True)] if picked else []
+
+
+def meaning(name: str, kind: str) -> bool | None:
+    """True if it names a cell's `voltage` or `temperature`, False if it may, and else None."""
+    return _meaning(_words(name), kind)
 
 
 def extremes(header: Sequence[str]) -> dict[str, int]:
@@ -181,7 +188,6 @@ def _is_current(words: tuple[str, ...]) -> bool:
 
 
 def _meaning(words: tuple[str, ...], kind: str) -> bool | None:
-    """True if these words name each cell's reading of this kind, False if they may, else None."""
     own, foreign, short = _KINDS[kind]
     words = tuple(word for word in words if word != "#" and not word.isdecimal())
     if any(

@@ -16,7 +16,7 @@ Array = NDArray[np.float64]
 SECONDS_PER_HOUR = 3600.0
 _REQUIRED = ("time", "current", "voltage")
 _OPTIONAL = ("temperature", "soc", "step", "cycle", "discharged_ah", "gap", "step_time")
-_TABLES = ("cell_voltages", "cell_temperatures")
+_TABLES = {"cell_voltages": "cell{}_v", "cell_temperatures": "cell{}_temperature_c"}
 _PLAUSIBLE_DEGREES = (-100, 200)
 _OFFER = (
     "The tester's Ah counters can give a reference SOC: set --reference-capacity, with "
@@ -117,6 +117,17 @@ class Log:
     def tables(self) -> dict[str, Array]:
         """Those with a column for each cell or sensor, by field name."""
         return {field: table for field in _TABLES if (table := getattr(self, field)) is not None}
+
+    def columns(self) -> dict[str, Array]:
+        """In Fracell's own format, for a data frame or a file. A pack is whole again."""
+        found = {
+            "time_s": self.time, "current_a": self.current * self.parallel,
+            "voltage_v": self.voltage * self.series, "temperature_c": self.temperature,
+            "soc": self.soc, "gap": self.gap,
+        }  # fmt: skip
+        for field, table in self.tables().items():
+            found |= {_TABLES[field].format(n + 1): each for n, each in enumerate(table.T)}
+        return {name: values for name, values in found.items() if values is not None}
 
     def rows(self, picked: slice | NDArray[Any]) -> "Log":
         """The rows that a slice, mask or index array picks, with time from 0 again."""

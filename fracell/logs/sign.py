@@ -13,7 +13,7 @@ from fracell.logs.table import listed
 # A current under this share of the largest is an offset, not a load.
 _IDLE = 0.01
 _CLEAR_RESPONSE = 0.6
-_FEWEST_EDGES = 4
+_FEWEST_EDGES, _FEWEST_RAMPED = 4, 20
 # A logger may take its voltage a few rows after its current.
 _LAGS = (1, 3, 10)
 _ENOUGH_ROWS = 100_000
@@ -34,6 +34,7 @@ def orient_current(columns: Columns, readings: Readings, labels: Labels) -> None
     # Either of these alone is a hint, which will do only when there is no format to go by.
     agreed = jump if jump == drift else None
     shown = _by_edges(*excerpt[1:]) or agreed or _by_drift(*excerpt, _SURE_DRIFT)
+    shown = shown or _by_level(*excerpt)
     evidence = f"The voltage responds as if the file's current were positive on {shown}"
     if not (stated or labelled):
         _refuse_unsigned(columns["current"], columns["voltage"], readings, labels)
@@ -170,6 +171,22 @@ def _by_few_edges(current: Array, voltage: Array) -> str | None:
     steps, jumps = _clear_jumps(current, voltage)
     votes = steps * jumps
     return _verdict(votes.sum()) if abs(votes.sum()) > 0.8 * abs(votes).sum() else None
+
+
+def _by_level(time: Array, current: Array, voltage: Array) -> str | None:
+    """A vehicle's load ramps, with no edges. Its voltage still follows it, beside a slow drift."""
+    if len(time) < _FEWEST_RAMPED or np.ptp(voltage) <= _LEAST_CHANGE_V:
+        return None
+    charge = np.r_[0, np.cumsum(current[1:] * np.diff(time))]
+    slow = np.column_stack([np.ones(len(time)), charge / (np.ptp(charge) or 1)])
+    both = np.column_stack([current, voltage])
+    if not np.isfinite(slow).all():
+        return None
+    amps, volts = (both - slow @ np.linalg.lstsq(slow, both)[0]).T
+    if amps.std() <= 0.1 * abs(current).max() or volts.std() <= _LEAST_CHANGE_V / 10:
+        return None
+    correlation = np.corrcoef(amps, volts)[0, 1]
+    return _verdict(correlation) if abs(correlation) > 0.9 else None
 
 
 def _by_drift(time: Array, current: Array, voltage: Array, share: float) -> str | None:

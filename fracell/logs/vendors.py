@@ -182,6 +182,6 @@ _UNNAMED_TESTER = Vendor(PLAIN.name, "charge", "(total|cumulative)time.*", _NEWA
 def recognise(header: Sequence[str]) -> Vendor:
     names = [spelled for name in header for spelled in (plain(name), name.strip().lower())]
     for vendor in (*VENDORS, _UNNAMED_TESTER):
-        if all(any(re.fullmatch(mark, name) for name in names) for mark in vendor.marks.split()):
+        if all(any(map(re.compile(mark).fullmatch, names)) for mark in vendor.marks.split()):
             return vendor
     return PLAIN

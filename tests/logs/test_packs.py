@@ -13,6 +13,7 @@ from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.logs.pack import cells_in_series, per_cell
 from fracell.logs.read import read_log
+from fracell.logs.write import write_table
 
 ROWS = 120
 TIME = np.arange(float(ROWS))
@@ -263,6 +264,32 @@ def test_a_pack_is_read_as_one_mean_cell():
     assert (log.series, log.parallel, log.start) == (6, 2, 10)
     assert per_cell(log) is log and per_cell(log, 6, 2) is log
     np.testing.assert_allclose(per_cell(log, 1, 1).voltage, volts[10:].sum(axis=1))
+
+
+def test_a_log_that_is_written_keeps_its_cells(tmp_path):
+    volts = cells_of(12)
+    volts[5, 3] = np.nan
+    degrees = 20 + np.add.outer(TIME // 30, [0, 1, 3])
+    log = read(
+        table(volts, pack=cells_of(12).sum(axis=1), **sensors(degrees)), series=12, parallel=2
+    )
+    write_table(path := tmp_path / "own.csv", log.columns())
+    again = read(path, series=12, parallel=2)
+    for field, values in (log.arrays() | log.tables()).items():
+        np.testing.assert_allclose(getattr(again, field), values, err_msg=field)
+
+
+def test_a_load_that_ramps_shows_its_sign():
+    time = np.arange(2000) / 100
+    amps = 60 + 50 * np.cos(time / 3)
+    columns = {"Time (s)": time, "Current (A)": -amps, "Pack voltage (V)": 380 - 0.1 * amps}
+    np.testing.assert_array_equal(read(columns).current, amps)
+
+
+def test_tenths_of_a_degree_and_a_sensor_that_stays_warm_are_kept():
+    degrees = np.c_[25 + TIME // 12 / 10, 45 + 0 * TIME]
+    log = read(table(cells_of(4), **sensors(np.round(10 * degrees))), temperature_unit="0.1C")
+    np.testing.assert_allclose(log.cell_temperatures, degrees)
 
 
 def test_series_settles_the_unit_of_a_bare_voltage():

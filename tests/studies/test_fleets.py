@@ -64,6 +64,7 @@ def test_a_pack_is_compared_as_its_mean_cell(twelve):
         fracell.compare(many, **options)
 
 
+@pytest.mark.slow
 def test_a_folder_gives_a_row_for_each_vehicle_and_may_hold_the_table(fleet):
     options = {"cell": CELL, "workers": 1, "reading": ReadOptions(stop=600)}
     for _ in range(2):
