@@ -41,6 +41,15 @@ from fracell.studies.fitting.search import Search
 from fracell.studies.fitting.stages import Progress, Stages
 from fracell.studies.fitting.threads import one_blas_thread
 from fracell.studies.fitting.trials import Record, has_fitted_start
+from fracell.studies.fitting.trips import (
+    PLACING,
+    Trip,
+    column_scale,
+    find_trips,
+    settled_capacity,
+    thinned,
+    trip_records,
+)
 from fracell.studies.reports import Report
 from fracell.studies.scoring import rms
 
@@ -117,11 +126,20 @@ def fit(
     read = with_measurements(read, plan, each)
     parts = [part._replace(log=log) for part, log in zip(parts, read, strict=True)]
     is_generic = isinstance(model, str) and model in (AUTOMATIC, *MODELS)
+    check_start(capacity=None if capacity == "auto" else capacity)
+    trips, parts = find_trips(parts) if drawing.counters() else ([], parts)
+    trips, thinning = thinned(trips)
+    notes += thinning
+    by_column = settled_capacity(trips, drawing.step, partial(stages.begin, PLACING, 0.1, 28))
     if capacity == "auto" or (capacity is None and is_automatic):
-        capacity = _capacity(parts, drawing, notes, is_needed=is_generic and capacity == "auto")
-    check_start(capacity=capacity)
+        if by_column:
+            capacity = float(f"{by_column[0]:.5g}")
+            notes.append(by_column[1])
+        else:
+            every = [*(trip.part for trip in trips), *parts]
+            capacity = _capacity(every, drawing, notes, is_needed=is_generic and capacity == "auto")
     set_start(drawing, capacity=capacity)
-    records, warnings = _records(parts, drawing, notes)
+    records, warnings = _records(parts, trips, by_column and by_column[0], drawing, notes)
     if is_automatic:
         check_length(records, _FEWEST_UNKNOWNS)
         rows = Rows(records, capacity_of(drawing) or 1.0, drawing.step)
@@ -130,7 +148,7 @@ def fit(
         set_start(drawing, soc0=records[0].soc0)
         found = fit_marked(drawing, records, how, stages, soc_tables=soc_tables, each=each)
     found.notes[:0], found.warnings[:0] = notes, warnings
-    cell = _cell(found, stages.history[0])
+    cell = _cell(found, stages.history[bool(by_column)])
     if progress:
         progress(1.0, rms(found.residuals[found.each[main_index(found.each)].name]))
 
@@ -174,17 +192,24 @@ def _capacity(
 
 
 def _records(
-    parts: list[Part], drawing: Diagram, notes: list[str]
+    parts: list[Part],
+    trips: list[Trip],
+    column_ah: float | None,
+    drawing: Diagram,
+    notes: list[str],
 ) -> tuple[list[Record], list[str]]:
     """Each with its starting SOC, and warnings."""
     if (capacity := capacity_of(drawing)) is None:
         return [part.record(drawing.step, 1.0, 0.0) for part in parts], []
-    records, taken = start_records(parts, capacity, drawing.step)
+    records, taken = start_records(parts, capacity, drawing.step, is_anchored=bool(trips))
+    scale, mismatch = column_scale(column_ah, capacity)
+    records += trip_records(trips, capacity, drawing.step, scale)
+    records.sort(key=lambda record: (record.source, record.start_s))
     known = [record for record in records if record.soc0_std < UNKNOWN_STD]
     check_soc(np.concatenate([counted_soc(r, capacity, drawing.step) for r in known]), len(known))
     records, placed, warnings = place(records, capacity, drawing.step)
     notes += taken + placed
-    return records, warnings
+    return records, mismatch + warnings
 
 
 def _cell(found: Findings, history: list[float]) -> Cell:

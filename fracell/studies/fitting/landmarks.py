@@ -17,6 +17,8 @@ _FULL_VOLTS = (((3.0, 3.38), 3.42), ((3.45, 4.3), 4.15))
 _TAPER, _STEADY_SHARE = 0.3, 0.004
 # At the cut-off, the voltage without its ohmic drop has fallen to this share of the usual one.
 _KNEE_SHARE = 0.915
+# No lithium-ion cell is cut off above this, though a vehicle may well stop there.
+_CUT_VOLTS = 3.25
 # A landmark lies within this share of the log's charge from its end.
 _NEAR = 0.02
 _LEAST_COLUMN_SWING, _LEAST_LANDMARK_SWING = 0.1, 0.5
@@ -71,6 +73,8 @@ def cut_off(log: Log) -> Mark | None:
     if unloaded[near].min() > _KNEE_SHARE * np.average(unloaded[known], weights=moved + 1e-15):
         return None
     row = int(np.where(near, log.voltage, np.inf).argmin())
+    if log.voltage[row] > _CUT_VOLTS and np.nanmedian(log.voltage) <= _FULL_VOLTS[-1][0][1]:
+        return None
     reason = f"it is cut off at {log.voltage[near].min():.2f} V after {log.time[row]:.0f} s"
     return Mark(float(drawn.max()), 0.0, reason)
 

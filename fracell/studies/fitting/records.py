@@ -45,6 +45,11 @@ class Part(NamedTuple):
     start_s: float
     soc0: float | None
     """As the user gave it."""
+    number: int = 0
+    """Among all parts."""
+
+    def comes_after(self, other: "Part") -> bool:
+        return (self.source, self.number) == (other.source, other.number + 1)
 
     def record(self, step: float, soc0: float, soc0_std: float) -> Record:
         grid = on_grid(self.log, step)
@@ -84,6 +89,7 @@ def read_parts(
     for number, (source, start) in enumerate(zip(sources, starts, strict=True)):
         check_start(soc0=start)
         log = noting_series(open_log(source, reading), reading)
+        log = replace(log, cell_voltages=None, cell_temperatures=None)
         log = screened(log.at_temperature(degrees[number]))
         if log.gap is not None and (log.gap == 0).sum() > 1:
             log = replace(log.rows(log.gap == 0), gap=None)
@@ -91,21 +97,25 @@ def read_parts(
         for first, stop in pairwise([0, *gaps.row[~gaps.counted] + 1, len(log)]):
             if stop - first > 1 and np.isfinite(log.voltage[first:stop]).any():
                 rows = log if stop - first == len(log) else log.rows(slice(first, stop))
-                parts.append(Part(rows, number, float(log.time[first]), None if first else start))
+                given = None if first else start
+                parts.append(Part(rows, number, float(log.time[first]), given, len(parts)))
     if not parts:
         raise FracellError("The logs have no voltage to fit to. Check --voltage-column.")
     return parts
 
 
 def start_records(
-    parts: Sequence[Part], capacity: float, step: float
+    parts: Sequence[Part], capacity: float, step: float, *, is_anchored: bool = False
 ) -> tuple[list[Record], list[str]]:
-    """The parts on the model's grid, and notes. One that nothing places has `UNKNOWN_STD`."""
+    """The parts on the model's grid, and notes. One that nothing places has `UNKNOWN_STD`.
+
+    With `is_anchored`, other records fix the SOC scale already.
+    """
     records: list[Record] = []
     notes = []
     for before, part in pairwise([None, *parts]):
         assert part
-        log, follows = part.log, before is not None and before.source == part.source
+        log, follows = part.log, before is not None and part.comes_after(before)
         soc, std, reason = part.soc0, _STATED_STD, ""
         if soc is None and (soc := column_start(log, capacity)) is not None:
             std, reason = 0.0, "its SOC column says so"
@@ -115,11 +125,11 @@ def start_records(
                 soc = records[-1].soc0 - integrated_ah(before.log)[-1] / capacity
         if soc is None and (mark := full_charge(log)):
             soc, std, reason = mark.start(capacity), _STATED_STD, mark.reason
-        if reason and not follows:
+        if reason and (not part.start_s or not before):
             notes.append(f"{log.name} is taken to start at SOC {soc:.3f}: {reason}.")
         start = (0.5, UNKNOWN_STD) if soc is None else (float(soc), std)
         records.append(part.record(step, *start))
-    if all(record.soc0_std == UNKNOWN_STD for record in records):
+    if not is_anchored and all(record.soc0_std == UNKNOWN_STD for record in records):
         notes.append(_start_from_cut_off(parts, records, capacity))
     return records, notes
 

@@ -79,8 +79,17 @@ class Rows:
             path, own = counted_soc(record, self.capacity, self.step), self.record == number
             if own.any():
                 path += np.interp(record.log.time, self.time[own], (soc - self.soc)[own])
+            if record.is_trip:
+                # The gap after it holds a guess, which must not widen the range that the fit saw.
+                unseen = np.isnan(record.log.voltage)
+                path[unseen] = path[unseen].clip(soc.min(), soc.max())
             records.append(replace(record, soc=path))
         return records
+
+    def about_trip_means(self, values: Array) -> Array:
+        """Each row's value less the mean of its record."""
+        weights = np.bincount(self.record, self._counts).clip(1)
+        return values - (np.bincount(self.record, self._counts * values) / weights)[self.record]
 
     def by_stretch(self, values: Array) -> Array:
         return np.add.reduceat(values, self.stretch_starts)

@@ -36,6 +36,12 @@ class Record:
     """Its place in that log."""
     soc: Array | None = None
     """Its SOC, where that is not the plain count. It goes to a model's input `known_soc`."""
+    is_trip: bool = False
+    """A BMS's SOC column places it."""
+    follows: bool = False
+    """The cell starts as the record before left it, but for its SOC."""
+    gain_std: float = 0.0
+    """How far off the capacity may be, as a share."""
 
     def column(self, name: str) -> Array | None:
         if name == KNOWN_SOC:
@@ -118,7 +124,10 @@ class Trial:
         output: tuple[str, str] | None = None,
         measured: Sequence[str] = (MEASURED,),
     ) -> None:
-        longest = max(len(record.log.time) for record in records)
+        longest = unbroken = 0
+        for record in records:
+            unbroken = len(record.log) + unbroken * record.follows
+            longest = max(longest, unbroken)
         self.program = program = Program(plan, Run(plan.diagram.step, samples=longest), lanes)
         self._records = records
         self._inputs = [
@@ -148,8 +157,11 @@ class Trial:
         for number, record in enumerate(self._records):
             for path, values in self.starts.items():
                 program.knob(path)[:] = values[number]
-            program.clock[:] = 0
-            program.reset()
+            if number and record.follows:
+                self._restart_counters()
+            else:
+                program.clock[:] = 0
+                program.reset()
             columns = [record.column(name) for name in self._inputs]
             samples = len(record.log.time)
             for start in range(0, samples, _CHUNK):
@@ -162,6 +174,14 @@ class Trial:
                 first, rows = self._width * (offset + start), self._width * count
                 yield slice(first, first + rows), runner.record[:count].reshape(rows, -1)
             offset += samples
+
+    def _restart_counters(self) -> None:
+        program = self.program
+        for counter in program.plan.diagram.counters():
+            if f"{counter}.initial" in self.starts:
+                rows = program.memory.states[counter, "soc"]
+                program.view(rows)[:] = program.knob(f"{counter}.initial")
+                program.next_states[rows.start : rows.stop] = program.view(rows)
 
     def whole(self) -> Array:
         return np.concatenate([chunk.copy() for _, chunk in self.chunks()])

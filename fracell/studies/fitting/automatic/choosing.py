@@ -177,9 +177,14 @@ def _count_notes(circuit: Circuit, solution: Solution) -> list[str]:
     moves = circuit.soc(solution.values) - rows.soc
     for number, record in enumerate(rows.records):
         own: Sequence[float] = moves[rows.record == number].tolist() or [0.0]
-        if abs(most := max(own, key=abs)) > _WORTH_A_NOTE:
+        if not record.is_trip and abs(most := max(own, key=abs)) > _WORTH_A_NOTE:
             notes[record.source] = (
                 f"The Ah count of {record.log.name} disagrees with the rest of the data, so its "
                 f"SOC is moved by up to {most:+.3f}. The cell may have aged, or the count drifted."
             )
+    if (of_trips := np.array([record.is_trip for record in rows.records])[rows.record]).any():
+        notes[-1] = (
+            "The SOC column places each trip, and the voltage moves them by "
+            f"{rms(moves[of_trips]):.3f} RMS."
+        )
     return list(notes.values())

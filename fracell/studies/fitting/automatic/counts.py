@@ -45,9 +45,15 @@ class Counts:
             columns.append(AGEING_STD * (rows.soc - starts) * (sources == source))
         surest = min(record.soc0_std for record in rows.records)
         for number, record in enumerate(rows.records):
-            if record.soc0_std and (number != rows.record[best] or record.soc0_std > surest):
+            is_free = record.is_trip or number != rows.record[best] or record.soc0_std > surest
+            if record.soc0_std and is_free:
                 columns.append(record.soc0_std * (rows.record == number))
+        if (gain_stds := np.array([record.gain_std for record in rows.records])).any():
+            columns.append(gain_stds[rows.record] * rows.about_trip_means(rows.soc))
         self.basis: Array = np.array(columns).reshape(-1, len(rows)).T
+        if all(record.is_trip for record in rows.records):
+            # Moving all trips alike changes no voltage, so on average they stay on the column.
+            self.basis = self.basis - np.average(self.basis, axis=0, weights=rows.share)
 
     def loosen(self, unknowns: Array) -> Array:
         """A count that is far off is faulty, so the usual errors must not hold it back.
