@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QFileDialog
 import fracell
 from fracell.blocks.replay import log_path
 from fracell.gui.jobs.pack import PackDialog
+from fracell.gui.replay.docks import PROBE
 from fracell.gui.replay.heat import HeatScope
 from tests.drawing import draw
 
@@ -49,6 +50,13 @@ def test_a_heat_map_colours_each_element_and_reads_it_under_the_mouse(qtbot, win
     assert not isinstance(window.replay.scopes["map"], HeatScope)
 
 
+def test_a_probe_shows_a_wide_vector_as_a_heat_map(window):
+    window.files.open(EXAMPLE)
+    for output, is_wide in (("pack.cell_socs", True), ("pack.voltage", False)):
+        window.replay.probe(output)
+        assert isinstance(window.replay.scopes[PROBE], HeatScope) == is_wide
+
+
 @pytest.mark.slow
 def test_the_pack_diagram_takes_its_size_from_the_log(qtbot, window, short_log):
     window.files.open("pack")
@@ -75,8 +83,10 @@ def test_the_dialog_shows_and_saves_what_pack_finds(qtbot, window, user, short_l
 
     estimate()
     assert "12" in dialog.error.text() and not dialog.save_button.isEnabled()
-    user.type("series", "12", dialog.form)
+    for key, text in (("series", "12"), ("min_voltage", "3"), ("max_voltage", "4.2")):
+        user.type(key, text, dialog.form)
     estimate()
+    assert "cell 7 is nearest" in dialog.job.summary["Greatest discharge"]
     cells = dialog.plots.cells
     qtbot.wait(50)
     qtbot.mouseClick(cells.viewport(), LEFT, pos=at(cells, 700, 7))

@@ -19,6 +19,7 @@ def outcome_of(count, time, name="made up"):
     socs[:, -2], socs[:, 0] = 0.46, 0.51
     columns = {"soc": socs.mean(axis=1), "soc_min": socs.min(axis=1), "soc_max": socs.max(axis=1)}
     constants = {"soc_std": 0.01, "remaining_ah": 2.3, "remaining_wh": 1234.0, "trusted": 1.0}
+    constants |= {"remaining_ah_std": 0.06, "remaining_wh_std": 70.0}
     constants |= {"emptiest_cell": count - 1.0, "fullest_cell": 1.0}
     columns |= {key: np.full(len(time), value) for key, value in constants.items()}
     cells = [
@@ -33,7 +34,8 @@ def test_the_overview_names_the_limiting_cell_and_puts_flagged_cells_first():
     facts = seen.facts()
     assert facts["Spread of SOC"].startswith("5.0 %, from 46.0 to 51.0 %")
     assert facts["Limits discharge"].startswith("Cell 3,")
-    assert (facts["Flagged cells"], facts["Left to discharge"]) == ("3 (leak)", "2.3 Ah, 1,234 Wh")
+    assert facts["Flagged cells"] == "3 (leak)"
+    assert facts["Left to discharge"] == "2.3 ± 0.12 Ah, 1,234 ± 140 Wh"
     assert [row[:3] for row in seen.table()[1:3]] == [
         ["3", "leak", "discharge"],
         ["1", "", "charge"],

@@ -1,6 +1,7 @@
 """The dialog that estimates every cell of a pack, and shows them at a glance."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QSize, Qt
@@ -18,6 +19,7 @@ from fracell.gui.panels.form import tool_button
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import optional_number, whole_number
 from fracell.library.parts import cell_in
+from fracell.library.power import PowerLimits
 from fracell.studies.packs.job import pack
 from fracell.studies.packs.overview import Overview
 from fracell.studies.packs.report import pack_report
@@ -81,14 +83,18 @@ class PackDialog(ReportDialog):
         self.table.currentCellChanged.connect(self._show_cell)
         self.plots.cell_clicked.connect(self._select)
         self.values["log"] = own_log(self)
-        self.values |= {name: self.reading.pop(name, None) for name in _COUNTS}
         self.file_row("log", "Log", "With each cell's voltage, or sample:pack.")
         add_import_button(self, "log")
         self.file_row("cell", "Cell", "A cell file or a library cell. Empty: this diagram's.")
         for name, (title, about) in _COUNTS.items():
-            self.text_row(name, title, about, _optional_count)
+            self.form.text(
+                name, title, about, partial(self._count, name), partial(self._set_count, name)
+            )
         self.text_row("soc0", "First guess", "SOC. Empty: from the first voltage.", optional_number)
         self.text_row("capacity", "Capacity (Ah)", "Of one cell. Empty: its own.", optional_number)
+        about = "Of one cell. With both, it finds the power limits over 10 s."
+        self.text_row("min_voltage", "Lowest voltage (V)", about, optional_number)
+        self.text_row("max_voltage", "Highest voltage (V)", about, optional_number)
         about = "A .csv or .parquet file for every sample of every cell. Empty: none."
         self.text_row(
             "out", "Samples file", about, str.strip, tool_button("…", "Choose", self._browse)
@@ -96,18 +102,29 @@ class PackDialog(ReportDialog):
         self.start_button = self.finish_form("Estimate", {"log": "Choose a log."}, self._make_job)
         self.save_button.setToolTip("The report as a web page, or the table of cells")
 
+    def _count(self, name: str) -> int | None:
+        return self.reading.get(name)
+
+    def _set_count(self, name: str, text: str) -> None:
+        """These are reading options too, which their own group shows again."""
+        if text.strip() and whole_number(text) < 1:
+            raise FracellError("Give a count of 1 or more, or leave it empty.")
+        self.reading[name] = whole_number(text) if text.strip() else None
+
     def _make_job(self, options: dict[str, Any]) -> PackJob:
-        reading = options["reading"]
-        counts = {name: options.pop(name) or getattr(reading, name) for name in _COUNTS}
-        options["reading"] = type(reading).model_validate(reading.model_dump() | counts)
         if not options.get("cell"):
             with suppress(FracellError):
                 options["cell"] = cell_in(self._diagram)
         if not options.get("cell"):
             raise FracellError("This diagram has no cell. Choose a cell file.")
+        low, high = (options.pop(name, None) for name in ("min_voltage", "max_voltage"))
+        if (low is None) != (high is None):
+            raise FracellError("Power limits need the lowest and the highest voltage. Give both.")
+        if low is not None:
+            options["power"] = PowerLimits(min_voltage=low, max_voltage=high)
         options["out"] = options.get("out") or None
-        if reading.dbc:
-            self.shell.document.protect(reading.dbc)
+        if dbc := options["reading"].dbc:
+            self.shell.document.protect(dbc)
         if options["out"]:
             self.shell.document.check_output(options["out"])
         return PackJob(options)
@@ -163,9 +180,3 @@ class PackDialog(ReportDialog):
         if file := QFileDialog.getSaveFileName(self, "The file of samples", "pack.csv")[0]:
             self.values["out"] = file
             self.form.refresh()
-
-
-def _optional_count(text: str) -> int | None:
-    if text.strip() and whole_number(text) < 1:
-        raise FracellError("Give a count of 1 or more, or leave it empty.")
-    return whole_number(text) if text.strip() else None

@@ -21,7 +21,7 @@ from fracell.gui.replay.player import Player
 from fracell.gui.replay.probing import check_probe
 from fracell.gui.replay.recording import Recording
 from fracell.gui.replay.scope import PRESS_RUN, Look, Scope
-from fracell.gui.replay.series import STD
+from fracell.gui.replay.series import MOST_ELEMENTS, STD
 from fracell.gui.replay.timeline import Timeline, View
 from fracell.gui.shell import Shell
 
@@ -72,10 +72,15 @@ class ScopeDocks(QObject):
         except FracellError as error:
             self._shell.say(str(error))
             return
-        scope = self._probe_scope()
+        # Lines would show only the first elements of a wide vector.
+        path, _, port = output.rpartition(".")
+        is_wide = self._shell.document.plan.width((path, port)) > MOST_ELEMENTS
+        if PROBE in self.scopes and is_wide != isinstance(self.scopes[PROBE], HeatScope):
+            self._remove(PROBE)
+        scope = self._probe_scope(HeatScope if is_wide else Scope)
         kept = self._player.probes if scope.buttons["Hold"].isChecked() else []
         self._set_probes([*kept, output, output + STD])
-        scope.plot.box.enableAutoRange(y=True)
+        scope.plot.box.enableAutoRange(y=not is_wide)
         self.reveal(PROBE)
 
     def export_run(self) -> None:
@@ -88,10 +93,11 @@ class ScopeDocks(QObject):
             lambda file: export_data(file, recording, recording.traces.values()),
         )
 
-    def _probe_scope(self) -> Scope:
+    def _probe_scope(self, kind: type[Scope] = Scope) -> Scope:
         if PROBE not in self.scopes:
-            scope = self._add(PROBE, "Probe", Scope(self._probed, self.timeline))
-            scope.add_button("Hold", "Keep these traces when another wire is clicked", True)
+            scope = self._add(PROBE, "Probe", kind(self._probed, self.timeline))
+            hold = scope.add_button("Hold", "Keep these traces when another wire is clicked", True)
+            hold.setEnabled(kind is Scope)
         return self.scopes[PROBE]
 
     def _probed(self, recording: Recording) -> dict[str, Trace]:

@@ -63,19 +63,28 @@ class Overview:
         outcome, cells = self.outcome, self.cells
         last = {name: float(values[-1]) for name, values in outcome.columns.items()}
         facts = {"Pack": f"{outcome.series} in series, {outcome.parallel} in parallel"}
+        if len(cells) < outcome.series:
+            facts["Pack"] += (
+                f"; nothing is known of the {outcome.series - len(cells)} with no voltage"
+            )
         facts["Mean SOC"] = f"{_banded(last['soc'], last['soc_std'], 100, 1)} %"
         spread = np.ptp(outcome.cell_soc, axis=1)
         facts["Spread of SOC"] = (
             f"{100 * spread[-1]:.1f} %, from {100 * last['soc_min']:.1f} to "
             f"{100 * last['soc_max']:.1f} %; at most {100 * spread.max():.1f} % in this log"
         )
-        usable = [(last.get(f"remaining_{unit.lower()}"), unit) for unit in ("Ah", "Wh")]
         facts["Left to discharge"] = ", ".join(
-            f"{_sized(v)} {u}" for v, u in usable if v is not None
+            f"{_sized(last[name])} ± {_sized(SIGMAS * last[f'{name}_std'], 2)} {unit}"
+            for name, unit in (("remaining_ah", "Ah"), ("remaining_wh", "Wh"))
         )
         for side, name in _LIMITING.items():
             share = np.mean(outcome.columns[name] == last[name])
             facts[f"Limits {side}"] = f"Cell {last[name]:.0f}, as for {share:.0%} of this log"
+        for side in (side for side in _LIMITING if f"max_{side}_a" in last):
+            facts[f"Greatest {side}"] = (
+                f"{_sized(last[f'max_{side}_a'])} A, {_sized(last[f'max_{side}_w'])} W; "
+                f"cell {last[f'{side}_limiting_cell']:.0f} is nearest its limit"
+            )
         named = [f"{cell.number} ({', '.join(cell.flags)})" for cell in self.flagged[:_MOST_NAMED]]
         more = f" and {len(self.flagged) - len(named)} more" * (len(self.flagged) > len(named))
         facts["Flagged cells"] = ", ".join(named) + more or f"None of {len(cells)}"
@@ -117,5 +126,5 @@ def _banded(value: float, std: float, scale: float, digits: int) -> str:
     return f"{shown(value, 1, digits)} ± {shown(SIGMAS * std, scale, digits)}"
 
 
-def _sized(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+def _sized(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
