@@ -114,7 +114,8 @@ def written(form):
     head, line = FORMS[form]
     return head + "".join(
         line.format(
-            n=n + 1, t=t, epoch=1.6e9 + t, ms=1000 * t, us=round(1e6 * t), hex=data.hex(" ").upper(),
+            n=n + 1, t=t, epoch=1.6e9 + t, ms=1000 * t, us=round(1e6 * t),
+            hex=data.hex(" ").upper(),
             jittered=0.05 + 1e-6 * (-1) ** n, dec=" ".join(map(str, data)), commas=data.hex(","),
             short=",".join(f"{byte:x}" for byte in data),
         )
@@ -269,7 +270,7 @@ LAYOUTS = {
     ),
     "one signal on every page": (
         MUX + signal("CellVoltage", 16, page="m0") + "\nSG_MUL_VAL_ 300 CellVoltage Mux 0-5;\n",
-        [(300, words(n, 1000 * CELLS[n] if n < 6 else 1)) for n in range(7)],
+        [(300, words(n, 3000 if n == 6 else MV[n])) for n in range(7)],
     ),
     "index": (
         INDEXED + signal("CellID", 0, unit="") + signal("InstantVoltage", 16, 16, 0.0001, "V")
@@ -290,6 +291,11 @@ LAYOUTS = {
         "".join(f"BO_ {300 + m} Module{m + 9}: 8 BMS\n"
                 + "".join(signal(f"Cell{n + 1}", 16 * n) for n in range(3)) for m in (1, 0)),
         [(300, words(*MV[:3])), (301, words(*MV[3:]))],
+    ),
+    "messages named by their identifiers": (
+        "".join(f"BO_ {key} BMS_{key:X}: 8 BMS\n"
+                + "".join(signal(f"CellV{n + 1}", 16 * n) for n in range(3)) for key in (954, 953)),
+        [(953, words(*MV[:3])), (954, words(*MV[3:]))],
     ),
     "a J1939 sender for each module": (
         f"BO_ {0x18FF60FE + 2**31} Cells: 8 BMS\n"
@@ -323,6 +329,23 @@ def test_a_silent_cell_is_missing_and_keeps_its_number(read):
         log.cell_voltages[100], np.where(CELLS == 3.73, np.nan, CELLS), equal_nan=True
     )
     assert np.isnan(log.cell_voltages[130:]).all()
+
+
+def test_cells_sent_just_after_the_current_belong_to_its_row(read):
+    dbc, _ = LAYOUTS["multiplexed, from 0"]
+    volts = (1000 * VOLTAGE / 6).round()
+    frames = [
+        Frame(t + 0.002 * (page + 1), 300, words(page, v, v, v))
+        for t, v in zip(TIME, volts, strict=True)
+        for page in (0, 1)
+    ]
+    assert np.allclose(read(FRAMES + frames, PACK + dbc).cell_voltages, volts[:, None] / 1000)
+
+
+def test_numbered_signals_of_other_things_are_no_cells(read):
+    dbc = "BO_ 300 Inputs: 8 X\n" + "".join(signal(f"Volt{n + 1}", 16 * n) for n in range(4))
+    frames = [Frame(t, 300, words(*MV[:4])) for t in TIME]
+    assert read(FRAMES + frames, PACK + dbc).cell_voltages is None
 
 
 def test_cells_may_be_named_left_out_or_summed(read):

@@ -26,12 +26,14 @@ from fracell.logs.preview import Preview, preview
 from fracell.logs.read import read_all_rows, read_log
 from fracell.logs.vehicle.channels import Channels
 from fracell.logs.vehicle.listing import Entry, entries
+from fracell.logs.vehicle.naming import likely
 from fracell.logs.vehicle.recording import Recording
 from fracell.logs.vehicle.tables import uses
 
 _ROWS = "steps", "start", "stop"
 # These change nothing of how the file itself is read.
 _PICKS = {*_ROWS, *ANCHORS, "reference_capacity"}
+_OFFERED_SIGNALS = 2
 _DECODING = "dbc", "sheet"
 # A bus has its own time, and no tester's steps.
 _NOT_ON_A_BUS = (
@@ -165,6 +167,20 @@ class ImportDialog(PreviewDialog[ImportJob]):
             self.picker.setVisible(not is_bus or self.job.whole is not None)
 
     def offers(self) -> list[tuple[str, str, str]]:
+        return self._likely_signals() + self._capacities()
+
+    def _likely_signals(self) -> list[tuple[str, str, str]]:
+        if not self.job or self.job.preview:
+            return []
+        signals = self.job.signals
+        return [
+            (f"{quantity}_column", signals[at].name, f"{quantity.title()}: {signals[at].name}")
+            for quantity in ("current", "voltage")
+            if quantity not in self.job.uses.values()
+            for at in likely(signals, quantity)[:_OFFERED_SIGNALS]
+        ]
+
+    def _capacities(self) -> list[tuple[str, str, str]]:
         """A capacity is never assumed: a wrong one would give a wrong reference, unnoticed."""
         if "reference_capacity" in self.reading or not self.reading.keys() & ANCHORS:
             return []

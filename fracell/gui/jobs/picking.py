@@ -21,6 +21,7 @@ _REACH = 6
 """In pixels: how near an edge is held, or a step's end is snapped to."""
 _STRIP = 14
 _FEWEST_ROWS = 10
+_SHORT_LOG_S = 1800.0
 
 
 def _envelope(values: Array) -> Pyramid:
@@ -30,7 +31,7 @@ def _envelope(values: Array) -> Pyramid:
 
 
 class _Plot(CurvePlot):
-    """Time is in s here, and in hours on the axis."""
+    """Time is in s here, and in the picker's unit on the axis."""
 
     def __init__(self, picker: "LogPicker", title: str) -> None:
         super().__init__(marked=False)
@@ -44,11 +45,11 @@ class _Plot(CurvePlot):
 
     def x_of(self, seconds: float) -> float:
         box = self.getPlotItem().vb
-        return float(box.mapViewToScene(QPointF(seconds / SECONDS_PER_HOUR, 0)).x())
+        return float(box.mapViewToScene(QPointF(seconds / self._picker.unit, 0)).x())
 
     def _time_at(self, event: QMouseEvent | QWheelEvent) -> float:
         at = self.getPlotItem().vb.mapSceneToView(self.mapToScene(event.position().toPoint()))
-        return float(at.x() * SECONDS_PER_HOUR)
+        return float(at.x() * self._picker.unit)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton:
@@ -128,6 +129,8 @@ class LogPicker(QWidget):
         """The first row of each step."""
         self._envelopes: list[Pyramid] = []
         self._view = 0.0, 1.0
+        self.unit = SECONDS_PER_HOUR
+        """Of the time axis, in s."""
         self._drag: Callable[[float], None] | None = None
         self._drop: Callable[[], None] | None = None
         self.plots = [_Plot(self, "Voltage (V)"), _Plot(self, "Discharge (A)")]
@@ -177,6 +180,7 @@ class LogPicker(QWidget):
             ends = kept[np.r_[0, holes + 1]].tolist(), kept[np.r_[holes, -1]].tolist()
             self._spans = list(zip(*ends, strict=True))
         if is_new:
+            self.unit = SECONDS_PER_HOUR if log.time[-1] > _SHORT_LOG_S else 1.0
             steps = np.zeros(1) if log.step is None else np.nan_to_num(log.step, nan=-1)
             self._starts = np.r_[0, np.flatnonzero(np.diff(steps)) + 1]
             self._envelopes = [_envelope(log.voltage), _envelope(log.current)]
@@ -306,17 +310,18 @@ class LogPicker(QWidget):
         rows = max(self._row(first) - 1, 0), self._row(last) + 2
         for plot, envelope in zip(self.plots, self._envelopes, strict=True):
             at, low, high = envelope.envelope(*rows, _BUCKETS)
-            hours = np.repeat(self._time[at] / SECONDS_PER_HOUR, 2)
+            times = np.repeat(self._time[at] / self.unit, 2)
             ends = np.column_stack([low, high])
             # Where the signal falls, its greatest value comes first, or an edge would zigzag.
             falls = np.gradient(low + high) < 0 if len(at) > 1 else np.zeros(len(at), bool)
             ends[falls] = ends[falls, ::-1]
-            curves = [("", hours, ends.ravel())] * bool(len(at))
-            plot.show_curves(curves, "Time (h)" * (plot is self.plots[1]), plot.title)
+            curves = [("", times, ends.ravel())] * bool(len(at))
+            axis = "Time (s)" if self.unit == 1 else "Time (h)"
+            plot.show_curves(curves, axis * (plot is self.plots[1]), plot.title)
             if plot is self.plots[0] and len(at):  # The steps' numbers need room above it.
                 room = float(high.max() - low.min()) or 1.0
                 plot.setYRange(low.min() - 0.05 * room, high.max() + 0.2 * room, padding=0)
-            plot.setXRange(first / SECONDS_PER_HOUR, last / SECONDS_PER_HOUR, padding=0.015)
+            plot.setXRange(first / self.unit, last / self.unit, padding=0.015)
 
     def _repaint(self) -> None:
         for plot in self.plots:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracell.logs.families import meaning
 from fracell.logs.log import Array
 from fracell.logs.vehicle.naming import (
     OTHER_DEVICE,
@@ -21,16 +22,12 @@ from fracell.logs.vehicle.naming import (
 
 MAX_CELLS = 2000
 COLUMNS = {"voltage": "cell{}_v", "temperature": "cell{}_temperature_c"}
-_CELL = re.compile(r"cell|zell|brick|(?<![a-z])[uv]?c_?\d|(?<![a-z])cv_?\d", re.IGNORECASE)
+_CELL = re.compile(r"cell|zell|brick", re.IGNORECASE)
 _IN_THE_PACK = re.compile(r"cell|zell|brick|mod|batt?|pack|bms|bmu|cmu|ntc|therm", re.IGNORECASE)
-_NOT_OF_ONE_CELL = re.compile(
-    r"(max|min|high|low|lim|bal|diff|dev|thresh|warn|res)\w*|avg|average|mean|delta|sum|total|hi|lo"
-    r"|open|ocv|target|set|req\w*|over|under|ov|uv|flags?|status|valid|invalid|fault|error|soc|soh"
-    r"|pcb|board|chip|die|ic|fet|mos\w*|shunt|ambient|inlet|outlet|air|supply|ref|bus|link"
-)
-_INDEX = "id|idx|index|no|nr|num|number|mux|multiplex(er|or)|group|page|block|frame|addr(ess)?"
+_LARGER = "pack|batt?|battery|module|stack|string|hv|bus|link|supply"
+_INDEX = "id|idx|index|no|nr|num|number|mux|multiplex(er|or)|group|page|block|addr(ess)?"
 _PART = "cell|module|cmu|bank|string|sensor"
-_NOT_AN_INDEX = re.compile(r"(max|min|high|low|bal)\w*|hi|lo|of|count\w*|total|alive|serial|error")
+_NOT_AN_INDEX = r"(max|min|high|low|bal|count|seq|roll)\w*|hi|lo|of|total|alive|serial|error|fault"
 _FEWEST_BITS = 7
 _HIGHEST_CELL_V = 100
 
@@ -53,9 +50,9 @@ def families(signals: Sequence[Named], quantity: str) -> list[list[Member]]:
     for at, signal in enumerate(signals):
         if _is_index(signal):
             by_message[signal.message].append(at)
+    beside = {name: " ".join(signals[at].name for at in each) for name, each in by_message.items()}
     for at, signal in enumerate(signals):
-        beside = " ".join(signals[index].name for index in by_message[signal.message])
-        if _is_of_one_cell(signal, quantity, beside):
+        if _is_of_one_cell(signal, quantity, beside.get(signal.message, "")):
             alike[_parted(signal.name)[0]].append(at)
     found = [_members(signals, each, by_message, quantity) for each in alike.values()]
     found = [family for family in found if len(family) > 1 or family[0].indices]
@@ -93,22 +90,23 @@ def _parted(name: str) -> tuple[tuple[str, ...], tuple[int, ...]]:
 
 
 def _is_of_one_cell(signal: Named, quantity: str, indices: str) -> bool:
-    name, kind = signal.name, kind_of(signal)
-    if getattr(signal, "bits", _FEWEST_BITS) < _FEWEST_BITS or has_word(name, _NOT_OF_ONE_CELL):
+    """The name is judged as a column's would be, with what its unit and its message add."""
+    name, kind, around = signal.name, kind_of(signal), f"{signal.message} {indices}"
+    if getattr(signal, "bits", _FEWEST_BITS) < _FEWEST_BITS or _is_index(signal):
         return False
-    if OTHER_DEVICE.search(name) or _is_index(signal):
+    if OTHER_DEVICE.search(name) or not (kind == quantity or (not kind and is_unitless(signal))):
         return False
-    if quantity == "temperature":
-        return kind == quantity and bool(_IN_THE_PACK.search(f"{name} {signal.message} {indices}"))
-    if kind is None and is_unitless(signal):
-        return bool(re.search(r"cell_?\d+$", name.lower()) and "volt" in signal.message.lower())
-    is_larger = has_word(name, "pack|batt?|battery|module|stack|string|hv")
-    is_cell = _CELL.search(name) or (not is_larger and _CELL.search(f"{signal.message} {indices}"))
-    return kind == quantity and bool(is_cell)
+    name += f" {quantity}" * bool(kind)
+    is_in_pack = bool(_IN_THE_PACK.search(f"{name} {around}"))
+    is_larger = quantity == "voltage" and has_word(name, _LARGER) and not has_word(name, "c")
+    is_placed = is_in_pack if quantity == "temperature" else _CELL.search(around) and not is_larger
+    is_sure = meaning("cell " * bool(kind and is_placed) + name, quantity)
+    return bool(is_sure or (is_sure is not None and is_in_pack and not is_larger))
 
 
 def _is_index(signal: Named) -> bool:
-    if not is_unitless(signal) or has_word(signal.name, _NOT_AN_INDEX):
+    is_measured = kind_of(signal) and not is_unitless(signal)
+    if is_measured or has_word(signal.name, _NOT_AN_INDEX):
         return False
     is_named = has_word(signal.name, _INDEX) or re.fullmatch(_PART, signal.name.lower())
     return bool(is_named or getattr(signal, "is_multiplexer", False))
@@ -118,20 +116,15 @@ def _members(
     signals: Sequence[Named], positions: list[int], by_message: dict[str, list[int]], quantity: str
 ) -> list[Member]:
     names = Counter(signals[at].name for at in positions)
-    messages = list(dict.fromkeys(signals[at].message for at in positions))
     # Where each module's message uses the same names, the messages tell the cells apart.
-    by_module = max(names.values()) > 1
+    modules = _modules([signals[at] for at in positions]) if max(names.values()) > 1 else {}
     orders = {
-        at: (
-            *((*_parted(signals[at].message)[1], messages.index(signals[at].message)) * by_module),
-            *_parted(signals[at].name)[1],
-        )
-        for at in positions
+        at: (modules.get(signals[at].message, 0), *_parted(signals[at].name)[1]) for at in positions
     }
     indices = {at: _indices(signals, at, by_message, quantity) for at in positions}
     places = {order: place for place, order in enumerate(sorted(set(orders.values())), 1)}
     # Names that count the cells keep their numbers, so that a missing one moves no other.
-    counts = [order[-1] for order in places if order]
+    counts = [order[-1] for order in places if order[1:]]
     is_counted = counts and len({order[:-1] for order in places}) == 1 and min(counts) <= 1
     if is_counted and max(counts) <= 2 * len(counts):
         places = {order: order[-1] + 1 - min(counts) for order in places}
@@ -139,6 +132,14 @@ def _members(
         indices = dict.fromkeys(positions, ())
     members = [Member(at, places[orders[at]], indices[at]) for at in positions]
     return sorted(members, key=lambda member: member.place)
+
+
+def _modules(signals: list[Named]) -> dict[str, int]:
+    """Each message's rank: by its number if they are named alike, else by its identifier."""
+    keys = {each.message: getattr(each, "key", 0) for each in signals}
+    is_numbered = len({_parted(name)[0] for name in keys}) == 1
+    ranked = sorted(keys, key=lambda name: (_parted(name)[1] * is_numbered, keys[name]))
+    return {name: rank for rank, name in enumerate(ranked)}
 
 
 def _indices(
@@ -158,6 +159,7 @@ def _indices(
         if getattr(signals[index], "pages", ()) in ((), pages)
     ]
     # A multiplexer that selects other signals says nothing of one that every frame carries.
-    selecting = {getattr(each, "multiplexer", None) for each in signals if not pages}
-    found = [index for index in found if signals[index] not in selecting]
+    if found and not pages:
+        selecting = {getattr(each, "multiplexer", None) for each in signals}
+        found = [index for index in found if signals[index] not in selecting]
     return tuple(sorted(found, key=lambda index: has_word(signals[index].name, "cell|sensor")))

@@ -211,7 +211,7 @@ def _message(name: str, key: int, drafts: list[_Draft], is_j1939: bool, lost: li
             if counts[own] > 1:
                 rank = signal.pages[0][0] if signal.pages else at + 1
                 signal = replace(signal, name=f"{own}_{rank}")
-            signal = replace(signal, multiplexer=parent if signal.pages else None)
+            signal = replace(signal, key=key, multiplexer=parent if signal.pages else None)
             done[at] = by_name[own] = with_invalid_codes(signal, is_j1939)
             del waiting[at]
     lost += [draft.signal.name for at, draft in enumerate(drafts) if at not in done]

@@ -27,7 +27,12 @@ class Entry(NamedTuple):
 
 
 def entries(channels: Channels) -> list[Entry]:
-    heard, names = channels.heard, iter(naming.labels(channels.heard))
+    """Currents, voltages and the like come first."""
+    named = sorted(
+        zip(naming.labels(channels.heard), channels.heard, strict=True),
+        key=lambda pair: (*naming.QUANTITIES, None).index(naming.kind_of(pair[1])),
+    )
+    heard, names = [channel for _, channel in named], (name for name, _ in named)
     parts = (heard[first : first + _AT_ONCE] for first in range(0, len(heard), _AT_ONCE))
     return [
         _entry(next(names), channel, samples)

@@ -211,15 +211,27 @@ def _narrowed(
     return found
 
 
+def likely(signals: Sequence[Named], quantity: str) -> list[int]:
+    """The positions of those that may hold the battery's own, the likeliest first."""
+
+    def doubts(at: int) -> tuple[bool, ...]:
+        name, full = _spellings(signals[at])[:2]
+        return (
+            bool(OTHER_DEVICE.search(full)),
+            not headers.mentions(name, quantity),
+            not _OF_THE_PACK.search(name.lower()),
+        )
+
+    return sorted((at for at, each in enumerate(signals) if kind_of(each) == quantity), key=doubts)
+
+
 def require_picked(signals: Sequence[Named], missing: Sequence[str]) -> None:
     if not missing:
         return
     names, hints = labels(signals), []
     for quantity in missing:
-        likely = [at for at, each in enumerate(signals) if kind_of(each) == quantity]
-        likely.sort(key=lambda at: not headers.mentions(signals[at].name, quantity))
-        if likely:
-            hints.append(f" For the {quantity}, it has {listed([names[at] for at in likely], 6)}.")
+        if found := likely(signals, quantity):
+            hints.append(f" For the {quantity}, it has {listed([names[at] for at in found], 6)}.")
     flags = " and ".join(f"--{quantity}-column" for quantity in missing)
     raise UnpickedError(
         f"no signal is plainly the battery's {' or '.join(missing)}. Pick with {flags}."

@@ -23,13 +23,20 @@ def reach_of(time: Array) -> float:
 
 
 def held(time: Array, values: Array, rows: Array) -> Array:
-    """At each of `rows`, the last reading, or NaN once that is too old."""
+    """Each reading from the row nearest to it on, until the next comes or it is too old.
+
+    A BMS sends its cells just after its current, and they belong to that row and not to the next.
+    """
     if np.array_equal(time, rows):
         return values
     if not len(time):
         return np.full(len(rows), np.nan)
     last = np.searchsorted(time, rows, "right") - 1
-    return np.where((last >= 0) & (rows - time[last] <= reach_of(time)), values[last], np.nan)
+    age = np.where(last >= 0, rows - time[last], np.inf)
+    wait = np.r_[time, np.inf][last + 1] - rows
+    is_early = wait < np.minimum(age, np.diff(rows, append=rows[-1] + period_of(rows[-9:])) / 2)
+    is_fresh = np.where(is_early, wait, age) <= reach_of(time)
+    return np.where(is_fresh, values[last + is_early], np.nan)
 
 
 def nearest(time: Array, values: Array, rows: Array) -> Array:

@@ -59,6 +59,8 @@ class Signal:
     pages: Spans = ()
     """The multiplexer's codes for which a frame carries this signal."""
     is_multiplexer: bool = False
+    key: int = 0
+    """Its message's."""
     remark: str = ""
     """What was mended in its definition, for whoever uses it."""
 
