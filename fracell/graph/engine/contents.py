@@ -17,8 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracell.errors import FracellError
-from fracell.graph.contract.block import Block
+from fracell.graph.contract.block import PHASES, Block
 from fracell.graph.contract.config import Config, Run
+from fracell.graph.engine.machine import FRAME
 from fracell.graph.engine.program import Context, Program
 from fracell.graph.planning.items import Item
 from fracell.jit import Frame
@@ -52,10 +53,19 @@ class Contents:
         self.places: dict[str, Place] = {}
         self._seen: set[int] = {id(program.clock)}
         self._buffers: list[NDArray[Any]] = []
+        self._frames: list[int] = []
         self._program(program, "")
+        self.places = {name: p for name, p in self.places.items() if not self._is_table(p)}
+
+    def _is_table(self, place: Place) -> bool:
+        """A block's own table of kernels holds addresses, which no other run shares."""
+        is_whole = isinstance(place, np.ndarray) and place.dtype == np.int64
+        return is_whole and bool(np.isin(place, self._frames).any())
 
     def _program(self, program: Program, prefix: str) -> None:
         self._buffers.append(program.signals)
+        for phase in PHASES:
+            self._frames += filter(None, getattr(program, f"{phase}_table")[:, FRAME].tolist())
         if program.is_copy:
             self.places[f"{prefix}signals"] = program.signals
             for name in _OF_A_PROGRAM:
