@@ -19,9 +19,11 @@ from fracell.studies.comparing import compare
 from fracell.studies.demo import demo
 from fracell.studies.estimating import estimate
 from fracell.studies.fitting import fit
+from fracell.studies.health.job import health
 from fracell.studies.impedance import Impedance, impedance
 from fracell.studies.inspecting import inspect
 from fracell.studies.listing import list_library
+from fracell.studies.monitoring import monitor
 from fracell.studies.ocv import ocv
 from fracell.studies.packs.job import pack
 from fracell.studies.reports import Report
@@ -50,11 +52,13 @@ __all__ = [
     "demo",
     "estimate",
     "fit",
+    "health",
     "impedance",
     "inspect",
     "list_library",
     "load",
     "load_cell",
+    "monitor",
     "ocv",
     "pack",
     "read_log",

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from fracell.cli.health import Pause, Resume, SaveState
 from fracell.cli.options import AsJson, Capacity, FirstGuess, Reading, Temperature, reads_logs
 from fracell.cli.patterns import expand_one
 from fracell.cli.power import Power, limits_power
@@ -28,6 +29,9 @@ def pack(
     soc0: FirstGuess = None,
     capacity: Capacity = None,
     temperature: Temperature = None,
+    save_state: SaveState = None,
+    resume: Resume = None,
+    pause: Pause = None,
     as_json: AsJson = False,
     power: Power = None,
     reading: Reading = None,
@@ -40,6 +44,7 @@ def pack(
         outcome = pack(
             log, cell=cell, soc0=soc0, capacity=capacity, temperature=temperature, reading=reading,
             power=power, out=out, report=report, keep=False, progress=progress,
+            save_state=save_state, resume=resume, pause=pause,
         )  # fmt: skip
     last = {name: float(values[-1]) for name, values in outcome.columns.items()}
     if as_json:

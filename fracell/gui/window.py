@@ -14,10 +14,12 @@ from fracell.gui.help.part import HelpPart
 from fracell.gui.icons import icon
 from fracell.gui.jobs.cells import CellsPart
 from fracell.gui.jobs.files import FilesPart
+from fracell.gui.jobs.health import add_health_command
 from fracell.gui.jobs.identifying import IdentifyingPart
 from fracell.gui.jobs.impedance import add_impedance_command
 from fracell.gui.jobs.ocv import add_ocv_command
 from fracell.gui.jobs.pack import add_pack_command
+from fracell.gui.jobs.power import add_power_command
 from fracell.gui.jobs.recovery import RecoveryPart, abandoned
 from fracell.gui.jobs.studies import add_study_commands
 from fracell.gui.messages import translate
@@ -57,6 +59,8 @@ class EditorWindow(Shell):
         add_impedance_command(self)
         add_study_commands(self)
         add_pack_command(self)
+        add_health_command(self)
+        add_power_command(self)
         self.replay = ReplayPart(self)
         self.identifying = IdentifyingPart(self, self.replay)
         self.arranging = ArrangingPart(self)

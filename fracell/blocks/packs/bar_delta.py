@@ -5,18 +5,32 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from fracell.blocks.packs import deviations as own
+from fracell.blocks.packs import deviations, levels
 from fracell.blocks.packs.deviations import (
+    AT_DEGREES,
+    AT_DROP,
+    AT_SOC,
+    AT_SOC_STD,
+    LEAK,
+    RATE,
+    SENSOR,
+    SOC,
     Deviations,
-    adopt_offset,
-    allow_error,
-    correct,
-    expect,
-    expected_variance,
-    likeliest_offset,
-    predict,
-    recentre,
-    stand_at,
+    rest_slope,
+    rest_volts,
+    settled_ohms,
+)
+from fracell.blocks.packs.levels import (
+    DROP,
+    JUMP,
+    LAG,
+    LEVEL,
+    MISFIT,
+    OHMIC,
+    RATIO,
+    READ,
+    WANDER,
+    Levels,
 )
 from fracell.blocks.packs.readings import (
     CellReadings,
@@ -25,19 +39,18 @@ from fracell.blocks.packs.readings import (
     is_new,
     lag_volts,
     learn_noise,
+    move_common,
     noise_variance,
     take,
 )
 from fracell.blocks.packs.verdicts import (
-    LEAK,
-    RATE,
     RESISTANCE,
-    SENSOR,
-    SOC,
+    RESISTANCE_FLOOR,
     Fault,
     Verdicts,
+    centre,
     exceeds,
-    follow_medians,
+    middle,
     weigh,
 )
 from fracell.blocks.replay import ROOM_TEMPERATURE
@@ -48,19 +61,21 @@ from fracell.graph.contract.config import Config
 from fracell.graph.contract.parameters import Number, Numbers, Table
 from fracell.graph.contract.ports import Input, Output
 from fracell.graph.engine.program import Context
-from fracell.jit import Matrix, Vector, helper
+from fracell.jit import Matrix, Vector, helper, inline
 from fracell.models.curves import clamp
 
 # The standard deviations of what a faulty cell may have: its rate of SOC, leak and sensor offset.
 _FAULTY = [0.2, 0.005, 0.03]
 _SOUND_LEAK, _SOUND_VOLTS = 0.001 / 24, 0.0015
-# The entries of `memory`, and the columns of `surprises`.
-_LAST_SOC, _STARTED, _DROP_SQUARE, _OHMIC_PRODUCT, _HOURS, _BEND = range(6)
-_OUTLIERS, _MISFIT, _UNWEIGHED, _JUMP, _UNSEEN, _RISE = range(6)
-_GATE, _PATIENCE, _NOISY = 5.0, 10.0, 3.0
-_ABRUPT_SECONDS, _BEND_SECONDS = 120.0, 10.0
-# Faults are weighed for each cell in turn, or at once when its SOC has moved this far.
-_TURN, _MOVED, _SURE = 16, 0.003, 0.01
+# The entries of `memory`. The last three count from the last review.
+_LAST_SOC, _STARTED, _DROP_SQUARE, _OHMIC_PRODUCT, _HOURS, _CHANGE, _TRAVEL, _SECONDS = range(8)
+# The columns of `reviewed`: a cell's level and its variance then, and the weight that has built up.
+_THEN, _VARIANCE_THEN, _WEIGHT = range(3)
+# Cells are reviewed after this much SOC or time, or sooner when a level has moved.
+_REVIEW_SOC, _REVIEW_SECONDS, _SOONEST_SECONDS, _MOVED_VOLTS = 0.02, 600.0, 15.0, 0.01
+# The model's errors are new after this much SOC, or time.
+_ERROR_SOC, _ERROR_SECONDS = 0.1, 4 * 3600.0
+_NOISY, _JUMP_SOC, _LEAST_WANDER, _TRUSTED_SECONDS = 3.0, 0.01, 0.01, 60.0
 _CAPACITY, _RESISTANCE, _LEAK, _SENSOR = (fault.value for fault in Fault)
 
 
@@ -120,10 +135,11 @@ class BarDelta(Block, kind="bar_delta", title="Bar-delta filter", category="Filt
     misread = Number(0.012, "V", "Flag a sensor with this offset.", above=0)
 
     readings: CellReadings
+    levels: Levels
     cells: Deviations
     verdicts: Verdicts
     memory: Vector
-    surprises: Matrix
+    reviewed: Matrix
     misses: Vector
     stds: Vector
 
@@ -141,139 +157,173 @@ class BarDelta(Block, kind="bar_delta", title="Bar-delta filter", category="Filt
     def setup(self, context: Context) -> None:
         if self.lanes > 1:
             raise FracellError("a filter needs a run with one lane.")
-        count, spread = len(self.cell_voltages), self.resistance_spread
-        stds = [self.imbalance, *_FAULTY[:2], _SOUND_VOLTS, spread, spread / 2, 0.5, 0.0]
-        self.readings = CellReadings(count)
-        self.cells = Deviations(count, stds, self.rest, self.settled)
-        sound = [self.capacity_spread, _SOUND_LEAK, _SOUND_VOLTS / 3]
+        count, sound = len(self.cell_voltages), [self.capacity_spread, _SOUND_LEAK, _SOUND_VOLTS]
+        self.readings, self.levels = CellReadings(count), Levels(count, self.resistance_spread)
+        self.cells = Deviations(count, [self.imbalance, *_FAULTY], self.rest, self.settled)
         self.verdicts = Verdicts(count, _FAULTY, sound)
-        self.verdicts.std[:, SOC] = self.imbalance
-        self.memory, self.surprises = np.zeros(6), np.zeros((count, 6))
-        self.surprises[:, _UNWEIGHED], self.surprises[:, _UNSEEN] = 1.0, _ABRUPT_SECONDS
+        self.memory, self.reviewed = np.zeros(8), np.zeros((count, 3))
+        self.reviewed[:, _WEIGHT] = 1.0
         self.misses, self.stds = np.zeros((2, count))
 
     def output(self) -> None:
+        is_first = self.memory[_STARTED] == 0.0
         _follow_mean_cell(self)
         mean = math.nan if math.isnan(self.current[0]) else self.voltage[0]
         if take(self.readings, self.cell_voltages, mean, self.limits, self.dt):
             _describe_mean_cell(self)
-            _correct_cells(self)
-            recentre(self.cells)
-        _weigh_cells(self)
+            _correct_levels(self)
+        if is_first or _is_due(self):
+            _review(self)
         _publish(self)
 
 
 @helper
 def _follow_mean_cell(block: BarDelta) -> None:
-    memory, verdicts = block.memory, block.verdicts
+    memory = block.memory
     change = memory[_STARTED] * (block.soc[0] - memory[_LAST_SOC])
     memory[_LAST_SOC], memory[_STARTED] = block.soc[0], 1.0
     seconds = block.dt + block.skipped[0]
-    memory[_HOURS] += seconds / 3600.0
     travel = abs(block.current[0]) * block.dt / (3600.0 * block.capacity)
     # A jump of the estimate is charge that flowed unseen. Its noise is no travel.
-    is_jump = abs(change) > 0.01 or block.skipped[0] > 0.0
-    predict(block.cells, change, abs(change) if is_jump or math.isnan(travel) else travel, seconds)
-    for j in range(len(verdicts.mean)):
-        verdict = verdicts.mean[j]
-        verdict[SOC] += change * verdict[RATE] - seconds / 3600.0 * verdict[LEAK]
-        block.surprises[j, _UNWEIGHED] += is_jump
-        block.surprises[j, _UNSEEN] += seconds
+    travel = abs(change) if abs(change) > _JUMP_SOC or math.isnan(travel) else travel
+    memory[_HOURS] += seconds / 3600.0
+    memory[_CHANGE] += change
+    memory[_TRAVEL] += travel
+    memory[_SECONDS] += seconds
+    levels.predict(block.levels, travel, seconds)
 
 
 @helper
 def _describe_mean_cell(block: BarDelta) -> None:
-    cells, point, soc = block.cells, block.cells.point, block.soc[0]
+    point, slopes, soc = block.cells.point, block.levels.slopes, block.soc[0]
     degrees = ROOM_TEMPERATURE if math.isnan(block.temperature[0]) else block.temperature[0]
-    stand_at(cells, soc, block.soc_std[0], degrees)
-    drop = point[own.AT_DROP] = point[own.AT_REST] - block.voltage[0]
-    point[own.AT_OHMIC] = block.current[0] * read_table(block.instant, 0, soc, degrees, False)
-    point[own.AT_LAG] = lag_volts(block.readings, block.voltage[0])
+    point[AT_SOC], point[AT_SOC_STD], point[AT_DEGREES] = soc, block.soc_std[0], degrees
+    drop = point[AT_DROP] = rest_volts(block.cells, soc) - block.voltage[0] + block.bend[0]
+    ohmic = block.current[0] * read_table(block.instant, 0, soc, degrees, False)
+    slopes[DROP], slopes[OHMIC] = -drop, -ohmic
+    slopes[LAG] = lag_volts(block.readings, block.voltage[0])
     block.memory[_DROP_SQUARE] += drop * drop
-    block.memory[_OHMIC_PRODUCT] += drop * point[own.AT_OHMIC]
+    block.memory[_OHMIC_PRODUCT] += drop * ohmic
 
 
 @helper
-def _correct_cells(block: BarDelta) -> None:
-    cells, readings, verdicts = block.cells, block.readings, block.verdicts
+def _correct_levels(block: BarDelta) -> None:
+    readings, excess = block.readings, 0.0
     for j in range(len(readings.fresh)):
+        block.stds[j] = math.inf
         if readings.fresh[j]:
-            variance = cells.covariance[j, own.SOC, own.SOC]
-            # While the filter is unsure, its wide priors on faults let it wander.
-            offset = cells.mean[j, own.SOC] if variance < _SURE**2 else verdicts.mean[j, SOC]
-            expected = expect(cells, j, offset, math.sqrt(max(variance, 0.0)))
-            block.misses[j] = block.cell_voltages[j, 0] - block.voltage[0] - expected
-            noise = noise_variance(readings, j) * max(block.surprises[j, _MISFIT], 1.0)
-            block.stds[j] = math.sqrt(noise)
+            measured = block.cell_voltages[j, 0] - block.voltage[0]
+            block.misses[j] = measured - levels.expect(block.levels, j)
+            noise = noise_variance(readings, j) * max(block.levels.cells[j, MISFIT], 1.0)
+            block.stds[j] = math.sqrt(noise + block.levels.covariance[j, LEVEL, LEVEL])
     common = common_error(readings, block.misses, block.stds, block.current[0] / block.capacity)
-    excess, bend = 0.0, 0.0
     for j in range(len(readings.fresh)):
         if readings.fresh[j]:
-            measured = block.cell_voltages[j, 0] - block.voltage[0] - common
-            excess += _correct_cell(block, j, measured, block.misses[j] - common)
-        bend += block.surprises[j, _RISE] / len(readings.fresh)
+            miss, noise = block.misses[j] - common, noise_variance(readings, j)
+            excess += levels.correct(block.levels, j, miss, noise, is_new(readings, j))
     learn_noise(readings, excess)
-    block.memory[_BEND] += min(block.dt / _BEND_SECONDS, 1.0) * (bend - block.memory[_BEND])
 
 
 @helper
-def _correct_cell(block: BarDelta, j: int, measured: float, miss: float) -> float:
-    """Returns by how much a new reading's normalised square exceeds 1."""
-    cells, surprises, noise = block.cells, block.surprises[j], block.stds[j] ** 2
-    allow_error(cells, j)
-    spread, excess = expected_variance(cells, j), 0.0
-    is_far = miss * miss > _GATE * _GATE * (spread + noise)
-    if is_new(block.readings, j):
-        usual = min(miss * miss / (spread + noise_variance(block.readings, j)), 50.0)
-        surprises[_MISFIT] += 0.003 * (usual - surprises[_MISFIT])
-        excess = min(miss * miss / (spread + noise), 9.0) - 1.0
-    if is_far and surprises[_OUTLIERS] == 0.0:
-        surprises[_JUMP] = miss if surprises[_UNSEEN] < _ABRUPT_SECONDS else 0.0
-    if is_far:
-        surprises[_OUTLIERS] += 1.0 if is_new(block.readings, j) else 0.1
-        if surprises[_OUTLIERS] < _PATIENCE:
-            return excess
-        _open_up(block, j, miss)
-    elif surprises[_OUTLIERS] > 0.0 and not is_new(block.readings, j):
-        return excess
-    if is_far or abs(cells.column[own.SOC] * miss) > 0.01 * (spread + noise):
-        miss = measured - expect(cells, j, likeliest_offset(cells, j, measured, noise), 0.005)
-        allow_error(cells, j)
-        spread = expected_variance(cells, j)
-    surprises[_OUTLIERS], surprises[_UNSEEN] = 0.0, 0.0
-    surprises[_UNWEIGHED] += abs(cells.column[own.SOC] * miss) / (spread + noise)
-    surprises[_UNWEIGHED] += cells.column[own.SOC] ** 2 > _SURE**2 * (spread + noise)
-    correct(cells, j, miss, spread + noise)
-    surprises[_UNWEIGHED] += adopt_offset(cells, j, block.misread)
-    surprises[_RISE] = measured
-    for i in (own.SENSOR, own.DROP, own.OHMIC, own.LAG):
-        surprises[_RISE] -= cells.slopes[j, i] * cells.mean[j, i]
-    return excess
+def _is_due(block: BarDelta) -> bool:
+    seconds = block.memory[_SECONDS]
+    if seconds < _SOONEST_SECONDS:
+        return False
+    is_due = seconds >= _REVIEW_SECONDS or block.memory[_TRAVEL] >= _REVIEW_SOC
+    for j in range(len(block.reviewed)):
+        variance, then = block.levels.covariance[j, LEVEL, LEVEL], block.reviewed[j]
+        moved = (block.levels.mean[j, LEVEL] - then[_THEN]) ** 2
+        is_due |= moved > _MOVED_VOLTS**2 + 4.0 * variance
+        is_due |= then[_WEIGHT] >= 1.0 and block.levels.cells[j, READ] > 0.0
+        is_due |= then[_VARIANCE_THEN] > _MOVED_VOLTS**2 / 4.0 + 4.0 * variance
+    return is_due
 
 
 @helper
-def _open_up(block: BarDelta, j: int, miss: float) -> None:
-    """For a cell that keeps missing. SOC cannot jump, but a sensor or a contact can."""
-    P, jump = block.cells.covariance[j], block.surprises[j, _JUMP]
-    if abs(jump) > block.misread and abs(miss) < 1.5 * abs(jump):
-        P[own.SENSOR, own.SENSOR] += miss * miss
-        P[own.OHMIC, own.OHMIC] += block.resistance_spread**2
-    else:
-        P[own.SOC, own.SOC] += block.imbalance**2
-        P[own.RATE, own.RATE] += block.capacity_spread**2
+def _review(block: BarDelta) -> None:
+    """Turn each cell's level into SOC, and weigh its faults."""
+    cells, verdicts, memory = block.cells, block.verdicts, block.memory
+    change, seconds = memory[_CHANGE], memory[_SECONDS]
+    share = clamp(memory[_OHMIC_PRODUCT] / (memory[_DROP_SQUARE] + 1e-12), 0.0, 1.0)
+    for j in range(len(block.reviewed)):
+        deviations.predict(cells, j, change, seconds)
+        verdicts.mean[j, SOC] = _offset_now(block, j)
+        block.reviewed[j, _WEIGHT] += memory[_TRAVEL] / _ERROR_SOC + seconds / _ERROR_SECONDS
+    memory[_CHANGE] = memory[_TRAVEL] = memory[_SECONDS] = 0.0
+    _anchor_levels(block)
+    for j in range(len(block.reviewed)):
+        if block.levels.cells[j, READ]:
+            _correct_soc(block, j)
+        weigh(verdicts, cells, j, memory[_HOURS])
+        excess, variance = levels.resistance(block.levels, j, share)
+        verdicts.mean[j, RESISTANCE] = excess
+        verdicts.std[j, RESISTANCE] = math.sqrt(variance + RESISTANCE_FLOOR**2)
+    centre(verdicts, cells)
+    for j in range(len(block.reviewed)):
+        _tune_level(block, j)
+    _publish_review(block)
+
+
+@inline
+def _offset_now(block: BarDelta, j: int) -> float:
+    verdict, memory = block.verdicts.mean[j], block.memory
+    return verdict[SOC] + memory[_CHANGE] * verdict[RATE] - memory[_SECONDS] / 3600 * verdict[LEAK]
 
 
 @helper
-def _weigh_cells(block: BarDelta) -> None:
-    share = clamp(block.memory[_OHMIC_PRODUCT] / (block.memory[_DROP_SQUARE] + 1e-12), 0.0, 1.0)
-    turn = block.clock[0] % _TURN
-    for j in range(len(block.surprises)):
-        if j % _TURN == turn or block.surprises[j, _UNWEIGHED] > _MOVED:
-            weigh(block.verdicts, block.cells, j, share, block.memory[_HOURS])
-            block.surprises[j, _UNWEIGHED] = 0.0
-            block.flags[j, 0] = _faults(block, j)
-    if turn % 4 == 0:
-        follow_medians(block.verdicts, block.cells)
+def _anchor_levels(block: BarDelta) -> None:
+    """Readings tell only differences between cells. Make 0 the level of one at the mean SOC."""
+    cells, verdicts, mean = block.cells, block.verdicts, block.cells.point[AT_SOC]
+    for j in range(len(block.reviewed)):
+        rise = rest_volts(cells, mean + verdicts.mean[j, SOC]) - rest_volts(cells, mean)
+        block.misses[j] = block.levels.mean[j, LEVEL] - rise - verdicts.mean[j, SENSOR]
+        variance = block.levels.covariance[j, LEVEL, LEVEL] + (0.2 * rise) ** 2 + _SOUND_VOLTS**2
+        block.stds[j] = math.sqrt(variance) if block.levels.cells[j, READ] else math.inf
+    anchor = middle(block.misses, block.stds, 0.0)
+    move_common(block.readings, anchor)
+    for j in range(len(block.reviewed)):
+        if block.levels.cells[j, READ]:
+            block.levels.mean[j, LEVEL] -= anchor
+        else:
+            block.levels.mean[j, LEVEL] -= block.misses[j]
+            block.levels.covariance[j, LEVEL, LEVEL] += 4.0 * block.misses[j] ** 2
+
+
+@helper
+def _correct_soc(block: BarDelta, j: int) -> None:
+    cells, own, then = block.cells, block.levels.cells[j], block.reviewed[j]
+    level, variance = block.levels.mean[j, LEVEL], block.levels.covariance[j, LEVEL, LEVEL]
+    # SOC cannot jump, so a level that has jumped, and stayed there, is the sensor's doing.
+    if abs(own[JUMP]) > block.misread and abs(level - then[_THEN]) > 0.5 * abs(own[JUMP]):
+        cells.covariance[j, SENSOR, SENSOR] += own[JUMP] * own[JUMP]
+    # A level that has moved, or become surer, is news.
+    weight = then[_WEIGHT] + ((level - then[_THEN]) / (3.0 * _MOVED_VOLTS)) ** 2
+    weight += then[_VARIANCE_THEN] > _SOUND_VOLTS**2 + 4.0 * variance
+    measured = level - cells.point[AT_DROP] * (own[RATIO] - 1.0)
+    deviations.correct(cells, j, measured, variance, min(weight, 1.0), block.imbalance**2)
+    own[JUMP] = own[READ] = then[_WEIGHT] = 0.0
+
+
+@helper
+def _tune_level(block: BarDelta, j: int) -> None:
+    cells, own, verdict, std = (
+        block.cells, block.levels.cells[j], block.verdicts.mean[j], block.verdicts.std[j],
+    )  # fmt: skip
+    mean = cells.point[AT_SOC]
+    soc, reach = mean + verdict[SOC], max(2.0 * std[SOC], _REVIEW_SOC)
+    # How fast the level may move, in V per unit SOC.
+    slope, wander = rest_slope(cells, mean, 0.01), _LEAST_WANDER
+    for side in range(-2, 3):
+        there = rest_slope(cells, soc + 0.5 * side * reach, 0.01)
+        near = rest_slope(cells, mean + 0.5 * side * _REVIEW_SOC, 0.01)
+        wander = max(wander, min(abs(there - near), abs(there - slope)))
+    wander += abs(slope) * (abs(verdict[RATE]) + std[RATE])
+    own[WANDER] = wander * wander * _REVIEW_SOC
+    ratio = settled_ohms(cells, soc) / settled_ohms(cells, mean)
+    block.levels.mean[j, LEVEL] += cells.point[AT_DROP] * (ratio - own[RATIO])
+    own[RATIO] = ratio
+    block.reviewed[j, _THEN] = block.levels.mean[j, LEVEL]
+    block.reviewed[j, _VARIANCE_THEN] = block.levels.covariance[j, LEVEL, LEVEL]
 
 
 @helper
@@ -281,7 +331,7 @@ def _faults(block: BarDelta, j: int) -> int:
     verdicts, typical = block.verdicts, block.verdicts.typical
     is_off = exceeds(verdicts, j, SENSOR, block.misread)
     is_off = is_off or exceeds(verdicts, j, SENSOR, -block.misread)
-    is_noisy = block.surprises[j, _MISFIT] > _NOISY * _NOISY
+    is_noisy = block.levels.cells[j, MISFIT] > _NOISY * _NOISY
     rate = (1.0 + typical[RATE]) * block.small / (1.0 - block.small)
     ohms = (1.0 + typical[RESISTANCE]) * block.resistive
     return (
@@ -293,21 +343,28 @@ def _faults(block: BarDelta, j: int) -> int:
 
 
 @helper
-def _publish(block: BarDelta) -> None:
-    mean, std, count = block.verdicts.mean, block.verdicts.std, len(block.surprises)
-    block.bend[0] = block.memory[_BEND]
-    offset, rate, ohms = 0.0, 0.0, 0.0
+def _publish_review(block: BarDelta) -> None:
+    mean, std, count, ohms = block.verdicts.mean, block.verdicts.std, len(block.reviewed), 0.0
     for j in range(count):
-        offset += mean[j, SOC] / count
-        rate += mean[j, RATE] / count
-        ohms += mean[j, RESISTANCE] / count
+        ohms += (1.0 + mean[j, RESISTANCE]) / count
     for j in range(count):
-        block.soc_offsets[j, 0], block.soc_offsets_std[j, 0] = mean[j, SOC] - offset, std[j, SOC]
-        block.cell_soc[j, 0] = block.soc[0] + block.soc_offsets[j, 0]
-        block.cell_soc_std[j, 0] = math.sqrt(std[j, SOC] ** 2 + block.soc_std[0] ** 2)
-        ratio = block.capacity_ratios[j, 0] = 1.0 / max(1.0 + mean[j, RATE] - rate, 0.2)
+        ratio = block.capacity_ratios[j, 0] = 1.0 / max(1.0 + mean[j, RATE], 0.2)
         block.capacity_ratios_std[j, 0] = ratio * ratio * std[j, RATE]
-        block.resistance_ratios[j, 0] = max(1.0 + mean[j, RESISTANCE] - ohms, 0.05)
-        block.resistance_ratios_std[j, 0] = std[j, RESISTANCE]
+        block.resistance_ratios[j, 0] = max((1.0 + mean[j, RESISTANCE]) / ohms, 0.05)
+        block.resistance_ratios_std[j, 0] = std[j, RESISTANCE] / ohms
         block.leaks[j, 0] = 24.0 * (mean[j, LEAK] - block.verdicts.typical[LEAK])
         block.leaks_std[j, 0] = 24.0 * std[j, LEAK]
+        block.soc_offsets_std[j, 0], block.flags[j, 0] = std[j, SOC], _faults(block, j)
+
+
+@helper
+def _publish(block: BarDelta) -> None:
+    count, bend = len(block.reviewed), 0.0
+    for j in range(count):
+        offset = block.soc_offsets[j, 0] = _offset_now(block, j)
+        block.cell_soc[j, 0] = block.soc[0] + offset
+        block.cell_soc_std[j, 0] = math.sqrt(
+            block.verdicts.std[j, SOC] ** 2 + block.soc_std[0] ** 2
+        )
+        bend += block.levels.mean[j, LEVEL] - block.verdicts.mean[j, SENSOR]
+    block.bend[0] = bend / count if 3600.0 * block.memory[_HOURS] > _TRUSTED_SECONDS else 0.0

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fracell.blocks.packs.verdicts import middle
 from fracell.jit import Frame, Indices, Matrix, Vector, helper, inline
 from fracell.models.curves import clamp
 
@@ -120,20 +121,14 @@ def common_error(readings: CellReadings, misses: Vector, stds: Vector, c_rate: f
         if readings.fresh[j]:
             count += 1
             total += misses[j]
-    learnt = common = pack[_OFFSET] + pack[_LEADS] * c_rate
-    if 2 * count > len(misses):
-        common = total / count
-    found = common
-    for _ in range(6):
-        pull, weights = 0.0, 0.0
-        for j in range(len(misses)):
-            if readings.fresh[j]:
-                miss = misses[j] - found
-                weight = 1.0 / (stds[j] * max(stds[j], abs(miss)))
-                pull += weight * miss
-                weights += weight
-        found += pull / weights
+    learnt = pack[_OFFSET] + pack[_LEADS] * c_rate
+    found = middle(misses, stds, total / count)
     change = _COMMON_RATE * count / len(misses) * (found - learnt) / (1.0 + c_rate * c_rate)
     pack[_OFFSET] += change
     pack[_LEADS] += change * c_rate
-    return found if 2 * count > len(misses) else common
+    return found if 2 * count > len(misses) else learnt
+
+
+@inline
+def move_common(readings: CellReadings, volts: float) -> None:
+    readings.pack[_OFFSET] += volts

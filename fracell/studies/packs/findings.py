@@ -70,7 +70,7 @@ def remarks(last: Result, cells: Sequence[CellFinding]) -> Iterator[str]:
     if np.median(last[f"{FILTER}.capacity_ratios_std"][-1]) > _UNKNOWN_CAPACITY:
         yield (
             "This log says little about each cell's capacity, so a small cell may go unflagged. "
-            "That takes a wide swing of SOC, where the OCV has a slope, and best in both directions."
+            "That takes a wide swing of SOC, where the OCV has a slope."
         )
     if np.median(last[f"{FILTER}.resistance_ratios_std"][-1]) > _UNKNOWN_RESISTANCE:
         yield "This log says little about each cell's resistance. That takes steps of current."

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from fracell.graph.engine.simulation import Simulation
 from fracell.jit import Array
 from fracell.library.cells import open_cell
 from fracell.library.gallery import DIAGRAMS
-from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell
 from fracell.library.power import PowerLimits, add_power_limits, power_notes
 from fracell.library.starts import set_start
@@ -24,6 +24,7 @@ from fracell.studies.estimating import starting_guess
 from fracell.studies.packs.findings import WATCHED, CellFinding, findings, remarks
 from fracell.studies.packs.report import write_report
 from fracell.studies.plausibility import warnings_after, warnings_before
+from fracell.studies.resuming import Sequel, check_state_files
 from fracell.studies.running import Progress
 from fracell.studies.series import as_pack
 from fracell.studies.trust import TrustWatch
@@ -58,26 +59,37 @@ def pack(
     reading: ReadOptions | None = None,
     out: PathLike | None = None,
     report: PathLike | None = None,
+    save_state: PathLike | None = None,
+    resume: PathLike | None = None,
+    pause: float | str | None = None,
     keep: bool = True,
     progress: Progress | None = None,
 ) -> PackOutcome:
     """Estimate every cell of a pack along its log, and write the table `out` and the page `report`.
 
-    `cell`, `soc0` and `capacity` are those of one mean cell, as in `estimate`. With `keep=False`
-    only a few thousand evenly spaced rows are returned, so that memory stays flat.
+    The other arguments are as in `estimate`, and `cell`, `soc0` and `capacity` are of one cell.
+    With `keep=False` only a few thousand rows are returned, so that memory stays flat.
     """
-    check_outputs([out, report], log, cell, reading)
+    check_state_files([out, report], save_state, resume, log, cell, reading)
     fitted = open_cell(cell)
     measured = as_pack(open_log(log, reading).at_temperature(temperature))
-    guess = starting_guess(fitted.model, measured, soc0)
-    diagram = pack_diagram(fitted, measured, soc0=guess, capacity=capacity)
-    if power is not None:
-        add_power_limits(diagram, power, series=measured.series, parallel=measured.parallel)
-    simulation = Simulation(diagram, log=measured, watch=WATCHED)
+
+    def draw(first_soc: float, size: float | None) -> Diagram:
+        diagram = pack_diagram(fitted, measured, soc0=first_soc, capacity=size)
+        if power is not None:
+            add_power_limits(diagram, power, series=measured.series, parallel=measured.parallel)
+        return diagram
+
+    sequel = Sequel(measured, fitted, draw, capacity)
+    guess = partial(starting_guess, fitted.model, measured, soc0)
+    simulation, capacity = sequel.start(guess, resume, pause, WATCHED), sequel.capacity
     kept, last, distrust = _run(simulation, out, keep, progress)
+    if save_state is not None:
+        sequel.state(simulation).save(save_state)
     cells = findings(last)
     columns = _pack_columns(kept)
-    notes = [*simulation.notes, *distrust, *warnings_before(fitted, measured, capacity)]
+    notes = [*simulation.notes, *sequel.notes, *distrust]
+    notes += warnings_before(fitted, measured, capacity)
     notes += warnings_after({n: float(v[-1]) for n, v in columns.items()}, fitted, capacity)
     if power is not None:
         notes += power_notes(power, fitted, measured, of_cells=True)
