@@ -25,6 +25,7 @@ FITS = {
     "panall": (DRIVES, 2.9),
     "leaf": (["leaf_1c.csv.gz", "leaf_3c.csv.gz"], 33.1),
     "leaf1c": (["leaf_1c.csv.gz"], 33.1),
+    "leafh": (["leaf_hppc25.csv.gz"], 33.1),
 }
 # A title, the fit, the pulse test, and the length of its discharge and charge pulses in s.
 CASES = [
@@ -37,7 +38,11 @@ CASES = [
     ("Panasonic 0 °C, on one drive at 25 °C", "pan25", "pan_hppc0.mat", (10, None)),
     ("Leaf, on 1C and 3C cycles", "leaf", "leaf_hppc25.csv.gz", (30, 10)),
     ("Leaf, on 1C cycles", "leaf1c", "leaf_hppc25.csv.gz", (30, 10)),
+    ("Leaf amid 1C discharges, on its pulse test", "leafh", "leaf_1c.csv.gz", (30, None)),
+    ("Leaf amid 3C discharges, on its pulse test", "leafh", "leaf_3c.csv.gz", (30, None)),
 ]
+# In steps before a pulse: the last sample that holds nothing of it.
+_LEAD = 1.5
 
 
 class Pulse(NamedTuple):
@@ -64,6 +69,21 @@ def pulses(log: fracell.Log, capacity: float, sign: int, seconds: float) -> list
     return found
 
 
+def stretches(log: fracell.Log, capacity: float, seconds: float) -> list[Pulse]:
+    """Parts of long discharges: one for every 10% of the capacity, counted back from the end."""
+    found = []
+    for first, stop in np.flatnonzero(
+        np.diff(np.r_[False, log.current > 0.2 * capacity, False])
+    ).reshape(-1, 2):
+        due = np.inf
+        for row in range(stop - 1, first, -1):
+            start, amps = log.time[row] - seconds, log.current[row]
+            if log.time[first] < start <= due and np.isfinite(log.voltage[row]):
+                found.append(Pulse(start - log.time[0] + _LEAD, amps, log.voltage[row], True))
+                due = start - 360 * capacity / amps
+    return found
+
+
 def ratios(cell, log, found, sign, seconds, estimator="recommended", margin=2.0, **settings):
     """For each pulse, the limit that was announced over the current that was measured."""
     diagram = estimator_diagram(estimator, cell, soc0=guess_soc(cell.model, log))
@@ -72,8 +92,7 @@ def ratios(cell, log, found, sign, seconds, estimator="recommended", margin=2.0,
     )
     add_power_limits(diagram, limits)
     way, bound = ("discharge", "min_voltage") if sign > 0 else ("charge", "max_voltage")
-    # The last sample that holds nothing of the pulse.
-    samples = [int(pulse.start / diagram.step - 1.5) for pulse in found]
+    samples = [int(pulse.start / diagram.step - _LEAD) for pulse in found]
     volts, asked = np.zeros((2, len(on_grid(log, diagram.step).time)))
     volts[samples], asked[samples] = [pulse.volts for pulse in found], 1
     diagram.blocks[BLOCK].every, diagram.blocks[BLOCK].triggered = 1, True
@@ -97,6 +116,24 @@ def fitted(name: str, data: Path, kept: Path | None) -> fracell.Cell:
     return cell
 
 
+def score_packs(cell: fracell.Cell, folder: Path) -> None:
+    """Each log is one discharge, which ends when cell 1 reaches 3.0 V."""
+    print("\npack", "s before the cut-off that the limit is below the load", "cell", sep="\t")
+    limits = PowerLimits(min_voltage=3.0, max_voltage=4.2, horizon=30, interval=1)
+    for file in sorted(folder.glob("ornl-leaf-6s-*.csv")):
+        log = fracell.read_log(file, fracell.ReadOptions(parallel=2))
+        found = fracell.pack(log, cell=cell, power=limits)
+        load = np.interp(found.time, log.time - log.time[0], log.current * log.parallel)
+        first = np.argmax(found.columns["max_discharge_a"] < load)
+        lead = log.time[log.current > 0.9 * log.current.max()][-1] - log.time[0] - found.time[first]
+        print(
+            file.name,
+            f"{lead:.0f}",
+            f"{found.columns['discharge_limiting_cell'][first]:.0f}",
+            sep="\t",
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -113,6 +150,7 @@ def main() -> None:
             if not seconds:
                 continue
             found = pulses(log, FITS[name][1], sign, seconds)
+            found = found if "hppc" in file else stretches(log, FITS[name][1], seconds)
             kept, bare = (
                 ratios(cells[name], log, found, sign, seconds, given.estimator, margin)
                 for margin in (given.margin, 0.0)
@@ -124,6 +162,7 @@ def main() -> None:
                 f"{np.median(kept[whole]):.2f}", (bare > 1).sum(), f"{np.median(bare[whole]):.2f}",
                 sep="\t", flush=True,
             )  # fmt: skip
+    score_packs(cells["leafh"], given.data / "packs")
 
 
 if __name__ == "__main__":

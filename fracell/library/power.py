@@ -91,7 +91,7 @@ def add_power_limits(
     plan = Plan(diagram)
     plan.require_valid()
     filter = _filter(plan)
-    _check_voltages(diagram, limits)
+    _check_cell(diagram, limits)
     if taken := sorted({BLOCK, RECORDER, *SCOPES} & diagram.blocks.keys()):
         raise FracellError(f"There is already a block '{taken[0]}'. Rename or remove it.")
     cell = spelled(tuple(find_cell(diagram).split("."))) if CELL in diagram.blocks else CELL
@@ -163,7 +163,12 @@ def power_notes(limits: PowerLimits, cell: Cell, log: Log, *, of_cells: bool = F
                 "The log has no temperature, so the power limits rest on an assumed one. Give "
                 "--temperature."
             )
-        if limits.max_temperature is not None and all(p.role != "temperature" for p in ports):
+        if any(port.role == "temperature" for port in ports):
+            notes.append(
+                "The power limits use the temperature that the cell's model predicts from the "
+                "ambient. Only a filter that measures it corrects that, as in thermal-ukf."
+            )
+        elif limits.max_temperature is not None:
             notes.append(
                 "The cell has no thermal model, so a pulse's own heat is not foreseen: the power "
                 "limits fall to 0 only once the highest temperature is passed."
@@ -201,9 +206,14 @@ def _filter(plan: Plan) -> Item:
     return found[0]
 
 
-def _check_voltages(diagram: Diagram, limits: PowerLimits) -> None:
+def _check_cell(diagram: Diagram, limits: PowerLimits) -> None:
     """A pack's voltage given for a cell's would leave a charge without a limit."""
-    found = survey(cell_in(diagram))
+    if not (cell := cell_in(diagram)).model.counters():
+        raise FracellError(
+            "The margin of power limits is sized from a cell that counts charge, and this "
+            "estimator's has no coulomb counter. Use another, such as recommended or upf."
+        )
+    found = survey(cell)
     middle, highest = float(found.ocv(0.5)), found.limits.highest_voltage
     if (
         limits.max_voltage > highest

@@ -99,8 +99,12 @@ def pulses(model, past, amps, steps=HORIZON):
 
 
 def brute_force(models, past, sign, limits=LIMITS, steps=HORIZON):
-    """The largest current of a fine scan that all cells bear, what the next one passes, and where."""
-    amps = np.geomspace(0.2, 60, 4000)
+    """The largest current that all cells bear, the limit that the next one passes, and where."""
+    coarse = scan(models, past, sign, limits, steps, np.geomspace(0.2, 60, 120))[0]
+    return scan(models, past, sign, limits, steps, coarse * np.linspace(1, 1.05, 60))
+
+
+def scan(models, past, sign, limits, steps, amps):
     passed = np.zeros((len(models), 5, len(amps)), bool)
     side = "min" if sign > 0 else "max"
     for cell, model in enumerate(models):
@@ -135,7 +139,7 @@ def test_the_limits_are_those_of_a_scan(kind, branch, samples):
         assert answer == pytest.approx(amps, rel=3e-3)
         assert found[f"{way}_limit"][-1] == limit == VOLTAGE
         volts = pulses(model, current[:-1], np.full(2, sign * answer))["voltage"]
-        assert 3.1 <= volts.min() and volts.max() <= 4.1
+        assert volts.min() >= 3.1 and volts.max() <= 4.1
         assert found[f"{way}_power"][-1] == pytest.approx(answer * volts.min(), rel=1e-6)
 
 
@@ -181,6 +185,18 @@ def test_the_predicted_core_temperature_binds():
         assert found[f"{way}_limit"][-1] == limit == TEMPERATURE
 
 
+def test_the_heat_of_a_pulse_is_as_unsure_as_its_drop():
+    limits = {"min_voltage": 1.0, "max_temperature": 27.0, "margin": 2}
+    model = heated()
+    for state in ("core", "surface"):
+        model.set(f"thermal.{state}_initial_std", 0.0)
+    exact, unsure = (
+        run(watched(model, "ekf", drop_error=share, **limits), np.zeros(1))["discharge_current"][0]
+        for share in (0.0, 0.22)
+    )
+    assert exact / unsure == pytest.approx(np.sqrt(1.44), rel=0.03)
+
+
 def test_a_thermal_model_keeps_the_ambient_that_it_started_in():
     ambient, answers = np.r_[np.zeros(30), np.full(30, 40.0)], []
     for start in (0, 59):
@@ -192,6 +208,7 @@ def test_a_thermal_model_keeps_the_ambient_that_it_started_in():
     assert answers[1] == pytest.approx(answers[0], rel=2e-3) and answers[0] > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ekf", "pf", "upf"])
 def test_it_follows_each_kind_of_filter_from_a_wrong_guess_and_leaves_it_alone(kind):
     truth, guess, current = circuit("cpe"), circuit("cpe", 0.6), drive(3, 200)
@@ -261,6 +278,7 @@ def of_pack(model, cells, **options):
     return diagram
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "soc0"), [(0, 0.5), (1, 0.22), (2, 0.7)])
 def test_the_limiting_cell_of_a_pack_decides(seed, soc0):
     rng, current = np.random.default_rng(seed), drive(seed, 40) / 2

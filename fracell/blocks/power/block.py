@@ -17,6 +17,7 @@ from fracell.graph.contract.ports import Input, Output
 from fracell.graph.engine.machine import HALT
 from fracell.graph.engine.program import Context
 from fracell.jit import Matrix, Vector, helper, inline
+from fracell.models.curves import clamp
 
 MAX_STEPS = 100_000
 UNLIMITED_AMPS = 1e6
@@ -50,6 +51,7 @@ class StateOfPower(Block, kind="state_of_power", title="State of power", categor
     in_models = False
     estimator = True
     absorbs_missing = True
+    transient = ("pulse", "demand", "earlier")
 
     states = Input("", "Straight from a filter.", vector=True)
     soc = Input("", "For the limits on SOC, in place of the filter's own.", default=0.0)
@@ -212,10 +214,12 @@ def _read_cells(block: StateOfPower) -> int:
     for cell in range(len(cells)):
         margin = block.demand.sign[0] * block.margin * _of_cell(block.soc_offsets_std, cell)
         cells[cell, 0] = _of_cell(block.soc_offsets, cell) - margin
-        cells[cell, 1] = max(_of_cell(block.resistance_ratios, cell), _LEAST_RATIO)
-        cells[cell, 2] = 1.0 / max(_of_cell(block.capacity_ratios, cell), _LEAST_RATIO) - 1.0
+        cells[cell, 1] = clamp(_of_cell(block.resistance_ratios, cell), _LEAST_RATIO, AMPLE)
+        cells[cell, 2] = (
+            1.0 / clamp(_of_cell(block.capacity_ratios, cell), _LEAST_RATIO, AMPLE) - 1.0
+        )
         cells[cell, 3] = block.margin * _of_cell(block.resistance_ratios_std, cell)
-        if not math.isfinite(cells[cell, 0] + cells[cell, 1] + cells[cell, 2]):
+        if not abs(cells[cell, 0] + cells[cell, 1] + cells[cell, 2]) < math.inf:
             # Nothing is known of this cell. A margin of NaN leaves no room.
             cells[cell, 0], cells[cell, 1], cells[cell, 2], cells[cell, 3] = 0.0, 1.0, 0.0, math.nan
         resistive = cell if cells[cell, 1] > cells[resistive, 1] else resistive

@@ -211,9 +211,11 @@ def try_pulse(pulse: Pulse, demand: Demand, amps: float) -> None:
         # Every cell is looked at after 0, 1, 2, 4, … steps and at the end, and between those
         # only the ones that limit.
         is_thorough = step & (step - 1) == 0 or step == pulse.steps
-        _check_voltage(pulse, demand, moved, edge, spacing, is_thorough)
-        _check_soc(pulse, demand, moved, step == 0 or step == pulse.steps)
-        _check_temperature(pulse, demand)
+        share = _error_share(demand, signals[pulse.soc_row, _FIRST_NODE])
+        _check_voltage(pulse, demand, share, moved, edge, spacing, is_thorough)
+        if step == 0 or step == pulse.steps:  # SOC moves one way.
+            _check_soc(pulse, demand, moved)
+        _check_temperature(pulse, demand, share)
         if step < pulse.steps:
             run_table(machine.advance_table)
             run_table(machine.remember_table)
@@ -261,7 +263,8 @@ def _band(pulse: Pulse, row: int, sign: float) -> float:
 
 @inline
 def _note(pulse: Pulse, limit: int, room: float, cell: int) -> None:
-    room = room if math.isfinite(room) else -AMPLE
+    # Not isfinite: numba takes x − x for it, which the compiler may cancel.
+    room = room if abs(room) < math.inf else -AMPLE
     if room < pulse.room[limit]:
         pulse.room[limit], pulse.culprits[limit] = room, cell
 
@@ -277,7 +280,13 @@ def _error_share(demand: Demand, soc: float) -> float:
 
 @inline
 def _check_voltage(
-    pulse: Pulse, demand: Demand, moved: float, edge: float, spacing: float, is_thorough: bool
+    pulse: Pulse,
+    demand: Demand,
+    share: float,
+    moved: float,
+    edge: float,
+    spacing: float,
+    is_thorough: bool,
 ) -> None:
     signals, sign, nodes = pulse.machine.signals, demand.sign[0], pulse.nodes
     volts, stated = signals[pulse.voltage_row], 0.0
@@ -287,7 +296,7 @@ def _check_voltage(
     # After a load in the other direction the pulse moves the voltage by more than its drop.
     loaded = volts[_FIRST_NODE]
     swing = max(abs(volts[_FIRST_NODE + nodes] - loaded), abs(volts[_IDLE] - loaded))
-    swing *= pulse.sigmas * _error_share(demand, signals[pulse.soc_row, _FIRST_NODE])
+    swing *= pulse.sigmas * share
     margin = math.sqrt(_band(pulse, pulse.voltage_row, sign) + stated + swing * swing)
     pulse.lowest[0] = min(pulse.lowest[0], volts[pulse.mean_lane] - margin)
     culprit, density = pulse.culprits[Limit.VOLTAGE.value], 1.0 / spacing if spacing else 0.0
@@ -307,10 +316,7 @@ def _check_voltage(
 
 
 @inline
-def _check_soc(pulse: Pulse, demand: Demand, moved: float, is_due: bool) -> None:
-    """SOC moves one way, so the two ends of the pulse are enough."""
-    if not is_due:
-        return
+def _check_soc(pulse: Pulse, demand: Demand, moved: float) -> None:
     sign, soc = demand.sign[0], pulse.machine.signals[pulse.soc_row, pulse.mean_lane]
     margin = max(math.sqrt(_band(pulse, pulse.soc_row, sign)), pulse.sigmas * demand.soc_std[0])
     for cell in range(len(pulse.cells)):
@@ -319,14 +325,17 @@ def _check_soc(pulse: Pulse, demand: Demand, moved: float, is_due: bool) -> None
 
 
 @inline
-def _check_temperature(pulse: Pulse, demand: Demand) -> None:
+def _check_temperature(pulse: Pulse, demand: Demand, share: float) -> None:
     """The most resistive cell makes the most heat. A limit that is NaN does not apply."""
     for at in range(len(pulse.temperature_rows)):
         row = pulse.temperature_rows[at]
         degrees, idle = pulse.machine.signals[row, _FIRST_NODE], pulse.machine.signals[row, _IDLE]
-        margin = math.sqrt(_band(pulse, row, -1.0))
+        # The heat is as unsure as the drop that makes it.
+        rise = max(degrees - idle, 0.0)
+        unsure = pulse.sigmas * share * rise
+        margin = math.sqrt(_band(pulse, row, -1.0) + unsure * unsure)
         if not math.isnan(demand.hottest[0]):
-            hottest = degrees + (pulse.extremes[3] - 1.0) * max(degrees - idle, 0.0)
+            hottest = degrees + (pulse.extremes[3] - 1.0) * rise
             _note(pulse, Limit.TEMPERATURE.value, demand.hottest[0] - hottest - margin, 0)
         if not math.isnan(demand.coldest[0]):
             _note(pulse, Limit.TEMPERATURE.value, degrees - margin - demand.coldest[0], 0)

@@ -1,0 +1,33 @@
+"""What one update of the power limits costs, against a sample of `recommended`."""
+
+import numpy as np
+from timing import per_sample
+
+import fracell
+from fracell.library.power import BLOCK, add_power_limits
+from fracell.studies.estimating import estimator_diagram
+
+
+def with_power(cell, cells, log):
+    diagram = estimator_diagram("recommended", cell, soc0=0.9)
+    add_power_limits(diagram, fracell.PowerLimits(min_voltage=2.5, max_voltage=4.2, interval=1))
+    rng = np.random.default_rng(0)
+    spreads = {"soc_offsets": (0, 0.02), "resistance_ratios": (1, 0.05)} if cells else {}
+    inputs = {}
+    for name, (mean, std) in spreads.items():
+        inputs[name] = np.tile(rng.normal(mean, std, cells), (len(log), 1))
+        diagram.add("inport", name, width=cells)
+        diagram.connect(f"{name}.y", f"{BLOCK}.{name}")
+    return per_sample(diagram, log=log, inputs=inputs)[0]
+
+
+if __name__ == "__main__":
+    cell = fracell.load_cell("simulated-auto")
+    log = fracell.read_log("sample:drive").rows(slice(0, 2000))
+    alone, _ = per_sample(estimator_diagram("recommended", cell, soc0=0.9), log=log)
+    print(f"recommended: {1e6 * alone:.3g} µs a sample")
+    for cells in (0, 96, 1000):
+        seconds = with_power(cell, cells, log) - alone
+        print(
+            f"{cells or 1:,} cells: {1e6 * seconds:.3g} µs an update, {seconds / alone:.1f} samples"
+        )
