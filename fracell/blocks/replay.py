@@ -139,12 +139,16 @@ class Replay(Block, kind="replay", title="Log replay", category="Sources"):
         limits = np.ravel(config.values["limits"]).tolist()
         place = config.values["temperature_of"]
         key = (cls, file, place, options.model_dump_json(), config.values["ambient"], *limits)
+        key += (bool(config.values["cells"]),)
         if key not in run.shared:
             if run.log is None and not file:
                 raise FracellError("no log is chosen. Set the block's file, or pass --log.")
             # A log that is already read has had its own options applied.
             given = isinstance(run.log, Log)
             log = run.log if given else open_log(file if run.log is None else run.log, options)
+            if not config.values["cells"]:
+                # On the grid, a pack's cells would take many times the memory of all the rest.
+                log = replace(log, cell_voltages=None, cell_temperatures=None)
             log = screened(log, Limits(*limits)) if limits else log
             log = with_signals(log, options.signal_columns(), config.values["ambient"])
             if place == AMBIENT:

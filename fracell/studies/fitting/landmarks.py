@@ -15,6 +15,7 @@ from fracell.logs.response import apparent_resistance
 _FULL_VOLTS = (((3.0, 3.38), 3.42), ((3.45, 4.3), 4.15))
 # A charge has ended when its current falls to this share of its peak at a steady voltage.
 _TAPER, _STEADY_SHARE = 0.3, 0.004
+_SETTLING_SECONDS = 120.0
 # At the cut-off, the voltage without its ohmic drop has fallen to this share of the usual one.
 _KNEE_SHARE = 0.915
 # No lithium-ion cell is cut off above this, though a vehicle may well stop there.
@@ -50,7 +51,11 @@ def full_charge(log: Log) -> Mark | None:
     row, top = int(drawn.argmin()), float(voltage[near].max())
     held = -log.current[(voltage >= (1 - _STEADY_SHARE) * top) & (log.current < 0)]
     tapers = len(held) > 4 and held[-1] < _TAPER * held.max() and held.max() > 0.02 * np.ptp(drawn)
-    gentle = near & (log.current > -0.11 * np.ptp(drawn))
+    charged = np.where(log.current > -0.11 * np.ptp(drawn), -np.inf, log.time)
+    # A charge that is stopped short leaves the voltage high for a while.
+    gentle = near & (
+        log.time - np.maximum.accumulate(charged) > (0 if tapers else _SETTLING_SECONDS)
+    )
     rested = float(voltage[gentle].max()) if gentle.any() else -np.inf
     usual = float(np.nanmedian(voltage))
     known = [full for (low, high), full in _FULL_VOLTS if low <= usual <= high]

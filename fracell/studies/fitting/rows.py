@@ -64,6 +64,10 @@ class Rows:
         degrees = self.temperature[loaded] if loaded.any() else self.temperature
         return float(degrees.min()), float(degrees.max())
 
+    @property
+    def are_trips(self) -> bool:
+        return all(record.is_trip for record in self.records)
+
     def __len__(self) -> int:
         return len(self._firsts)
 

@@ -122,6 +122,9 @@ def _choose(
         gain, std = _gain(rich, plain)
         is_one_way = option is _HYSTERESIS and not circuit.counts.go_both_ways
         is_kept = gain > (_ONE_WAY_GAIN if is_one_way else option.needed) + std
+        if option is _HYSTERESIS and not is_one_way and circuit.rows.are_trips:
+            # Sparse rows add errors that dilute any gain, and the slow branch would stand in.
+            is_kept = is_kept or gain > 2 * std
         is_kept = is_kept or _is_sure_to_exist(option, circuit.rows, plain, gain + std)
         best = rich if is_kept else plain
         choices[option.title] = {"kept": is_kept, "gain": round(gain, 3)}

@@ -51,7 +51,7 @@ class Counts:
         if (gain_stds := np.array([record.gain_std for record in rows.records])).any():
             columns.append(gain_stds[rows.record] * rows.about_trip_means(rows.soc))
         self.basis: Array = np.array(columns).reshape(-1, len(rows)).T
-        if all(record.is_trip for record in rows.records):
+        if rows.are_trips:
             # Moving all trips alike changes no voltage, so on average they stay on the column.
             self.basis = self.basis - np.average(self.basis, axis=0, weights=rows.share)
 
