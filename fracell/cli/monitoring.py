@@ -18,6 +18,7 @@ from fracell.cli.options import (
     assignments,
     reads_logs,
 )
+from fracell.cli.power import Power, limits_power
 from fracell.cli.terminal import print_json, say
 from fracell.errors import FracellError
 
@@ -37,6 +38,7 @@ def _text(metavar: str, help: str) -> typer.models.OptionInfo:
 
 @commands.command()
 @reads_logs
+@limits_power
 def monitor(
     diagram: Annotated[
         str | None, typer.Argument(help="A file or a library diagram, in place of --estimator.")
@@ -81,6 +83,7 @@ def monitor(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print a JSON object for each sample and each note.")
     ] = False,
+    power: Power = None,
     reading: Reading = None,
 ) -> None:
     """Estimate live, from a CAN bus, a serial port or standard input. It only listens."""
@@ -96,7 +99,7 @@ def monitor(
         estimator=estimator, period=period, timeout=timeout, soc0=soc0, capacity=capacity,
         temperature=temperature, settings=assignments(set_ or []), reading=reading, out=out,
         recording=recording or (None if no_recording or replay else new_recording()),
-        resume=resume, save_state=save_state,
+        resume=resume, save_state=save_state, power=power,
     )  # fmt: skip
     try:
         with on_compile(screen.compiling):

@@ -73,7 +73,8 @@ def assert_replays(run, recording, reading=None):
     again, live = [], concatenate(run.chunks)
     raw = recording.with_suffix(".raw.log")
     monitor(cell=CELL, estimator="ekf", replay=raw, reading=reading, on_samples=again.append)
-    assert len(again := concatenate(again)["soc"]) > 15
+    again = concatenate(again)["soc"]
+    assert len(again) > 15
     # A bus's raw file ends with its last frame, and the live run with the silence after that.
     shared = len(again) - 1 if reading and reading.dbc else len(live.time)
     np.testing.assert_array_equal(again[:shared], live["soc"][:shared])

@@ -22,6 +22,7 @@ from fracell.studies.monitoring.sampling import Sampler
 
 CELL = "simulated-2rc"
 HEADER = "time_s,current_a,voltage_v"
+BY_NUMBER = {"current_column": 2, "voltage_column": 3}
 STATED = ReadOptions(positive_current="discharge")
 
 
@@ -66,13 +67,13 @@ def decoded(*texts, **options):
         (["BMS v1.2 ready", HEADER, "5,1.5,3.7"], {}, 5),
         (["t (ms);I (mA);U (mV)", "5000;1500,0;3700"], {}, 5),
         (["current\tvoltage", "1.5\t3.7"], {}, None),
-        (["boot 2", "3700 150"], dict(current_column=2, voltage_column=1, current_unit="0.01A", voltage_unit="mV"), None),
-        (["5,1.5,3.7"], dict(time_column=1, current_column=2, voltage_column=3), 5),
+        (["boot 2", "0 150 3700"], BY_NUMBER | {"current_unit": "0.01A", "voltage_unit": "mV"}, None),
+        (["5,1.5,3.7"], BY_NUMBER | {"time_column": 1}, 5),
         (["t=5 I=1500mA V=3.7V"], {}, 5),
         (["Current: 1.5 A, Voltage: 3700 mV"], {}, None),
         (['{"time": "1970-01-01T00:00:05Z", "battery": {"current": 1.5, "voltage": 3.7}}'], {}, 5),
         (["time,current,voltage", "00:01:05,1.5,3.7"], {}, 65),
-        ([HEADER, "5,1.5,3.7"], dict(time_column=0), None),
+        ([HEADER, "5,1.5,3.7"], {"time_column": 0}, None),
         (["charge_current,discharge_current,voltage", "0,1.5,3.7"], {}, None),
     ],
 )  # fmt: skip
@@ -230,8 +231,12 @@ def test_milliseconds_without_a_unit_are_refused(play):
 
 @pytest.mark.parametrize(
     ("scale", "remedy"),
-    [({"volts": 96}, "give --series"), ({"volts": 1000}, "--voltage-unit"), ({"amps": 1e5}, "--parallel")],
-)  # fmt: skip
+    [
+        ({"volts": 96}, "give --series"),
+        ({"volts": 1000}, "--voltage-unit"),
+        ({"amps": 1e5}, "--parallel"),
+    ],
+)
 def test_readings_of_another_size_give_no_estimate(play, drive, tmp_path, scale, remedy):
     with pytest.raises(FracellError, match=remedy):
         play(table(drive, **scale), out=tmp_path / "out.csv")
@@ -300,8 +305,8 @@ def test_a_raw_recording_that_a_crash_cut_keeps_its_whole_lines(play, drive, tmp
 
 @pytest.mark.slow
 def test_memory_stays_flat(play, tmp_path, monkeypatch):
-    monkeypatch.setattr(listening, "BATCH", 100)
-    play([(t, f"I={t % 2} V={3.9 - t % 2 / 50}") for t in range(3000)], reading=STATED)
+    monkeypatch.setattr(listening, "BATCH", 50)
+    play([(t, f"I={t % 2} V={3.9 - t % 2 / 50}") for t in range(1500)], reading=STATED)
     job = Monitor(
         None, Source(replay=tmp_path / "given.raw.log"), say=print, cell=CELL, estimator="ekf"
     )
@@ -311,4 +316,4 @@ def test_memory_stays_flat(play, tmp_path, monkeypatch):
     tracemalloc.start()
     sizes = [tracemalloc.get_traced_memory()[0] for _ in islice(updates, 50)]
     tracemalloc.stop()
-    assert sizes[-2] - sizes[10] < 30_000
+    assert sizes[-2] - sizes[10] < 20_000

@@ -1,6 +1,9 @@
 """Running the diagram on a live source: the dialog that asks for one, and the run's thread."""
 
 import threading
+from collections.abc import Iterable
+from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from PySide6.QtWidgets import QFileDialog
@@ -121,7 +124,12 @@ class MonitorDialog(StudyDialog[Job]):
         self.text_row("baud", "Baud rate", Live.baud.help, whole_number)
         self.text_row("can", "Bus", Live.can.help, Live.can.parse)
         self.text_row("bitrate", "Bit rate", "Empty leaves it to the interface.", _optional_count)
-        self._add_reading(_USUAL)
+        read, write = partial(self.reading.get, "dbc"), partial(self.reading.__setitem__, "dbc")
+        form.text(
+            "reading.dbc", "DBC file", "It turns the frames into signals.", read,
+            lambda text: write(text.strip() or None), tool_button("…", "Browse", self._find_dbc),
+        )  # fmt: skip
+        self._add_reading(name for name in _USUAL if name != "dbc")
         form.flag("records", "Record", "Write a log and the raw data.", *self.bound("records"))
         browse = tool_button("…", "Browse", self._browse)
         about = "A new .csv file. Empty: by date and time, in Fracell's data folder."
@@ -142,8 +150,8 @@ class MonitorDialog(StudyDialog[Job]):
         self._choose(self.values["kind"])
         self._watch(None)
 
-    def _add_reading(self, names: Any) -> None:
-        part = type("Part", (), {"model_fields": {n: ReadOptions.model_fields[n] for n in names}})
+    def _add_reading(self, names: Iterable[str]) -> None:
+        part = SimpleNamespace(model_fields={n: ReadOptions.model_fields[n] for n in names})
         add_model_rows(self.form, part, "reading.", self.reading.get, self.reading.__setitem__)
 
     def _choose(self, kind: str) -> None:
@@ -151,6 +159,11 @@ class MonitorDialog(StudyDialog[Job]):
         for key in ("serial", "baud", "period", "can", "bitrate", "reading.dbc"):
             is_of_bus = key in ("can", "bitrate", "reading.dbc")
             self.form.fields[key].setEnabled(is_of_bus == (_KINDS[kind] == "can"))
+
+    def _find_dbc(self) -> None:
+        if file := QFileDialog.getOpenFileName(self, "DBC file", "", "DBC (*.dbc);;All (*)")[0]:
+            self.reading["dbc"] = file
+            self.form.refresh()
 
     def _browse(self) -> None:
         if file := QFileDialog.getSaveFileName(self, "Record to", "", "CSV (*.csv)")[0]:

@@ -18,6 +18,7 @@ from fracell.graph.planning.items import Item
 from fracell.graph.planning.plan import Plan
 from fracell.library.gallery import DIAGRAMS
 from fracell.library.parts import apply_cell, set_all
+from fracell.library.power import PowerLimits, add_power_limits
 from fracell.library.starts import has_start, set_start
 from fracell.logs.log import Log
 from fracell.logs.options import AMBIENT, OWN_TEMPERATURE, ReadOptions
@@ -47,6 +48,7 @@ class Setup:
     period: float | None = None
     timeout: float | None = None
     resume: Snapshot | None = None
+    power: PowerLimits | None = None
 
 
 def sources_in(plan: Plan) -> list[Item]:
@@ -65,6 +67,8 @@ class Estimator:
         self.ambient = first_degrees if ambient is None else ambient
         if setup.resume is None and "soc0" not in setup.settings and has_start(diagram, "soc0"):
             set_start(diagram, soc0=self._guess(setup, first, say))
+        if setup.power is not None:
+            add_power_limits(diagram, setup.power, series=pack.series, parallel=pack.parallel)
         plan = Plan(diagram)
         plan.require_valid()
         sources = sources_in(plan)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 
 from fracell.errors import FracellError
-from fracell.logs.options import ReadOptions
+from fracell.logs.options import NO_COLUMNS, ReadOptions
 from fracell.logs.pack import CELL_VOLTS
+from fracell.logs.vehicle.cells import families
 from fracell.logs.vehicle.dbc import load_dbc
 from fracell.logs.vehicle.stream import FrameDecoder
 from fracell.studies.monitoring.layout import (
@@ -34,18 +35,25 @@ class BusDecoder(Decoder):
             raise FracellError("Only a DBC file says what CAN frames mean. Give one with --dbc.")
         if further_columns(options):
             raise FracellError("A live bus gives no further signals. Leave --signals out.")
+        if options.cell_columns not in (None, NO_COLUMNS) or options.cell_temperature_columns:
+            raise FracellError(
+                "On a live bus the DBC's names tell the cells. Leave --cell-columns and "
+                "--cell-temperature-columns out, or give --cell-columns none."
+            )
         for name in (name for name in _BY_DBC if getattr(options, name)):
             raise FracellError(
                 f"On a live bus the DBC gives the units. Correct them there, and leave "
                 f"--{name.replace('_', '-')} out."
             )
         wanted = {quantity: getattr(options, f"{quantity}_column") for quantity in _PLACES}
-        self._decoder = FrameDecoder(load_dbc(options.dbc), wanted)
-        fields = Fields(options)
-        fields.names = {quantity: signal.name for quantity, signal in self._decoder.picked.items()}
-        fields.notes, fields.cells = self._decoder.notes, self._decoder.cell_count
-        self._has_cells = options.cell_columns != "none"
-        fields.cells, fields.may_grow = fields.cells * self._has_cells, True
+        database, fields = load_dbc(options.dbc), Fields(options)
+        decoder = self._decoder = FrameDecoder(database, wanted)
+        fields.names = {quantity: signal.name for quantity, signal in decoder.picked.items()}
+        if any(families(database.signals, "temperature")):
+            fields.names.setdefault("temperature", "the sensors' mean")
+        is_wanted = options.cell_columns != NO_COLUMNS
+        fields.has_cells = is_wanted and any(families(database.signals, "voltage"))
+        fields.notes, fields.cells = decoder.notes, decoder.cell_count * fields.has_cells
         self.adopt(fields)
 
     def take(self, frame: Frame) -> Iterator[Reading]:
@@ -57,13 +65,12 @@ class BusDecoder(Decoder):
                 values[_PLACES[name]] = value
             elif not name.endswith("_v"):
                 sensors[name] = value
-            elif self._has_cells and CELL_VOLTS[0] < value < CELL_VOLTS[1]:
+            elif fields.has_cells and CELL_VOLTS[0] < value < CELL_VOLTS[1]:
                 number = int(name.removeprefix("cell").removesuffix("_v"))
                 values[fields.first_cell + number - 1] = value
                 if number > fields.cells or not fields.cells:
                     fields.cells = self._decoder.cell_count
         if sensors and "temperature" not in self._decoder.picked:
-            fields.names["temperature"] = "the sensors' mean"
             values[TEMPERATURE] = fields.mean_temperature(sensors)
         if values := {place: value for place, value in values.items() if math.isfinite(value)}:
             yield Reading(frame.stamp, None, values)

@@ -24,6 +24,7 @@ from fracell.library.diagrams import open_with_notes
 from fracell.library.gallery import DEFAULT_ESTIMATOR
 from fracell.library.guard import check_outputs
 from fracell.library.parts import apply_cell, cell_in, set_all
+from fracell.library.power import PowerLimits
 from fracell.library.starts import check_start, set_start
 from fracell.logs.options import ReadOptions
 from fracell.logs.screening import POSSIBLE_DEGREES
@@ -92,6 +93,7 @@ def monitor(
     soc0: float | None = None,
     capacity: float | None = None,
     temperature: float | None = None,
+    power: PowerLimits | None = None,
     set: Mapping[str, Any] | None = None,
     reading: ReadOptions | None = None,
     recording: PathLike | None = None,
@@ -114,7 +116,7 @@ def monitor(
         diagram, Source(can, serial, stdin, replay, bitrate, baud), cell=cell, estimator=estimator,
         period=period, timeout=timeout, soc0=soc0, capacity=capacity, temperature=temperature,
         settings=set, reading=reading, recording=recording, out=out, resume=resume,
-        save_state=save_state, say=on_note or (lambda _: None),
+        save_state=save_state, power=power, say=on_note or (lambda _: None),
     )  # fmt: skip
     return job.run(stop, duration, lambda result: result and on_samples and on_samples(result))
 
@@ -135,6 +137,7 @@ class Monitor:
         soc0: float | None = None,
         capacity: float | None = None,
         temperature: float | None = None,
+        power: PowerLimits | None = None,
         settings: Mapping[str, Any] | None = None,
         reading: ReadOptions | None = None,
         recording: PathLike | None = None,
@@ -170,7 +173,7 @@ class Monitor:
         check_outputs([recording, self._raw, out], resume)
         setup = Setup(
             drawing, fitted, options, may_be_pack, soc0, capacity, temperature, settings or {},
-            period, timeout, None if resume is None else open_state(resume),
+            period, timeout, None if resume is None else open_state(resume), power,
         )  # fmt: skip
         has_frames = self._port.has_frames if self._port else files.has_frames(source.replay or "")
         self.name = self._port.name if self._port else str(source.replay)

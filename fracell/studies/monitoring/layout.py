@@ -52,8 +52,8 @@ class Fields:
         self.knows_time_unit = True
         self.first_cell = FURTHER + len(further_columns(options))
         self.cells = 0
-        self.may_grow = False
-        """Cells and sensors may turn up that nothing has announced."""
+        self.has_cells = False
+        """Their number may not be known until each has come once."""
         self._sensors: dict[object, float] = {}
 
     def mean_temperature(self, sensors: Mapping[Any, float]) -> float:
@@ -119,7 +119,7 @@ class Layout(Fields):
             self._further_column(header, *one) for one in further_columns(options).items()
         ]
         self._counts, self._is_percent, self.cells = 0, False, len(self._cells)
-        self._volts = [math.nan] * self.cells
+        self._volts, self.has_cells = [math.nan] * self.cells, bool(self._cells)
         self.needed = [c.position for q, c in self._columns.items() if q in ("current", "voltage")]
         self.names = {"time": time.name} if time else {}
         self.names |= {quantity: column.name for quantity, column in self._columns.items()}

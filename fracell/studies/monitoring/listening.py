@@ -11,8 +11,6 @@ from fracell.studies.monitoring.ports import WAIT, Port, uptime
 from fracell.studies.monitoring.recording import RawFile
 
 BATCH = 500
-# Half a minute of a full CAN bus, which is what compiling an estimator may take.
-_MOST_WAITING = 100_000
 _RETRY_SECONDS = 0.5
 _DRAIN_SECONDS = 0.5
 
@@ -93,6 +91,8 @@ class Listener(threading.Thread):
                     return
             else:
                 self._deliver(packets or [port.tick()])
+                if deadline is not None and not packets:
+                    return
 
     def _reopen(self) -> bool:
         while not (self._asked.wait(_RETRY_SECONDS) or self._is_over()):
@@ -113,9 +113,9 @@ class Listener(threading.Thread):
         with self._changed:
             self._waiting += packets
             self._changed.notify_all()
-            if len(self._waiting) > _MOST_WAITING:
+            if len(self._waiting) > self._port.most_waiting:
                 self._changed.wait_for(
-                    lambda: len(self._waiting) <= _MOST_WAITING or self._is_abandoned
+                    lambda: len(self._waiting) <= self._port.most_waiting or self._is_abandoned
                 )
                 self._port.discount(uptime() - began)
 

@@ -32,6 +32,8 @@ class Port:
     name = ""
     has_frames = False
     notes: tuple[str, ...] = ()
+    most_waiting = 100_000
+    """Half a minute of a full CAN bus, which is what compiling an estimator may take."""
 
     def __init__(self) -> None:
         self._offset = time.time() - uptime()
@@ -105,6 +107,7 @@ class SerialPort(_LinePort):
 
 class StreamPort(_LinePort):
     name = "standard input"
+    most_waiting = 10_000  # A pipe loses nothing by waiting.
 
     def __init__(self, descriptor: int) -> None:
         super().__init__()

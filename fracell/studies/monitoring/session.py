@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracell.blocks.replay import ROOM_TEMPERATURE
 from fracell.errors import FracellError
 from fracell.files import PathLike
 from fracell.graph.engine.result import Result, Trace
@@ -61,7 +62,7 @@ class Session:
     ) -> None:
         self.notes: deque[str] = deque(maxlen=_MOST_NOTES)
         self.estimator: Estimator | None = None
-        self.samples = self.gaps = self.impossible = 0
+        self.samples = self.impossible = 0
         self.silent_for = 0.0
         """Seconds, while the source is silent."""
         self.fault = ""
@@ -131,6 +132,8 @@ class Session:
                 f"{decoder.passed_over:,} of {decoder.heard:,} {decoder.noun}s were passed over as "
                 f"garbled or cut, the last being {decoder.example!r}."
             )
+        if self.is_unsure and not self.fault:
+            self.say("Nothing has confirmed the sign of the current. Check --positive-current.")
         if self.impossible:
             self.say(f"{self.impossible:,} readings that this cell cannot give count as missing.")
         if self.samples == 1 and decoder.heard > 2 and not self._clock.is_own:
@@ -177,6 +180,8 @@ class Session:
 
     def _place(self, time: float, reading: Reading, timeout: float) -> None:
         self._moments[1:] = [(reading.stamp, reading.own_time)]
+        if TEMPERATURE in reading.values:
+            reading.values[TEMPERATURE] -= self._setup.reading.temperature_offset or 0.0
         row = Row(time, reading.values, timeout, self._clock.usual)
         if self._start:
             self._start.take(row)
@@ -193,16 +198,21 @@ class Session:
         assert start and fields
         if (pack := start.pack(fields, is_last)) is None:
             return
-        pack = self._pack = pack if given is None else pack._replace(temperature=given)
+        if given is not None:
+            pack = pack._replace(temperature=given)
+        elif "temperature" in fields.names and not _is_possible(pack.temperature):
+            pack = pack._replace(temperature=ROOM_TEMPERATURE)
+            self.say(
+                f"No possible temperature has come, so {ROOM_TEMPERATURE:g} °C is assumed until "
+                "one does. Give --temperature, or --temperature-unit."
+            )
+        self._pack = pack
         self._degrees, self._width = pack.temperature, fields.first_cell + pack.cells
         self._sign = -1.0 if fields.positive_current == "charge" else 1.0
         if self._facts:
             low, high, most = self._facts.limits
             self._limits = Limits(low * pack.series, high * pack.series, most * pack.parallel)
             self._checks = Checks(self._facts, fields.positive_current)
-        if not _is_possible(self._degrees):
-            self._degrees, self._pack = math.nan, pack._replace(temperature=math.nan)
-            self.say("No temperature has come, so none is used. Give --temperature, or its unit.")
         if fields.positive_current is None:
             self.say(
                 "A positive current is taken to be discharge. --positive-current says for sure."
@@ -270,7 +280,6 @@ class Session:
                     "voltage_v": np.array([sample.values[VOLTAGE] for sample in done]),
                     "gap": np.array([sample.gap for sample in done]),
                 }
-                self.gaps += int(np.count_nonzero(measured["gap"]))
                 yield Update(estimator.result([s.time for s in done], rows, doubts), measured)
 
     def _first(self, inputs: Inputs) -> Estimator:

@@ -14,6 +14,7 @@ from fracell.studies.monitoring.packets import Say
 
 # A BMS that wakes up may send nonsense at first, and its temperatures and cells come seldom.
 _WAKING_SECONDS, _SLOW_SECONDS, _FEWEST = 2.0, 10.0, 3
+_ROUND_SECONDS = 30.0
 _MOST_ROWS = 20_000
 _OTHER_COUNT = 0.02
 # A voltage in mV would pass for a thousand times as many cells.
@@ -65,8 +66,9 @@ class Start:
         waited = math.inf if is_last else self.rows[-1].time - self._since
         cells = [value for place, value in self._latest.items() if place >= fields.first_cell]
         lacks_heat = "temperature" in fields.names and math.isnan(self._temperature)
-        is_early = waited < (_WAKING_SECONDS if fields.may_grow else 0.0)
-        if is_early or ((lacks_heat or len(cells) < fields.cells) and waited < _SLOW_SECONDS):
+        is_short = (lacks_heat or len(cells) < fields.cells) and waited < _SLOW_SECONDS
+        if is_short or (fields.has_cells and not cells and waited < _ROUND_SECONDS):
+            self.problem = "The temperature or some cells' voltages have yet to come."
             return None
         count, series = fields.cells * bool(cells), self._options.series
         if count:
@@ -82,7 +84,7 @@ class Start:
         if problem := self._misfit(pack):
             self.problem = problem
             return self._refuse(waited)
-        if fields.cells and not count:
+        if fields.has_cells and not count:
             self._say("No cell's voltage has come, so only the mean cell is estimated.")
         elif count > pack.series:
             self._say(f"The {count} cell voltages are not of one string, so they are left out.")
@@ -101,9 +103,12 @@ class Start:
             return ""
         (lowest, highest, most), volts = self._facts.limits, self._volts[-1]
         if not lowest <= volts / pack.series <= highest:
-            count = round(volts / self._facts.usual)
-            remedy = f"For a pack, give --series: it has about {count} cells. " * (
-                1 < count < _MOST_IN_SERIES
+            fewest, most = (
+                round(volts / v) for v in (self._facts.full, max(self._facts.empty, 0.1))
+            )
+            count = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+            remedy = f"For a pack, give --series: this fits {count} cells. " * (
+                1 < fewest < _MOST_IN_SERIES
             )
             return (
                 f"The voltage is {volts:g} V, but {pack.series} in series of this cell give "
