@@ -87,6 +87,8 @@ class CapacityHealth(Health, kind="capacity_health", title="SOH by capacity"):
         for i in range(self.lanes):
             kept = self.kept[i]
             known = min(self.initial_std[i] + kept[_PRIOR_GROWTH], self.widest)
+            # A voltage that the filter cannot explain speaks against what was known, too.
+            known *= max(kept[_MISFIT], 1.0)
             self.soh[i], self.soh_std[i] = blend(
                 self.initial[i], known, kept[_FOUND], kept[_FOUND_STD]
             )

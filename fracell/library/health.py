@@ -13,6 +13,7 @@ from fracell.logs.log import Log
 WIDE_CAPACITY, WIDE_RESISTANCE = 0.05, 0.2
 # A log may be from any season, and a fit without a temperature is most likely from a room.
 _LOG_KELVINS, _FIT_KELVINS = 10.0, 3.0
+_USEFUL_STD, _SOH_STEP = 0.1, 0.02
 
 
 def allow_for_temperature(diagram: Diagram, cell: Cell, log: Log) -> None:
@@ -27,8 +28,10 @@ def allow_for_temperature(diagram: Diagram, cell: Cell, log: Log) -> None:
 def known_capacity(state: Snapshot, plan: Plan) -> float | None:
     """In Ah, if the state's run has found it."""
     for item in plan.order:
-        if item.block is CapacityHealth and state.output(item.path, "soh_std") < WIDE_CAPACITY:
-            return float(f"{state.output(item.path, 'soh') * item.config.values['rated']:.4g}")
+        if item.block is CapacityHealth and state.output(item.path, "soh_std") < _USEFUL_STD:
+            # In steps, since a cell is probed anew for each capacity.
+            steps = max(round(state.output(item.path, "soh") / _SOH_STEP), 1)
+            return float(f"{steps * _SOH_STEP * item.config.values['rated']:.6g}")
     return None
 
 

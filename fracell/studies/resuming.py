@@ -84,6 +84,8 @@ class Sequel:
     likelier: float | None = None
     """A capacity for an estimator that starts afresh, in place of the given or the saved one."""
     notes: list[str] = field(default_factory=list)
+    is_fresh: bool = True
+    """Whether SOC starts from a first guess."""
 
     def __post_init__(self) -> None:
         log = self.log
@@ -118,6 +120,7 @@ class Sequel:
             seconds = self._pause_after(before, diagram.step)
         is_brief = seconds <= _brief(self.log)
         if is_brief or (seconds <= self.longest_gap and _follows_gaps(plan)):
+            self.is_fresh = False
             if count := round(seconds / diagram.step):
                 current = before.current if is_brief else None
                 state = _bridged(diagram, state, self.log, count, current)

@@ -15,7 +15,7 @@ from fracell.logs.grid import on_grid
 from fracell.sdk import Block, Input, Output
 from fracell.studies.estimating import estimator_diagram
 
-QUICK = ("recommended", "foupf", "mts-fo-mi-ukf")
+QUICK = ("foupf", "mts-fo-mi-ukf")
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +53,13 @@ def assert_same(parts, whole):
 def test_every_estimator_goes_on_bit_for_bit(name, log, tmp_path):
     diagram = DIAGRAMS[name]()
     parts = in_parts(diagram, [137], tmp_path / "state.json", log=log)
+    assert_same(parts, Simulation(diagram, log=log).run())
+
+
+@pytest.mark.slow
+def test_a_pack_goes_on_bit_for_bit(tmp_path):
+    diagram, log = DIAGRAMS["pack"](), on_grid(open_log("sample:pack"), 1.0).rows(slice(900))
+    parts = in_parts(diagram, [433], tmp_path / "state.json", log=log)
     assert_same(parts, Simulation(diagram, log=log).run())
 
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from fracell.graph.document.diagram import Cell, Diagram
 from fracell.graph.engine.simulation import Simulation
 from fracell.graph.engine.snapshot import Snapshot
 from fracell.library.gallery import DEFAULT_ESTIMATOR
-from fracell.library.starts import capacity_of
+from fracell.library.health import WIDE_CAPACITY
+from fracell.library.starts import capacity_of, set_start
 from fracell.library.status import Status
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log
@@ -27,6 +29,8 @@ _LONGEST_GAP = 3600.0
 _LONG_LOG = 2 * DAY
 # A filter that starts this far from the capacity is run again from what it found.
 _FAR_SHARE, _MOST_RUNS = 0.25, 3
+# One that the voltage disputes may have started too high to find it, and is tried from lower.
+_SOME_DISPUTED, _WORN_SHARE = 0.1, 0.6
 _MOST_DISPUTED = 0.5
 
 
@@ -34,46 +38,51 @@ _MOST_DISPUTED = 0.5
 class Stretch:
     points: list[dict[str, Any]]
     """At the log's end, and in a long log at the end of each day."""
+    disputed: float
     state: Snapshot
-    notes: list[str]
+    capacity: float | None
+    """The one that the filter started from."""
+    notes: list[str] = field(default_factory=list)
 
 
-def follow(
-    log: Log,
-    cell: Cell,
-    capacity: float | None,
-    state: Snapshot | None,
-    apart: float,
-    progress: Callable[[float], None],
-) -> Stretch:
-    """`apart` is at least the seconds since the state's log, for when the clocks do not tell."""
-    pause = None
-    if state:
-        pause = pause_between(Ending(**state.about), log, cell.model.step)
-        pause = max(apart, DAY) if pause is None or pause < 0 else pause
+class Follower:
+    def __init__(self, cell: Cell, capacity: float | None) -> None:
+        self.cell, self.capacity = cell, capacity
+        self._diagram = estimator_diagram(DEFAULT_ESTIMATOR, cell, capacity=capacity)
+        self.rated = capacity_of(cell.model) or math.nan
 
-    def build(soc0: float, capacity: float | None) -> Diagram:
-        return estimator_diagram(DEFAULT_ESTIMATOR, cell, soc0=soc0, capacity=capacity)
+    def follow(
+        self, log: Log, state: Snapshot | None, apart: float, progress: Callable[[float], None]
+    ) -> Stretch:
+        """`apart` is at least the seconds since the state's log, if the clocks do not tell."""
+        pause = None
+        if state:
+            pause = pause_between(Ending(**state.about), log, self.cell.model.step)
+            pause = max(apart, DAY) if pause is None or pause < 0 else pause
+        runs: list[Stretch] = []
+        guess, retry = partial(starting_guess, self.cell.model, log, None), None
+        for _ in range(_MOST_RUNS):
+            sequel = Sequel(log, self.cell, self._build, self.capacity, _LONGEST_GAP, retry)
+            simulation = sequel.start(guess, state, pause, (RATIO, RATIO_STD))
+            points, disputed, found = _run(simulation, log, self.rated, progress)
+            runs.append(Stretch(points, disputed, sequel.state(simulation), sequel.capacity))
+            stated = sequel.capacity or self.rated
+            is_far = abs(found / stated - 1) > _FAR_SHARE
+            is_lost = disputed > _SOME_DISPUTED and points[-1]["soh_capacity_std"] > WIDE_CAPACITY
+            if not (sequel.is_fresh and (is_far or (is_lost and retry is None))):
+                break
+            retry = float(f"{found if is_far else _WORN_SHARE * stated:.4g}")
+        best = min(runs, key=lambda run: run.points[-1]["soh_capacity_std"])
+        best.notes = warnings_before(self.cell, log, best.capacity)
+        if best.disputed > _MOST_DISPUTED:
+            cause = f"Its voltage does not suit this cell {best.disputed:.0%} of the time."
+            raise FracellError(" ".join([cause, *best.notes]))
+        return best
 
-    rated, retry = capacity_of(cell.model), None
-    assert rated
-    for _ in range(_MOST_RUNS):
-        sequel = Sequel(log, cell, build, capacity, _LONGEST_GAP, retry)
-        simulation = sequel.start(
-            lambda: starting_guess(cell.model, log, None), state, pause, (RATIO, RATIO_STD)
-        )
-        points, disputed, found = _run(simulation, log, rated, progress)
-        if abs(found / (sequel.capacity or rated) - 1) < _FAR_SHARE:
-            break
-        retry = float(f"{found:.4g}")
-    warnings = warnings_before(cell, log, sequel.capacity)
-    if disputed > _MOST_DISPUTED:
-        raise FracellError(
-            " ".join(
-                [f"Its voltage disagrees with this cell {disputed:.0%} of the time.", *warnings]
-            )
-        )
-    return Stretch(points, sequel.state(simulation), warnings)
+    def _build(self, soc0: float, capacity: float | None) -> Diagram:
+        diagram = self._diagram.model_copy(deep=True)
+        set_start(diagram, soc0=soc0, capacity=capacity)
+        return diagram
 
 
 def _run(

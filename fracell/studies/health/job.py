@@ -14,14 +14,11 @@ from fracell.graph.document.diagram import Cell
 from fracell.graph.document.storage import digest
 from fracell.graph.engine.snapshot import Snapshot, open_state
 from fracell.library.cells import open_cell
-from fracell.library.gallery import DEFAULT_ESTIMATOR
 from fracell.library.guard import check_outputs
-from fracell.library.starts import capacity_of
 from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.logs.pack import per_cell
-from fracell.studies.estimating import estimator_diagram
-from fracell.studies.health.following import follow
+from fracell.studies.health.following import Follower
 from fracell.studies.health.page import health_report
 from fracell.studies.health.series import ORDERS, Entry, entries_of, in_order, named_sources
 from fracell.studies.reports import PAGES, Report, check_report_name
@@ -80,7 +77,7 @@ def health(
     sources = named_sources(log_sources(logs), own)
     inputs = check_outputs([out, report, state], [source for _, source in sources], cell, reading)
     fitted, tell = open_cell(cell), progress or (lambda _: None)
-    estimator_diagram(DEFAULT_ESTIMATOR, fitted, capacity=capacity)  # Its faults are no log's.
+    follower = Follower(fitted, capacity)
 
     def read(source: Any) -> Log:
         log = open_log(source, reading).at_temperature(temperature)
@@ -98,7 +95,7 @@ def health(
 
         try:
             log, entry.log = entry.log or read(entry.source), None
-            found = follow(log, fitted, capacity, curve.state, _apart(curve, entry), advance)
+            found = follower.follow(log, curve.state, _apart(curve, entry), advance)
         except FracellError as error:
             notes.append(f"{entry.name} is passed over. {error}")
             continue
@@ -113,7 +110,7 @@ def health(
         raise FracellError(
             "\n".join(["There is no log to follow. Give a folder of logs.", *causes])
         )
-    rows = _rows(curve, capacity_of(fitted.model) or math.nan)
+    rows = _rows(curve, follower.rated)
     inputs += [] if state is None else [str(state)]
     result = health_report(rows, fitted, [*notes, *curve.notes], inputs)
     write_each(partial(result.write, path) for path in (out, report) if path is not None)
