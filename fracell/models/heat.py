@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracell.jit import Array
+from fracell.jit import Array, Indices
 
 # A row further from the next than this many usual steps is followed by a gap.
 _GAP_STEPS = 20
@@ -75,7 +75,7 @@ def colour_range(picture: Array, *, centred: bool) -> tuple[float, float]:
     return low, max(high, low + 1e-9 * max(abs(low), 1.0))
 
 
-def without_gaps(time: Array) -> tuple[Array, Array]:
+def without_gaps(time: Array) -> tuple[Array, Indices]:
     """A time that stands still in the gaps, and the row after each gap."""
     steps = np.diff(time)
     usual = float(np.median(steps)) if len(steps) else 0.0

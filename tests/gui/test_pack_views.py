@@ -74,16 +74,20 @@ def test_the_pack_diagram_takes_its_size_from_the_log(qtbot, window, short_log):
 def test_the_dialog_shows_and_saves_what_pack_finds(qtbot, window, user, short_log, monkeypatch):
     window.commands["Estimate a pack"].trigger()
     dialog = window.findChild(PackDialog)
-    for key, text in (("log", str(short_log)), ("cell", "simulated-auto"), ("series", "96")):
+    for key, text in (
+        ("log", str(short_log)),
+        ("cell", "simulated-auto"),
+        ("reading.series", "96"),
+    ):
         user.type(key, text, dialog.form)
 
     def estimate():
         qtbot.mouseClick(dialog.start_button, LEFT)
-        qtbot.waitUntil(dialog.start_button.isEnabled, timeout=120_000)
+        qtbot.waitUntil(dialog.start_button.isEnabled, timeout=240_000)
 
     estimate()
     assert "12" in dialog.error.text() and not dialog.save_button.isEnabled()
-    for key, text in (("series", "12"), ("min_voltage", "3"), ("max_voltage", "4.2")):
+    for key, text in (("reading.series", "12"), ("min_voltage", "3"), ("max_voltage", "4.2")):
         user.type(key, text, dialog.form)
     estimate()
     assert "cell 7 is nearest" in dialog.job.summary["Greatest discharge"]

@@ -1,7 +1,6 @@
 """The dialog that estimates every cell of a pack, and shows them at a glance."""
 
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QSize, Qt
@@ -17,7 +16,7 @@ from fracell.gui.jobs.studies import own_log
 from fracell.gui.messages import translate
 from fracell.gui.panels.form import tool_button
 from fracell.gui.shell import Shell
-from fracell.gui.widgets import optional_number, whole_number
+from fracell.gui.widgets import optional_number
 from fracell.library.parts import cell_in
 from fracell.library.power import PowerLimits
 from fracell.studies.packs.job import pack
@@ -29,10 +28,6 @@ _INTRODUCTION = (
     "Estimates the SOC, capacity, resistance and leak of every cell, from a log with their "
     "voltages. To try it, type sample:pack as the log and simulated-auto as the cell."
 )
-_COUNTS = {
-    "series": ("Cells in series", "Empty: from the pack's and the cells' voltages."),
-    "parallel": ("Cells in parallel", "Empty: 1. The cell file describes one cell."),
-}
 
 
 def add_pack_command(shell: Shell) -> None:
@@ -86,10 +81,6 @@ class PackDialog(ReportDialog):
         self.file_row("log", "Log", "With each cell's voltage, or sample:pack.")
         add_import_button(self, "log")
         self.file_row("cell", "Cell", "A cell file or a library cell. Empty: this diagram's.")
-        for name, (title, about) in _COUNTS.items():
-            self.form.text(
-                name, title, about, partial(self._count, name), partial(self._set_count, name)
-            )
         self.text_row("soc0", "First guess", "SOC. Empty: from the first voltage.", optional_number)
         self.text_row("capacity", "Capacity (Ah)", "Of one cell. Empty: its own.", optional_number)
         about = "Of one cell. With both, it finds the power limits over 10 s."
@@ -100,16 +91,8 @@ class PackDialog(ReportDialog):
             "out", "Samples file", about, str.strip, tool_button("…", "Choose", self._browse)
         )
         self.start_button = self.finish_form("Estimate", {"log": "Choose a log."}, self._make_job)
+        self.form.unfold("reading.series")
         self.save_button.setToolTip("The report as a web page, or the table of cells")
-
-    def _count(self, name: str) -> int | None:
-        return self.reading.get(name)
-
-    def _set_count(self, name: str, text: str) -> None:
-        """These are reading options too, which their own group shows again."""
-        if text.strip() and whole_number(text) < 1:
-            raise FracellError("Give a count of 1 or more, or leave it empty.")
-        self.reading[name] = whole_number(text) if text.strip() else None
 
     def _make_job(self, options: dict[str, Any]) -> PackJob:
         if not options.get("cell"):

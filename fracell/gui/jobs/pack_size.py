@@ -1,5 +1,7 @@
 """Making a pack's diagram follow the size of the pack in its log."""
 
+from typing import Any
+
 from fracell.blocks.replay import Replay, open_log
 from fracell.errors import FracellError
 from fracell.graph.document.diagram import Diagram
@@ -12,7 +14,7 @@ def follow_pack(diagram: Diagram, path: str, log: Log | None = None) -> str:
 
     `log` spares reading the block's file again.
     """
-    parameters = diagram.node(path).parameters
+    parameters: dict[str, Any] = diagram.node(path).parameters
     if not (written := parameters.get("cells")):
         return ""
     reading = dict(parameters.get("reading") or {})

@@ -77,7 +77,9 @@ class HeatMap:
             self.image.setImage(picture, autoLevels=False, axisOrder="col-major")
             self.image.setRect(QRectF(span[0], 0.5, span[1] - span[0], count))
             self.bar.setLevels(levels)
+        if self.bar.axis.labelText != html.escape(title):
             self.bar.axis.setLabel(html.escape(title))
+            self.bar.axis.resizeEvent()  # Which alone centres it.
         box.setYRange(0.5, count + 0.5, padding=0)
         step = next((s for s in _ROUND_STEPS if s * height >= _PIXELS_PER_LABEL * count), count)
         ticks = [(n, labels[n - 1]) for n in range(step, count + 1, step)]
@@ -113,7 +115,7 @@ class HeatScope(Scope):
     def _rebuild(self) -> None:
         self._revision = self._recording.revision
         self.plot.name_axes("Time (s)", "")
-        colours, widest = theme.current(), "cell100 -0.000 mV"
+        colours, widest = theme.current(), "cell100: -0.000 mV"
         low, high = QColor(colours.traces[0]), QColor(colours.error)
         self.legend.set_entries([Entry(_LOW, low, widest), Entry(_HIGH, high, widest)])
 
@@ -166,7 +168,7 @@ class HeatScope(Scope):
         shown = scale * (deviation(row) if centred else row)
 
         def reading(n: int) -> str:
-            return f"{labels[n]} {shown[n]:{'+.3g' if centred else '.5g'}} {unit}".strip()
+            return f"{labels[n]}: {shown[n]:{'+.3g' if centred else '.5g'}} {unit}".strip()
 
         low, high = int(np.nanargmin(row)), int(np.nanargmax(row))
         self.legend.set_readings({_LOW: reading(low), _HIGH: reading(high)})
