@@ -35,7 +35,7 @@ def cell_temperatures(
     for family in families:
         both = load([*family.positions, *extremes.values()])
         raw = both[:, : len(family)]
-        count = np.count_nonzero(np.isfinite(raw))
+        count = int(np.isfinite(raw).sum())
         column = Column(0, family.names[0], *headers.as_given(family.names[0], "temperature"))
         column = with_stated_unit("temperature", column, {}, readings.options)
         # In kelvin or in tenths of a degree, 255 is a temperature.

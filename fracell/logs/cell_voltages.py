@@ -156,7 +156,7 @@ def _describe(cells: _Cells, rivals: Sequence[Family], notes: list[str]) -> None
 def _used(cells: _Cells, in_series: int, notes: list[str]) -> Array:
     """Without a BMS's spare inputs. A cell that is needed to make up the count keeps its place."""
     volts, family = cells.volts, cells.family
-    is_read: NDArray[np.bool_] = np.isfinite(volts).any(axis=0)
+    is_read = np.asarray(np.isfinite(volts).any(axis=0))
     kept = is_read
     if not is_read.all():
         if in_series > is_read.sum():
@@ -166,8 +166,8 @@ def _used(cells: _Cells, in_series: int, notes: list[str]) -> Array:
             (~kept, "They are taken for spare inputs, and not for cells."),
         ):
             if which.any():
-                names = listed([family.names[at] for at in np.flatnonzero(which)], 4)
-                notes.append(f"These never hold a valid voltage: {names}. {fate}")
+                some = listed([family.names[at] for at in np.flatnonzero(which)], 4)
+                notes.append(f"These never hold a valid voltage: {some}. {fate}")
     names = [name for name, is_kept in zip(family.names, kept, strict=True) if is_kept]
     digits = [word for word in headers.WORD.findall(names[-1]) if word.isdecimal()]
     if not family.is_consecutive:

@@ -72,5 +72,5 @@ def scores_of(result: Result, grid: Log) -> dict[str, float]:
     reference, voltage = (at_times(grid, result.time, name) for name in ("soc", "voltage"))
     found = score(result.time, result["soc"], result.get("soc_std"), reference)
     predicted = result.get("predicted_v")
-    found["rmse_v"] = math.nan if predicted is None else rms(predicted - voltage)
+    found["rmse_v"] = math.nan if predicted is None or voltage is None else rms(predicted - voltage)
     return found

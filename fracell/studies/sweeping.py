@@ -113,9 +113,14 @@ def sweep(
     choosing = [path for path in axes if path.endswith((".file", ".reading"))]
 
     @lru_cache(_LOGS_IN_MEMORY)
+    def drawn(settings: str) -> Diagram:
+        return replace(base, settings=json.loads(settings)).draw(None) if choosing else drawing
+
+    @lru_cache(_LOGS_IN_MEMORY)
     def read(number: int, settings: str) -> _Played | Failure:
-        drawn = replace(base, settings=json.loads(settings))
-        task = partial(_read, drawn, sources[number], reading)
+        def task() -> _Played:
+            return _read(base.cell, drawn(settings), sources[number], reading)
+
         # Where every case plays the same log of the diagram's, they would all fail with it.
         played = attempt(task) if choosing or sources[number] is not None else task()
         if log := getattr(played, "log", None):
@@ -243,10 +248,11 @@ def _columns(log: Log) -> list[tuple[str, Any]]:
     return [*log.arrays().items(), *log.tables().items(), *log.signals.items()]
 
 
-def _read(case: Case, source: LogSource | None, reading: ReadOptions | None) -> _Played:
+def _read(
+    cell: Cell | None, drawing: Diagram, source: LogSource | None, reading: ReadOptions | None
+) -> _Played:
     """Here and not in each case, so that it is done once and workers need no shared disk."""
-    drawing = case.draw(None)
-    logs = [_opened(case, drawing, *pair) for pair in logs_played(drawing, source, reading)]
+    logs = [_opened(cell, drawing, *pair) for pair in logs_played(drawing, source, reading)]
     # Of all that a result depends on, so that a changed file is never resumed from.
     digest = hashlib.sha256(f"{versions()}{drawing.model_dump_json()}{reading!r}".encode())
     for name, values in (pair for log in logs for pair in _columns(log)):
@@ -258,13 +264,15 @@ def _read(case: Case, source: LogSource | None, reading: ReadOptions | None) -> 
     return _Played(source, reading, None if source is None else logs[0], fingerprint)
 
 
-def _opened(case: Case, drawing: Diagram, source: LogSource, reading: ReadOptions | None) -> Log:
+def _opened(
+    cell: Cell | None, drawing: Diagram, source: LogSource, reading: ReadOptions | None
+) -> Log:
     """Vehicles differ in their count of cells, which one option cannot give for all."""
     log = open_log(source, reading)
     if estimates_cells(drawing):
         return as_pack(log)
     is_open = log.cell_voltages is not None and not (reading and reading.series)
-    return per_cell(log) if is_open and case.cell and is_one_cell(case.cell.model) else log
+    return per_cell(log) if is_open and cell and is_one_cell(cell.model) else log
 
 
 def _run_case(case: Case, played: _Played) -> dict[str, Any]:

@@ -88,8 +88,9 @@ def test_each_row_has_the_findings_of_its_pack_also_on_a_cluster(fleet):
     assert (rows[1]["flags"], rows[2]["cells"]) == ("", 8)
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+        n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", host="127.0.0.1",
+        dashboard_address=None, worker_dashboard_address=None,
+    ) as cluster:  # fmt: skip
         remote = fracell.sweep("pack", fleet, cell=CELL, scheduler=cluster.scheduler_address).rows
     assert json.dumps(remote) == json.dumps(rows)
 

@@ -2,8 +2,10 @@
 
 import ast
 import math
+import threading
 import warnings
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from fracell.jit import inline
 
 MAX_LENGTH = 1000
+_PARSING = threading.Lock()
 
 
 class Step(IntEnum):
@@ -78,12 +81,17 @@ def parse(text: str, *, tables: bool = False) -> Expression:
         raise ValueError(f"'#' is not allowed. Use {SYNTAX}")
     parsed = Expression([], [])
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
-        _emit(tree.body, parsed, _FUNCTIONS | ({"at": (Step.AT, 2)} if tables else {}))
+        _emit(_tree(text), parsed, _FUNCTIONS | ({"at": (Step.AT, 2)} if tables else {}))
     except (SyntaxError, RecursionError, MemoryError, OverflowError, UnicodeError):
         raise ValueError(f"cannot read {text!r:.60}. An expression holds {SYNTAX}") from None
     return parsed
+
+
+@lru_cache(4096)
+def _tree(text: str) -> ast.expr:
+    # Python 3.11's parser fails now and then if two threads are in it, as on a Dask worker.
+    with _PARSING, warnings.catch_warnings(action="ignore"):
+        return ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body
 
 
 def _emit(node: ast.expr, parsed: Expression, functions: dict[str, tuple[Step, int]]) -> None:
