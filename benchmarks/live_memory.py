@@ -43,9 +43,11 @@ def measure(title: str, samples: int, start: Callable[[str, Path], Callable[[], 
     reached = start(os.ttyname(port), FOLDER / f"{title}.csv")
     for first in range(0, samples, 500):
         while reached() < max(first - LEAD, 0):
+            if not THREADS[-1].is_alive():
+                sys.exit("The run has ended early.")
             time.sleep(0.005)
         lines = zip(range(first, first + 500), rows, strict=False)
-        os.write(device, "".join(f"t={t} I={i} V={v:.4f}\n" for t, (i, v) in lines).encode())
+        os.write(device, "".join(f"time_s={t} I={i} V={v:.4f}\n" for t, (i, v) in lines).encode())
         sizes.append(resident_mb())
     peaks = ", ".join(f"{part.max():.0f}" for part in np.array_split(np.array(sizes), MARKS))
     pace = samples / (time.perf_counter() - began)

@@ -67,7 +67,7 @@ def decoded(*texts, **options):
         (["BMS v1.2 ready", HEADER, "5,1.5,3.7"], {}, 5),
         (["t (ms);I (mA);U (mV)", "5000;1500,0;3700"], {}, 5),
         (["current\tvoltage", "1.5\t3.7"], {}, None),
-        (["boot 2", "0 150 3700"], BY_NUMBER | {"current_unit": "0.01A", "voltage_unit": "mV"}, None),
+        (["boot", "0 150 3700"], BY_NUMBER | {"current_unit": "0.01A", "voltage_unit": "mV"}, None),
         (["5,1.5,3.7"], BY_NUMBER | {"time_column": 1}, 5),
         (["t=5 I=1500mA V=3.7V"], {}, 5),
         (["Current: 1.5 A, Voltage: 3700 mV"], {}, None),
@@ -227,6 +227,9 @@ def test_a_period_times_lines_that_come_all_at_once(play):
 def test_milliseconds_without_a_unit_are_refused(play):
     with pytest.raises(FracellError, match="--time-unit ms"):
         play([(t / 10, f"t={100 * t} I=1 V=3.9") for t in range(50)])
+    assert (
+        play([(t / 40, f"t={t * t / 8} I=0 V=3.9") for t in range(200)], timeout=99).time[-1] > 4000
+    )
 
 
 @pytest.mark.parametrize(

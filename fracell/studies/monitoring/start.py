@@ -78,12 +78,14 @@ class Start:
                     f"--series is {series}, but the pack's voltage is that of {shown} of its "
                     f"cells. Check --voltage-unit, or give --series {shown}."
                 )
-                return self._refuse(waited)
+                self._refuse(waited)
+                return None
             series = series or (shown if shown < max(2 * count, _MOST_IN_SERIES) else 1)
         pack = Pack(series or 1, self._options.parallel or 1, count, self._temperature)
         if problem := self._misfit(pack):
             self.problem = problem
-            return self._refuse(waited)
+            self._refuse(waited)
+            return None
         if fields.has_cells and not count:
             self._say("No cell's voltage has come, so only the mean cell is estimated.")
         elif count > pack.series:

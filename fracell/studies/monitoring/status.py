@@ -11,7 +11,7 @@ def status_line(session: Session, result: Result | None) -> str:
     """What is wrong comes first, since a narrow terminal cuts the end."""
     decoder = session.decoder
     if result is None:
-        return f"Waiting for readings. {decoder.heard:,} {decoder.noun}s so far."
+        return f"Waiting for readings. {decoder.noun.capitalize()}s so far: {decoder.heard:,}"
     last = {n: float(values[-1]) for n, values in result.items() if values.ndim == 1}
     minutes, seconds = divmod(int(result.time[-1]), 60)
     parts = [f"{minutes // 60}:{minutes % 60:02}:{seconds:02}", _state(session, last)]

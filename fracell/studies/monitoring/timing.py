@@ -11,7 +11,7 @@ from fracell.studies.monitoring.layout import CURRENT, Decoder, Reading
 _LEAST_TIMEOUT, _FIRST_TIMEOUT, _USUAL_INTERVALS = 3.0, 30.0, 5
 # Readings that bring their own time may only be held up, so a gap waits this long for them.
 _PATIENCE = 30.0
-_RATE_SECONDS, _RATE_READINGS, _SAME_RATE = 2.0, 5, 0.05
+_RATE_SECONDS, _FEWEST_COUNTS, _SAME_RATE = 2.0, 2.0, 0.05
 
 
 class Clock:
@@ -21,7 +21,7 @@ class Clock:
         self._last: Reading | None = None
         self._suspect: Reading | None = None
         self._origin = self._shift = self._current_time = self._arrival = 0.0
-        self._first_arrival, self._count = 0.0, 0
+        self._first_arrival, self._pace = 0.0, (0.0, 0.0, 0.0)
         self.is_own = False
         self.time = 0.0
         """Of the latest reading."""
@@ -53,6 +53,7 @@ class Clock:
         if self._last is None:
             self.is_own = reading.own_time is not None
             self._origin, self._first_arrival = self._own(reading), reading.stamp
+            self._pace = self._origin, reading.stamp, 0.0
             yield self._accept(0.0, reading)
             return
         if suspect := self._suspect:
@@ -116,13 +117,15 @@ class Clock:
 
     def _check_rate(self, reading: Reading) -> None:
         """Microcontrollers count milliseconds, and seldom say so."""
-        self._count += 1
-        fields, waited = self._decoder.fields, reading.stamp - self._first_arrival
-        if not fields or fields.knows_time_unit or self._count < _RATE_READINGS:
+        fields, (own, stamp, before) = self._decoder.fields, self._pace
+        if not fields or fields.knows_time_unit or reading.stamp - stamp < _RATE_SECONDS:
             return
-        rate = (self._own(reading) - self._origin) / waited if waited >= _RATE_SECONDS else 1.0
+        rate = (self._own(reading) - own) / (reading.stamp - stamp)
+        self._pace = self._own(reading), reading.stamp, rate
         for unit, size in (("ms", 1e3), ("us", 1e6)):
-            if math.isclose(rate, size, rel_tol=_SAME_RATE):
+            # A log that is played fast may reach such a rate too, but does not hold it.
+            is_steady = all(math.isclose(r, size, rel_tol=_SAME_RATE) for r in (before, rate))
+            if is_steady and self.usual >= _FEWEST_COUNTS and self.time < size * _FIRST_TIMEOUT:
                 raise FracellError(
                     f"The source's time runs {size:,.0f} times as fast as the clock, so the "
                     f"estimate so far is wrong. Give --time-unit {unit}, or --time-unit s."
