@@ -21,52 +21,69 @@ def _cells() -> Diagram:
         title="Every cell",
         description="A small filter for each cell follows how it differs from the mean cell.",
     )
-    for name, y in (("log", 60), ("readings", 120), ("mean", 180)):
+    for name, y in (("log", 20), ("readings", 130), ("mean", 190), ("health", 520)):
         level.add("inport", name, position=(0, y))
-    level.add("bus_selector", "logged", position=(130, 10), names="cell_voltages, skipped")
+    level.add("bus_selector", "logged", position=(230, 0), names="cell_voltages, skipped")
+    level.add("bus_selector", "checked", position=(230, 100), names="pack_voltage")
+    level.add("bus_creator", "known", position=(230, 190), names="readings, mean")
     level.add(
-        "bar_delta", "filter", position=(380, 0), rest="cell.rest_voltage",
+        "bar_delta", "filter", position=(470, 0), rest="cell.rest_voltage",
         instant="cell.instant_resistance", settled="cell.settled_resistance",
         capacity="cell.capacity", limits=["cell.lowest_voltage", "cell.highest_voltage"],
     )  # fmt: skip
     level.add(
-        "usable_charge", "usable", position=(800, 0), rest="cell.rest_voltage", series="series",
+        "usable_charge", "usable", position=(880, 260), rest="cell.rest_voltage", series="series",
         parallel="parallel",
     )  # fmt: skip
-    _bus(level, "filter", "readings", "mean")
-    _bus(level, "usable", "each", "readings", "mean")
+    level.add("constant", "rated", position=(230, 580), value="cell.rated_capacity")
+    band = "sqrt((soh_capacity_std * rated)^2 + (soh_capacity * rated - capacity_ah)^2)"
+    level.add("expression", "band", position=(440, 440), formula=band)
+    level.add("delay", "last_bend", position=(880, 0))
+    _bus(level, "filter", "known")
+    _bus(level, "usable", "each", "known")
+    _bus(level, "band", "known", "health")
     level.blocks["filter"].bus_outputs = {"bus": []}
     level.blocks["usable"].bus_outputs = {"bus": []}
-    level.add("outport", "each", position=(800, 330))
-    level.add("outport", "whole", position=(1120, 100))
-    for name, y in (("readings", 120), ("mean", 180)):
-        level.add("goto", f"to {name}", position=(130, y + 40), tag=f"pack_{name}")
-        level.add("from", f"from {name}", position=(650, y + 60), tag=f"pack_{name}")
-        level.connect(f"{name}.y", f"filter.{name}", f"to {name}.u")
-        level.connect(f"from {name}.y", f"usable.{name}")
-    level.add("delay", "last_bend", position=(800, 420))
-    level.add("expression", "straightened", position=(930, 420), formula="voltage - last_bend")
-    level.add("bus_selector", "measured", position=(780, 500), names="voltage")
-    level.add("from", "from readings 2", position=(650, 510), tag="pack_readings")
-    level.add("outport", "mean_voltage", position=(1160, 440), unit="V")
-    level.connect("filter.bend", "last_bend.u")
-    level.connect("last_bend.y", "straightened.last_bend")
-    level.connect("from readings 2.y", "measured.bus")
-    level.connect("measured.voltage", "straightened.voltage")
-    level.connect("straightened.y", "mean_voltage.u")
-    level.connect("log.y", "logged.bus")
-    level.connect("logged.cell_voltages", "filter.cell_voltages")
-    level.connect("logged.skipped", "filter.skipped")
-    level.connect("filter.bus", "usable.each", "each.u")
-    level.connect("usable.bus", "whole.u")
-    text = (
-        "The cell with the least charge ends a discharge, and the one with the least room a charge."
-    )
+    for name, y in (("bend", 20), ("each", 130), ("whole", 310), ("capacity_std", 520)):
+        level.add("outport", name, position=(1160, y))
+    for source, *targets in (
+        ("log.y", "logged.bus"),
+        ("readings.y", "checked.bus", "known.readings"),
+        ("mean.y", "known.mean"),
+        ("health.y", "band.health"),
+        ("rated.y", "band.rated"),
+        ("logged.cell_voltages", "filter.cell_voltages"),
+        ("logged.skipped", "filter.skipped"),
+        ("checked.pack_voltage", "filter.voltage"),
+        ("known.bus", "filter.known", "usable.known", "band.known"),
+        ("band.y", "usable.capacity_std", "capacity_std.u"),
+        ("filter.bend", "last_bend.u"),
+        ("last_bend.y", "bend.u"),
+        ("filter.bus", "usable.each", "each.u"),
+        ("usable.bus", "whole.u"),
+    ):
+        level.connect(source, *targets)
+    text = "The cell with the least charge ends a discharge, and the one with least room a charge."
     level.notes = [
         Note(text=level.description, position=(380, -90)),
-        Note(text=text, position=(800, -90)),
+        Note(text=text, position=(840, -90)),
     ]
     return level
+
+
+def _straighten(readings: Diagram) -> None:
+    """The mean cell's filter sees the voltage that a cell at the mean SOC would have."""
+    wire = next(wire for wire in readings.wires if wire.target == "voltage.u")
+    readings.wires.remove(wire)
+    right = max(node.position[0] for node in readings.blocks.values() if node.position)
+    y = (readings.blocks["voltage"].position or (0, 0))[1]
+    readings.add("inport", "bend", position=(right + 130, y + 60), unit="V")
+    readings.add("sum", "straightened", position=(right + 250, y - 10), signs="+-")
+    readings.add("outport", "pack_voltage", position=(right + 380, y - 70), unit="V")
+    readings.blocks["voltage"].position = (right + 380, y)
+    readings.connect(wire.source, "straightened.u1", "pack_voltage.u")
+    readings.connect("bend.y", "straightened.u2")
+    readings.connect("straightened.y", "voltage.u")
 
 
 def _drop_loose_tags(diagram: Diagram) -> None:
@@ -98,35 +115,34 @@ def drawn() -> Diagram:
     pack.blocks["log"].parameters |= {"file": "sample:pack", "cells": "cells"}
     pack.blocks["log"].bus_outputs["cells"] = ["cell_voltages", "skipped"]
 
-    pack.add(_cells(), "each cell", position=(990, 290))
-    for tag, source, there, here in (
-        ("cell_log", "log.cells", (160, 470), (870, 300)),
-        ("mean_voltage", "each cell.mean_voltage", (1140, 440), (460, 60)),
-        ("readings", "readings.bus", (450, 560), (870, 330)),
+    _straighten(pack.level("readings"))
+    pack.add(_cells(), "each cell", position=(1000, 310))
+    for tag, source, there, target, here in (
+        ("cell_log", "log.cells", (160, 540), "each cell.log", (870, 300)),
+        ("bend", "each cell.bend", (1150, 290), "readings.bend", (200, 480)),
+        ("checked", None, None, "each cell.readings", (870, 335)),
     ):
-        pack.add("goto", f"to {tag}", position=there, tag=tag)
-        pack.add("from", f"from {tag}", position=here, tag=tag)
-        pack.connect(source, f"to {tag}.u")
-    pack.connect("from mean_voltage.y", "filter.voltage")
-    pack.connect("from cell_log.y", "each cell.log")
-    pack.connect("from readings.y", "each cell.readings")
-    pack.connect("supervisor.results", "each cell.mean")
+        if source:
+            pack.add("goto", f"to {tag}", position=there, tag=tag)
+            pack.connect(source, f"to {tag}.u")
+        pack.add("from", f"{tag} for the pack", position=here, tag=tag)
+        pack.connect(f"{tag} for the pack.y", target)
 
-    pack.add(
-        "scope", "Cells", position=(1260, 250), inputs="soc_offsets", percent=True, heat_map=True
-    )
-    pack.add(
-        "scope", "SOC", position=(1260, 370), inputs="soc, soc_std, soc_min, soc_max", percent=True
-    )
+    each, whole = "soc_offsets", "soc, soc_std, soc_min, soc_max"
+    pack.add("scope", "Cells", position=(1320, 280), inputs=each, percent=True, heat_map=True)
+    pack.add("scope", "SOC", position=(1320, 400), inputs=whole, percent=True)
     _bus(pack, "Cells", "each")
     _bus(pack, "SOC", "whole", "mean")
     result = pack.blocks["result"]
-    result.parameters["inputs"] = f"{result.parameters['inputs']}, {USABLE}, cell_soc, cell_soc_std"
+    added = f"capacity_std, {USABLE}, cell_soc, cell_soc_std"
+    result.parameters["inputs"] = f"{result.parameters['inputs']}, {added}"
     result.bus_inputs = ["each", "whole", *result.bus_inputs]
-    result.position, result.size = (1260, 500), None
+    result.position, result.size = (1320, 540), None
+    pack.connect("supervisor.results", "each cell.mean", "SOC.mean")
+    pack.connect("health.bus", "each cell.health")
     pack.connect("each cell.each", "Cells.each", "result.each")
     pack.connect("each cell.whole", "SOC.whole", "result.whole")
-    pack.connect("supervisor.results", "SOC.mean")
+    pack.connect("each cell.capacity_std", "result.capacity_std")
     texts = (
         f"{pack.title}\n{pack.description}",
         "Press Run to play a simulated pack. For your own, use Fit and then Log.",

@@ -21,7 +21,7 @@ class Fault(IntFlag):
 RESISTANCE = STATES
 # The model's errors repeat in every cycle, so no count of cycles brings a band below these.
 _SOC_FLOOR, _SOC_SHARE, _RATE_FLOOR, _DRIFT_FLOOR, _SENSOR_FLOOR = 0.002, 0.05, 0.008, 0.003, 0.001
-RESISTANCE_FLOOR = 0.025
+_DRIFT_SHARE, RESISTANCE_FLOOR = 0.2, 0.025
 _FAULT_CHANCE = 0.02
 
 
@@ -57,7 +57,9 @@ def weigh(verdicts: Verdicts, cells: Deviations, j: int, hours: float) -> None:
         mean[a] = test.mean[a]
     std[SOC] = math.sqrt(test.variance[SOC] + _SOC_FLOOR**2 + (_SOC_SHARE * mean[SOC]) ** 2)
     std[RATE] = math.sqrt(test.variance[RATE] + _RATE_FLOOR**2)
-    std[LEAK] = math.sqrt(test.variance[LEAK] + (_DRIFT_FLOOR / max(hours, 1.0)) ** 2)
+    # An SOC that is found late must not pass for one that has drifted.
+    drift = math.hypot(_DRIFT_FLOOR, _DRIFT_SHARE * mean[SOC]) / max(hours, 1.0)
+    std[LEAK] = math.sqrt(test.variance[LEAK] + drift * drift)
     std[SENSOR] = math.sqrt(test.variance[SENSOR] + _SENSOR_FLOOR**2)
 
 

@@ -17,6 +17,7 @@ WATCHED = tuple(
     )
 )  # fmt: skip
 _UNKNOWN_CAPACITY, _UNKNOWN_RESISTANCE = 0.02, 0.125
+_MOST_REMARKS = 8
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,7 @@ def findings(last: Result) -> list[CellFinding]:
     def each(name: str) -> np.ndarray:
         return np.ravel(last[name if name in last else f"{FILTER}.{name}"][-1])
 
-    mean = float(last["capacity_ah"][-1])
-    mean_std = float(last["capacity_std"][-1]) if "capacity_std" in last else 0.0
+    mean, mean_std = float(last["capacity_ah"][-1]), float(last["capacity_std"][-1])
     capacity, typical = mean * each("capacity_ratios"), np.median(each("resistance_ratios"))
     columns = (
         each("cell_soc"), each("cell_soc_std"), capacity,
@@ -59,7 +59,8 @@ def findings(last: Result) -> list[CellFinding]:
 def remarks(last: Result, cells: Sequence[CellFinding]) -> Iterator[str]:
     """On the flagged cells, and on what the log is too short to tell."""
     typical = float(np.median([cell.capacity_ah for cell in cells]))
-    for cell in (cell for cell in cells if cell.flags):
+    flagged = [cell for cell in cells if cell.flags]
+    for cell in flagged[:_MOST_REMARKS]:
         says = {
             "capacity": f"holds {1 - cell.capacity_ah / typical:.0%} less than the typical cell",
             "resistance": f"has {cell.resistance_ratio:.2f} times the typical resistance",
@@ -67,6 +68,8 @@ def remarks(last: Result, cells: Sequence[CellFinding]) -> Iterator[str]:
             "sensor": "has a voltage that is offset, noisy, frozen or absent, so doubt its SOC",
         }
         yield f"Cell {cell.number} {', and '.join(says[flag] for flag in cell.flags)}."
+    if further := flagged[_MOST_REMARKS:]:
+        yield f"Also flagged: cells {', '.join(str(cell.number) for cell in further)}."
     if np.median(last[f"{FILTER}.capacity_ratios_std"][-1]) > _UNKNOWN_CAPACITY:
         yield (
             "This log says little about each cell's capacity, so a small cell may go unflagged. "
