@@ -85,8 +85,11 @@ def _is_recorded_on_grid(log: Log, step: float) -> bool:
     """As a live run records it: a row at every step, but for leaps within marked gaps."""
     if log.gap is None or not (leaps := np.diff(log.time) > 1.5 * step).any():
         return False
-    steps = log.time / step
-    return bool((abs(steps - np.rint(steps)) <= _ROUNDING).all() and log.gap[:-1][leaps].min() == 1)
+    steps, row = log.time / step, np.flatnonzero(leaps)
+    # One impossible reading before a silence marks a row too, but says nothing of the rest.
+    earlier = np.searchsorted(log.time, log.time[row] - GAP_SECONDS)
+    is_marked = (log.gap[row] == 1) & (log.gap[earlier] == 1)
+    return bool(is_marked.all() and (abs(steps - np.rint(steps)) <= _ROUNDING).all())
 
 
 def _sample_count(log: Log, step: float) -> int:

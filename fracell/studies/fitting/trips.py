@@ -112,20 +112,29 @@ def settled_capacity(
     """
     if (first := counting_capacity(trips)) is None:
         return None
+    report = begin()
+    capacity = _lined_up(trips, first, step, report)
+    if abs(capacity / first - 1) > _WORTH_A_NOTE:
+        # A first capacity that is far off has held the answer back.
+        capacity = _lined_up(trips, capacity, step, report)
+    note = f"The capacity is taken as {capacity:.4g} Ah, from the SOC column of {len(trips)} trips."
+    if abs(capacity / first - 1) > _WORTH_A_NOTE:
+        note += f" Within them the column counts {first:.4g} Ah, and the BMS corrects the rest."
+    return capacity, note
+
+
+def _lined_up(
+    trips: Sequence[Trip], first: float, step: float, report: Callable[[float], None]
+) -> float:
     records = [replace(r, gain_std=_CAPACITY_STD) for r in trip_records(trips, first, step)]
     rows = Rows(records, first, step)
-    report = begin()
     circuit, solution, _ = rough_fit(rows, lambda errors: report(rms(errors)))
     # The voltage lines the trips up with each other, but only the column can give them a scale.
     found, column = circuit.soc(solution.values), _column_at(rows, trips)
     known = np.isfinite(column)
     slope = np.polyfit(found[known], column[known], 1, w=np.sqrt(rows.share[known]))[0]
     counted = rows.about_trip_means(rows.soc)
-    capacity = first * float(counted @ counted / (counted @ rows.about_trip_means(found)) / slope)
-    note = f"The capacity is taken as {capacity:.4g} Ah, from the SOC column of {len(trips)} trips."
-    if abs(capacity / first - 1) > _WORTH_A_NOTE:
-        note += f" Within them the column counts {first:.4g} Ah, and the BMS corrects the rest."
-    return capacity, note
+    return first * float(counted @ counted / (counted @ rows.about_trip_means(found)) / slope)
 
 
 def _column_at(rows: Rows, trips: Sequence[Trip]) -> Array:
