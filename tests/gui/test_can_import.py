@@ -1,8 +1,9 @@
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QMimeData, Qt, QUrl
 from PySide6.QtWidgets import QFileDialog, QToolButton
 
 import fracell
+from fracell.gui.jobs.importing import ImportDialog
 from tests.gui.test_importing import settle
 from tests.logs.buses import CURRENT, HEAD, PACK, candump, pack_frames
 
@@ -10,10 +11,15 @@ pytest.importorskip("cantools")
 LEFT = Qt.MouseButton.LeftButton
 
 
-def test_a_can_log_gets_its_dbc_and_its_signals_in_the_dialog(window, qtbot, tmp_path, monkeypatch):
+def test_a_can_log_gets_its_dbc_and_its_signals_in_the_dialog(
+    window, user, qtbot, tmp_path, monkeypatch
+):
     (log := tmp_path / "drive.log").write_text(candump(pack_frames()))
     (dbc := tmp_path / "car.dbc").write_text(HEAD + PACK.replace(" Pack", " LB_", 3))
-    dialog = window.cells.import_log(str(log))
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(log))])
+    user.drop_data(data, 0, 0)
+    dialog = window.findChild(ImportDialog)
     settle(dialog, qtbot)
     assert dialog.error.marked == ["dbc"] and "time_column" not in dialog.form.fields
 

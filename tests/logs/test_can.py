@@ -92,6 +92,7 @@ FORMS = {
         ASC.format("hex", "relative"),
         "0.020000 CAN 1 Status:chip status error active\n0.030000 1 100 Rx d 8 {hex}",
     ),
+    "ASC, only called relative": (ASC.format("hex", "relative"), "{t:.6f} 1 100 Rx d 8 {hex}"),
     "ASC, names": (
         ASC.format("hex", "absolute"),
         "{t:.6f} 1 Pack Rx d 8 {hex}  Length = 1 BitCount = 1 ID = 256",

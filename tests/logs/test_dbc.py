@@ -142,6 +142,13 @@ def test_codes_for_not_available(load, layout, invalid, valid):
     assert [np.isnan(signal.value(code)) for code in codes] == expected
 
 
+def test_one_frame_at_a_time_a_current_just_under_its_top_is_signed(load):
+    text = PACK.replace("16@1- (0.1,0) [-100|100]", "16@1+ (0.1,0) [0|0]")
+    decoder = FrameDecoder(load(HEAD + text))
+    amps = [decoder.decode(256, words(code))["current"] for code in (30, -30, -3000)]
+    assert amps == pytest.approx([3, -3, -300]) and "read as signed" in decoder.notes[0]
+
+
 def test_one_frame_at_a_time_gives_cells_once_their_index_has_come_round(load):
     cells = (
         "BO_ 300 Cells: 4 BMS\n"

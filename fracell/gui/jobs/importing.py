@@ -63,7 +63,7 @@ class ImportJob(PreviewJob):
         """Of a CAN log or an MDF file. While it is held, the file is not parsed again."""
         self.signals: list[Entry] = []
         self.uses: dict[str, str] = {}
-        self._is_table = bool(earlier and earlier._is_table)
+        self._is_table: bool = bool(earlier and earlier._is_table)
         if earlier and all(earlier._layout.get(n) == self._layout.get(n) for n in _DECODING):
             self.signals = earlier.signals
         if earlier and earlier.whole is not None and earlier._layout == self._layout:

@@ -97,7 +97,7 @@ def _is_of_one_cell(signal: Named, quantity: str, indices: str) -> bool:
     if OTHER_DEVICE.search(name) or not (kind == quantity or (not kind and is_unitless(signal))):
         return False
     name += f" {quantity}" * bool(kind)
-    is_in_pack = bool(_IN_THE_PACK.search(f"{name} {around}"))
+    is_in_pack = bool(_IN_THE_PACK.search(f"{name} {around}")) or words(name)[:3:2] == ("m", "c")
     is_larger = quantity == "voltage" and has_word(name, _LARGER) and not has_word(name, "c")
     is_placed = is_in_pack if quantity == "temperature" else _CELL.search(around) and not is_larger
     is_sure = meaning("cell " * bool(kind and is_placed) + name, quantity)
@@ -145,7 +145,7 @@ def _modules(signals: list[Named]) -> dict[str, int]:
 def _indices(
     signals: Sequence[Named], at: int, by_message: dict[str, list[int]], quantity: str
 ) -> tuple[int, ...]:
-    signal, selectors = signals[at], []
+    signal, selectors = signals[at], list[Named]()
     while selector := getattr(selectors[-1] if selectors else signal, "multiplexer", None):
         selectors.append(selector)
     pages = getattr(signal, "pages", ())

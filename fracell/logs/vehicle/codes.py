@@ -61,6 +61,13 @@ def with_sign_shown(signal: Signal, codes: Codes, is_stated: bool) -> Signal:
     )
 
 
+def with_sign_at(signal: Signal, code: int) -> Signal:
+    """`with_sign_shown` for codes that come one at a time."""
+    if signal.bits < _FEWEST_WRAPPED_BITS or code <= _NEAR_THE_TOP * 2**signal.bits:
+        return signal
+    return with_sign_shown(signal, np.array([code], np.uint64), False)
+
+
 def as_declared(signal: Signal) -> Signal:
     if not signal.remark:
         return signal

@@ -1,6 +1,7 @@
 """The signals in a CAN log or an MDF file, for a user to pick from."""
 
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from fracell.logs.vehicle import naming
 from fracell.logs.vehicle.channels import Channel, Channels, Samples
 
 TITLES = "Signal", "Message", "Unit", "Rate (Hz)", "Range seen"
-_AT_ONCE = 100
+# An MDF file is opened anew for each set of channels, and all at once may not fit in memory.
+_ROWS_AT_ONCE = 10_000_000
 
 
 class Entry(NamedTuple):
@@ -33,7 +35,11 @@ def entries(channels: Channels) -> list[Entry]:
         key=lambda pair: (*naming.QUANTITIES, None).index(naming.kind_of(pair[1])),
     )
     heard, names = [channel for _, channel in named], (name for name, _ in named)
-    parts = (heard[first : first + _AT_ONCE] for first in range(0, len(heard), _AT_ONCE))
+    sizes = [getattr(each.definition, "count_of_rows", _ROWS_AT_ONCE) for each in heard]
+    turns = groupby(
+        zip(np.cumsum(sizes) // _ROWS_AT_ONCE, heard, strict=True), lambda pair: pair[0]
+    )
+    parts = ([channel for _, channel in turn] for _, turn in turns)
     return [
         _entry(next(names), channel, samples)
         for part in parts

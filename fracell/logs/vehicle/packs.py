@@ -111,6 +111,8 @@ def _parted(samples: Samples, indices: list[Samples]) -> dict[tuple[int, ...], S
     if not len(rows) or len(firsts) >= cells.MAX_CELLS:
         return {}
     return {
-        tuple(map(round, columns[:, part[0]].tolist())): Samples(*(each[part] for each in samples))
+        tuple(map(round, columns[:, part[0]].tolist())): Samples._make(
+            each[part] for each in samples
+        )
         for part in np.split(rows, firsts)
     }

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fracell.logs.gaps import GAP_SECONDS
 from fracell.logs.log import Array
 
 # A reading stands for this many of its signal's periods, so that two lost frames leave no hole.
@@ -58,7 +59,8 @@ def is_sent_on_change(time: Array, values: Array) -> bool:
 
 def as_steps(time: Array, values: Array) -> tuple[Array, Array]:
     """With each value once more just before the next, so that none is read as a ramp."""
-    rows = np.flatnonzero(np.diff(time) > 10 * _INSTANT_S) + 1
+    intervals = np.diff(time)
+    rows = np.flatnonzero((intervals > 10 * _INSTANT_S) & (intervals <= GAP_SECONDS)) + 1
     return np.insert(time, rows, time[rows] - _INSTANT_S), np.insert(values, rows, values[rows - 1])
 
 

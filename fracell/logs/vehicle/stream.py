@@ -7,6 +7,7 @@ import numpy as np
 
 from fracell.errors import FracellError
 from fracell.logs.vehicle import cells, naming
+from fracell.logs.vehicle.codes import with_sign_at
 from fracell.logs.vehicle.signals import Database, Message, Signal, frame_key, within
 
 
@@ -43,14 +44,23 @@ class FrameDecoder:
         for message in self._database.matching(key):
             # A second battery on the bus must not be mixed in with the first.
             if self._senders.setdefault(message, key & 0xFF) != key & 0xFF:
+                self._note(f"{message.name} has several senders, and only the first is read.")
                 continue
             for quantity, signal in self.picked.items():
-                if signal in message.signals and (code := signal.code(data)) is not None:
+                is_here = (signal.key, signal.message) == (message.key, message.name)
+                if is_here and (code := signal.code(data)) is not None:
+                    if quantity == "current":
+                        signal = self.picked[quantity] = with_sign_at(signal, code)
+                        self._note(signal.remark)
                     zero, factor = self._units[quantity]
                     found[quantity] = (signal.value(code) - zero) * factor
             for each in self._cells:
                 found |= each.decode(message, data)
         return found
+
+    def _note(self, note: str) -> None:
+        if note and note not in self.notes:
+            self.notes.append(note)
 
 
 class _Cells:

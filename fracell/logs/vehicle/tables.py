@@ -69,7 +69,7 @@ def table(channels: Channels, options: ReadOptions) -> Table:
 def uses(channels: Channels, options: ReadOptions) -> dict[str, str]:
     """What signals are read as, by their labels, as far as the options settle it."""
     names, found = dict(zip(channels.heard, naming.labels(channels.heard), strict=True)), {}
-    wanted, picked = _wanted(options), {}
+    wanted, picked = _wanted(options), dict[str, Channel]()
     for asked in (wanted, *({quantity: name} for quantity, name in wanted.items())):
         with suppress(FracellError):
             picked = _picked(channels, asked) | picked

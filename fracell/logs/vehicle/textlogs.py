@@ -96,10 +96,9 @@ def format_of(source: Source) -> Format | None:
     if lines[0].startswith(";") and (found := _trc(head, lines)):
         return found
     base = re.search(r"^\s*base\s+(hex|dec)\s+timestamps\s+(\w+)", head, re.I | re.M)
-    asc = _asc(base[1].lower(), base[2].lower()) if base else _asc("hex", "absolute")
     if base:
-        return asc
-    for candidate in (_CANDUMP, asc):
+        return _asc(base[1].lower(), base[2].lower() == "relative" and not _times_rise(lines))
+    for candidate in (_CANDUMP, _asc("hex", False)):
         if _is_common(lines, *map(_pattern, candidate.frames)):
             return candidate
     if _is_common(lines, _UNTIMED):
@@ -117,7 +116,13 @@ def _is_common(lines: list[str], *patterns: str) -> bool:
     return 3 * sum(any(match(line) for match in matchers) for line in lines) > len(lines)
 
 
-def _asc(base: str, timestamps: str) -> Format:
+def _times_rise(lines: list[str]) -> bool:
+    """Some tools call times relative because they count from the start of the log."""
+    times = [float(found[0]) for line in lines if (found := re.match(r"\d+\.\d+(?=\s)", line))]
+    return times == sorted(times) and len(set(times)) > 5
+
+
+def _asc(base: str, is_relative: bool) -> Format:
     data = "BYTES" if base == "hex" else r"(?P<data>(?: [0-9]{1,3})*)"
     identifier = "IDENT(?P<extended>[xX])?"
     classic = rf"(?:[RT][xX]) [dD] (?P<least>[0-9A-Fa-f]{{1,2}}){data}"
@@ -132,7 +137,7 @@ def _asc(base: str, timestamps: str) -> Format:
         r"(?i)errorframe|\s[RT]x\s+r(\s|$)",
         r"\s[RT]x\s+d\s|CANFD\s+\d+\s+[RT]x",
         bytes_as=base,
-        is_relative=timestamps == "relative",
+        is_relative=is_relative,
     )
 
 

@@ -3,6 +3,7 @@
 import io
 import logging
 from array import array
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -40,6 +41,7 @@ class Stored(NamedTuple):
     unit: str
     group: int
     position: int
+    count_of_rows: int
 
 
 class Contents(NamedTuple):
@@ -104,6 +106,7 @@ def _mdf(source: Source) -> Iterator[Any]:
 def mdf_contents(source: Source) -> Contents:
     batches, channels, others = [], [], 0
     with _mdf(source) as mdf:
+        messages = _group_names(mdf)
         for number, group in enumerate(mdf.groups):
             names, count = [each.name for each in group.channels], group.channel_group.cycles_nr
             master = mdf.masters_db.get(number)
@@ -115,8 +118,17 @@ def mdf_contents(source: Source) -> Contents:
             elif set(_OTHER_FRAMES) & set(names):
                 others += count
             elif master is None or getattr(group.channels[master], "sync_type", 1) == _TIME_SYNC:
-                channels += _channels(group, number, master)
+                channels += _channels(group, number, messages[number], master)
     return Contents(batches, others, channels)
+
+
+def _group_names(mdf: Any) -> list[str]:
+    names = [getattr(group.channel_group, "acq_name", "") for group in mdf.groups]
+    counts = Counter(names)
+    return [
+        name if name and counts[name] == 1 else f"{name or 'group'}_{number}"
+        for number, name in enumerate(names, 1)
+    ]
 
 
 def _frames(mdf: Any, group: int, names: list[str]) -> Batch:
@@ -124,7 +136,8 @@ def _frames(mdf: Any, group: int, names: list[str]) -> Batch:
     fields = {name.rpartition(".")[2]: whole.samples[name] for name in whole.samples.dtype.names}
     identifier, data = fields["ID"].astype(np.int64), np.ascontiguousarray(fields["DataBytes"])
     data = data.view(np.uint8).reshape(len(identifier), -1)[:, :_MOST_FRAME_BYTES]
-    length = np.minimum(fields.get("DataLength", fields.get("DLC")), data.shape[1]).astype(np.uint8)
+    stated = fields["DataLength" if "DataLength" in fields else "DLC"]
+    length = np.minimum(stated, data.shape[1]).astype(np.uint8)
     return Batch(
         whole.timestamps + _start(mdf),
         identifier,
@@ -139,14 +152,13 @@ def _start(mdf: Any) -> float:
     return float(mdf.header.start_time.timestamp())
 
 
-def _channels(group: Any, number: int, master: int | None) -> list[Stored]:
+def _channels(group: Any, number: int, message: str, master: int | None) -> list[Stored]:
     if master is None and not getattr(group, "uses_ld", False):
         return []  # Its rows have no time.
-    message = getattr(group.channel_group, "acq_name", "") or f"group{number + 1}"
     return [
         Stored(
             each.name, message, getattr(each.conversion, "unit", "") or getattr(each, "unit", ""),
-            number, position,
+            number, position, group.channel_group.cycles_nr,
         )
         for position, each in enumerate(group.channels)
         if position != master and not group.channel_dependencies[position]
@@ -177,7 +189,9 @@ def _values(signal: Any, bits: int) -> np.ndarray:
     if values.dtype.kind not in "buif":
         is_text = np.array([isinstance(each, bytes | str) for each in values.tolist()], bool)
         # Among numbers a text says why there is none. A state is all texts, and keeps its codes.
-        values = codes if is_text.all() and not bits else np.where(is_text, None, values)
+        values = (
+            codes if is_text.all() and not bits else np.where(is_text, np.nan, values.astype("O"))
+        )
     values = values.astype(float)
     if bits >= 8 and raw.dtype.kind in "ui":
         highest = (1 << bits - (raw.dtype.kind == "i")) - 1
