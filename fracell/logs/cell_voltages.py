@@ -97,7 +97,7 @@ def _in_volts(family: Family, raw: Array) -> _Cells | None:
         is_invalid |= (volts == _TWELVE_BITS) & (usual < _TWELVE_BITS - 0.3)
     codes = volts[is_invalid & ~(is_invalid | np.isnan(volts)).all(axis=0)]
     volts[is_invalid] = np.nan
-    return _Cells(family, volts, unit, codes)
+    return None if np.isnan(volts).all() else _Cells(family, volts, unit, codes)
 
 
 def _ratios(readings: Readings, volts: Array) -> Array | None:

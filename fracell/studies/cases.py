@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fracell.errors import FracellError
@@ -12,7 +12,7 @@ from fracell.library.diagrams import open_diagram
 from fracell.library.faults import NO_FAULT, add_fault
 from fracell.library.parts import apply_cell, set_all
 from fracell.library.starts import check_numbers, set_start
-from fracell.logs.grid import at_times
+from fracell.logs.grid import at_times, on_grid
 from fracell.logs.log import Log
 from fracell.studies.estimating import estimator_diagram, starting_guess
 from fracell.studies.fleets import estimates_cells
@@ -65,6 +65,11 @@ class Case:
             drawing.seed = self.seed
         add_fault(drawing, self.fault)
         return drawing
+
+
+def scoring_grid(log: Log, step: float) -> Log:
+    """Without each cell's readings, which are most of a pack's log, and which no score needs."""
+    return on_grid(replace(log, cell_voltages=None, cell_temperatures=None), step)
 
 
 def scores_of(result: Result, grid: Log) -> dict[str, float]:

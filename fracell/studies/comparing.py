@@ -20,10 +20,10 @@ from fracell.library.cells import open_cell
 from fracell.library.diagrams import open_diagram
 from fracell.library.gallery import ESTIMATORS
 from fracell.library.guard import check_outputs
-from fracell.logs.grid import at_times, on_grid
+from fracell.logs.grid import at_times
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
-from fracell.studies.cases import Case, scores_of
+from fracell.studies.cases import Case, scores_of, scoring_grid
 from fracell.studies.estimating import starting_guess
 from fracell.studies.plausibility import warnings_before
 from fracell.studies.reports import Line, Plot, Report, Section, check_report_name, shown
@@ -78,7 +78,7 @@ def compare(
     measured = open_log(log, reading).at_temperature(temperature)
     cases = _cases(cell, estimators, {"soc0": soc0, "capacity": capacity})
     drawings = {name: case.draw(measured) for name, case in cases.items()}
-    gridded = cache(partial(on_grid, measured))
+    gridded = cache(partial(scoring_grid, measured))
     rows, results, notes = [], {}, list(measured.notes)
     for index, (name, drawing) in enumerate(drawings.items()):
         row: dict[str, Any] = {"estimator": name}

@@ -25,12 +25,11 @@ from fracell.library.faults import NO_FAULT, parse_fault
 from fracell.library.gallery import ESTIMATORS
 from fracell.library.guard import check_outputs
 from fracell.library.parts import model_path
-from fracell.logs.grid import on_grid
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.pack import per_cell
 from fracell.logs.write import check_table_name
-from fracell.studies.cases import PACK, START, Case, scores_of
+from fracell.studies.cases import PACK, START, Case, scores_of, scoring_grid
 from fracell.studies.cluster import ClusterError
 from fracell.studies.fleets import estimates_cells, pack_facts, run_pack, with_folders
 from fracell.studies.journal import Journal, journal_path
@@ -289,8 +288,7 @@ def _run_case(case: Case, played: _Played) -> dict[str, Any]:
     else:
         outcome = run(drawing, log=played.source, reading=played.reading)
     if log and "soc" in outcome:
-        mean_cell = replace(log, cell_voltages=None, cell_temperatures=None)
-        values |= scores_of(outcome, on_grid(mean_cell, drawing.step))
+        values |= scores_of(outcome, scoring_grid(log, drawing.step))
     last = {f"last.{name}": value for name, value in outcome.last_values().items()}
     last.pop("last.time_s", None)
     values |= {name: value for name, value in last.items() if np.ndim(value) == 0}

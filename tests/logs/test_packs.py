@@ -141,6 +141,11 @@ def test_flags_that_are_named_like_cells_are_left_out():
         read(table(1.0 * (volts > 3.65), "Cell{}", False))
 
 
+def test_named_columns_without_one_reading_are_refused():
+    with pytest.raises(FracellError, match="do not read like the voltages of cells"):
+        read(table(np.full((ROWS, 3), np.inf), pack=False), cell_columns="V_*")
+
+
 def test_two_packs_in_one_table_are_not_added_up():
     volts = cells_of(8)
     log = read(
