@@ -12,7 +12,8 @@ import fracell
 from fracell.blocks.replay import log_path
 from fracell.gui.jobs.pack import PackDialog
 from fracell.gui.replay.docks import PROBE
-from fracell.gui.replay.heat import HeatScope
+from fracell.gui.replay.heat import HeatMap, HeatScope
+from fracell.gui.replay.plot import Plot
 from tests.drawing import draw
 
 LEFT = Qt.MouseButton.LeftButton
@@ -48,6 +49,13 @@ def test_a_heat_map_colours_each_element_and_reads_it_under_the_mouse(qtbot, win
     with window.document.edit("Lines again") as draft:
         draft.root.set("map.heat_map", False)
     assert not isinstance(window.replay.scopes["map"], HeatScope)
+
+
+def test_pointing_at_a_shared_stripe_reads_the_element_that_it_shows(qtbot):
+    qtbot.addWidget(plot := Plot(False))
+    heat, values = HeatMap(plot), -1.0 * (np.arange(1000) == 636)
+    assert [heat.element_at(y, values) for y in (635, 639)] == [636, 636]
+    assert heat.element_at(2.2, values[634:638]) == 1
 
 
 def test_a_probe_shows_a_wide_vector_as_a_heat_map(window):

@@ -128,7 +128,7 @@ class PackPlots(QWidget):
                 f"{outcome.columns['fullest_cell'][row]:.0f} limits charge."
             )
             if is_on_cells:
-                n = self._pointed = min(max(round(point.y()), 1), len(seen.cells))
+                n = self._pointed = 1 + self.heat.element_at(point.y(), outcome.cell_soc[row])
                 soc, std = outcome.cell_soc[row, n - 1], outcome.cell_soc_std[row, n - 1]
                 text += f" Cell {n} is at {100 * soc:.1f} ± {100 * SIGMAS * std:.1f} %."
         self.reading.setText(text)

@@ -85,10 +85,19 @@ class HeatMap:
         ticks = [(n, labels[n - 1]) for n in range(step, count + 1, step)]
         self._plot.getPlotItem().getAxis("left").setTicks([ticks])
 
+    def element_at(self, y: float, values: Array) -> int:
+        """From 0. Of those that share the stripe, the one whose value is furthest out."""
+        count = len(values)
+        reach = _PIXELS_PER_ROW * count // max(int(self._plot.box.height()), 40)
+        nearest = min(max(round(y) - 1, 0), count - 1)
+        first = max(nearest - reach, 0)
+        distances = np.nan_to_num(abs(deviation(values)))[first : nearest + reach + 1]
+        return first + int(distances.argmax())
+
 
 class HeatScope(Scope):
     def __init__(self, choose: Chooser, timeline: Timeline) -> None:
-        self._element: int | None = None
+        self._pointed_y: float | None = None
         self._heat: HeatMap | None = None
         super().__init__(choose, timeline)
         self._heat = HeatMap(self.plot)
@@ -151,7 +160,7 @@ class HeatScope(Scope):
         return "" if self._signal() else super()._hint()
 
     def _point(self, point: QPointF | None) -> None:
-        self._element = None if point is None else round(point.y()) - 1
+        self._pointed_y = None if point is None else point.y()
         super()._point(point)
 
     def _read_out(self) -> None:
@@ -172,5 +181,6 @@ class HeatScope(Scope):
 
         low, high = int(np.nanargmin(row)), int(np.nanargmax(row))
         self.legend.set_readings({_LOW: reading(low), _HIGH: reading(high)})
-        if cursor is not None and self._element is not None and 0 <= self._element < len(row):
-            self.moment.setText(f"{self.moment.text()}, {reading(self._element)}")
+        if cursor is not None and self._pointed_y is not None:
+            element = self.heat.element_at(self._pointed_y, row)
+            self.moment.setText(f"{self.moment.text()}, {reading(element)}")
