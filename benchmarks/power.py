@@ -23,11 +23,11 @@ def with_power(cell, cells, log):
 
 if __name__ == "__main__":
     cell = fracell.load_cell("simulated-auto")
-    log = fracell.read_log("sample:drive").rows(slice(0, 2000))
+    log = fracell.read_log("sample:drive").rows(slice(0, 500))
     alone, _ = per_sample(estimator_diagram("recommended", cell, soc0=0.9), log=log)
     print(f"recommended: {1e6 * alone:.3g} µs a sample")
     for cells in (0, 96, 1000):
         seconds = with_power(cell, cells, log) - alone
         print(
-            f"{cells or 1:,} cells: {1e6 * seconds:.3g} µs an update, {seconds / alone:.1f} samples"
+            f"cells {cells or 1:,}: {1e6 * seconds:.3g} µs an update, {seconds / alone:.1f} samples"
         )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from numbers import Real
+from typing import Any
 
 from fracell.blocks.filters.base import Filter
 from fracell.blocks.power.block import CELL_INPUTS, StateOfPower
@@ -95,8 +96,8 @@ def add_power_limits(
     if taken := sorted({BLOCK, RECORDER, *SCOPES} & diagram.blocks.keys()):
         raise FracellError(f"There is already a block '{taken[0]}'. Rename or remove it.")
     cell = spelled(tuple(find_cell(diagram).split("."))) if CELL in diagram.blocks else CELL
-    given = {n: float(v) for n, v in vars(limits).items() if v is not None and n != "interval"}
-    seconds = limits.interval or limits.horizon / _UPDATES
+    given: dict[str, Any] = {n: float(v) for n, v in vars(limits).items() if v is not None}
+    seconds = given.pop("interval", limits.horizon / _UPDATES)
     diagram.add(
         StateOfPower.kind, BLOCK, **given,
         series=series or _count(plan, "series"), parallel=parallel or _count(plan, "parallel"),
@@ -117,8 +118,9 @@ def add_power_limits(
                 _connect(diagram, plan, recorder.sources[name], name)
             break
     cells = next((item for item in plan.order if item.kind == "bar_delta"), None)
-    for name in CELL_INPUTS if cells else ():
-        _connect(diagram, plan, (cells.path, name), name)
+    if cells:
+        for name in CELL_INPUTS:
+            _connect(diagram, plan, (cells.path, name), name)
     _add_sinks(diagram, bool(cells), scopes)
     _lay_out(diagram)
 

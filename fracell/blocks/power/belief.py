@@ -99,7 +99,8 @@ def _memories(program: Program, copy: Program) -> Iterator[tuple[Array, Array]]:
     """The histories, and the values per lane that blocks with a `remember` keep for themselves."""
     yield from zip(program.histories, copy.histories, strict=True)
     for path, block in program.blocks.items():
-        for name, slot in layout_of(type(block)) if block.kernel("remember") else ():
+        kind: type = type(block)
+        for name, slot in layout_of(kind) if block.kernel("remember") else ():
             theirs: Any = getattr(block, name, None)
             ours: Any = getattr(copy.blocks[path], name, None)
             is_own = slot == VECTOR and not np.may_share_memory(theirs, program.signals)

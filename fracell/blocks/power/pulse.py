@@ -127,7 +127,8 @@ class Pulse(Frame):
         self.polarisations = np.flatnonzero(
             [
                 state.unit == "V" and state.name not in plan.knobs
-                and state.item.block and "hysteresis" not in state.item.block.cell_roles
+                and state.item.block is not None
+                and "hysteresis" not in state.item.block.cell_roles
                 for state in plan.states
             ]
         ).astype(np.int64)  # fmt: skip
