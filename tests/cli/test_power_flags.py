@@ -70,6 +70,7 @@ def test_notes_say_what_a_temperature_limit_rests_on(log):
     assert "predicts from the ambient" in notes and "has no temperature" not in notes
 
 
+@pytest.mark.slow
 def test_a_resumed_run_gives_the_same_limits(log, tmp_path):
     options = {"cell": "simulated-2cpe", "estimator": "ukf", "soc0": 0.8}
     options["power"], state = replace(LIMITS, interval=7), tmp_path / "state.json"
