@@ -28,6 +28,11 @@ WRITERS = [
     ("compare a.csv --cell c.json --estimator ukf,d.json --out", "x.html", "a.csv c.json own.csv"),
     ("sweep d.json a.csv b*.csv --cell c.json --out", "x.csv", "own.csv a.csv b.csv c.json"),
     ("sweep d.json --grid log.file=a.csv,b.csv --out", "x.csv", "d.json own.csv b.csv"),
+    ("pack a.csv --cell c.json --out", "x.csv", "a.csv c.json"),
+    ("pack a.csv --cell c.json --report", "x.html", "a.csv c.json"),
+    ("estimate a.csv --cell c.json --out new.csv --save-state", "x.json", "a.csv c.json"),
+    ("health a.csv b.csv --cell c.json --out", "x.csv", "a.csv b.csv c.json"),
+    ("monitor --replay a.csv --cell c.json --out", "x.csv", "a.csv c.json"),
     ("reproduce --data . --out", "x.html", "a.csv"),
 ]
 
