@@ -182,10 +182,13 @@ def no_ports(monkeypatch):
 
 
 def live_diagram(tmp_path, **parameters):
-    fracell.save(fracell.load("ekf"), file := tmp_path / "live.json")
+    diagram = fracell.Diagram()
+    diagram.add("live", "source")
+    diagram.add("recorder", "result", inputs="soc")
+    diagram.connect("source.soc", "result.soc")
+    fracell.save(diagram, file := tmp_path / "live.json")
     saved = json.loads(file.read_text())
-    [block] = [block for block in saved["blocks"].values() if block["type"] == "replay"]
-    block |= {"type": "live", "parameters": parameters}
+    saved["blocks"]["source"]["parameters"] = parameters
     file.write_text(json.dumps(saved))
     return file
 
@@ -199,7 +202,7 @@ def live_diagram(tmp_path, **parameters):
 )  # fmt: skip
 def test_neither_a_flag_nor_a_diagram_can_name_an_address(source, tmp_path, no_ports):
     with pytest.raises(FracellError, match="local"):
-        monitor(cell=CELL, **source)
+        monitor(live_diagram(tmp_path), **source)
     with pytest.raises(FracellError, match="local"):
         monitor(live_diagram(tmp_path, source=next(iter(source)), **source))
 
@@ -210,9 +213,9 @@ def test_only_a_live_run_opens_a_source_and_there_is_no_default(tmp_path, no_por
         fracell.run(file)
     assert len(fracell.run(file, log="sample:drive")["soc"]) > 1000
     with pytest.raises(FracellError, match="Name one source"):
-        monitor(cell=CELL)
+        monitor(live_diagram(tmp_path))
     with pytest.raises(pytest.fail.Exception):
-        monitor(file)
+        monitor(live_diagram(tmp_path, source="serial", serial="COM3"))
 
 
 @posix
@@ -240,3 +243,19 @@ def test_nothing_heard_is_lost_when_the_command_is_ended(how, tmp_path):
     if how == "SIGINT":
         assert process.returncode == 0
         assert len((tmp_path / "o.csv").read_text().splitlines()) == len(rows) + 1 > 30
+
+
+def test_multiplexed_cells_tell_the_series_and_are_recorded(tmp_path):
+    cells = "BO_ 512 Cells: 5 BMS\n" + ' SG_ Page M : 0|8@1+ (1,0) [0|1] "" BMS\n'
+    for n in range(4):
+        place = f"m{n // 2} : {8 + 16 * (n % 2)}|16@1+"
+        cells += f' SG_ CellVoltage{n + 1} {place} (0.001,0) [0|5] "V" BMS\n'
+    (dbc := tmp_path / "pack.dbc").write_text(DBC + cells)
+    frames = ["100#6400F03C", "200#00320F460F", "100#6400F03C", "200#01280F500F"]
+    lines = (f"({n / 4:.6f}) can0 {frames[n % 4]}\n" for n in range(40))
+    (raw := tmp_path / "bus.log").write_text("".join(lines))
+    reading = ReadOptions(dbc=dbc, positive_current="discharge")
+    monitor(cell=CELL, estimator="ekf", replay=raw, reading=reading, recording=tmp_path / "r.csv")
+    log = fracell.read_log(tmp_path / "r.csv")
+    assert log.cell_voltages[5].tolist() == pytest.approx([3.89, 3.91, 3.88, 3.92])
+    assert log.voltage[5] == pytest.approx(15.6)

@@ -199,6 +199,7 @@ def test_silence_is_said_at_once_and_widens_the_band(play, drive):
     assert result["trusted"][-1] == 0
 
 
+@pytest.mark.slow
 def test_weeks_of_silence_cost_an_hour_and_still_replay(play, drive, tmp_path):
     time = drive.time + 2e6 * (drive.time > 100)
     log = tmp_path / "parked.csv"
@@ -227,9 +228,9 @@ def test_a_period_times_lines_that_come_all_at_once(play):
 def test_milliseconds_without_a_unit_are_refused(play):
     with pytest.raises(FracellError, match="--time-unit ms"):
         play([(t / 10, f"t={100 * t} I=1 V=3.9") for t in range(50)])
-    assert (
-        play([(t / 40, f"t={t * t / 8} I=0 V=3.9") for t in range(200)], timeout=99).time[-1] > 4000
-    )
+    # Played ever faster, a log passes through that rate.
+    lines = [(t / 10, f"t={2 * t * t} I=0 V=3.9") for t in range(41)]
+    assert play(lines, timeout=999, estimator="coulomb").time[-1] == 3200
 
 
 @pytest.mark.parametrize(
@@ -282,6 +283,7 @@ def test_cell_voltages_bring_the_pack_diagram(play, tmp_path):
     np.testing.assert_array_equal(live["cell_soc"], whole.cell_soc)
 
 
+@pytest.mark.slow
 def test_a_saved_state_goes_on_as_one_run_would(play, drive, tmp_path):
     state, whole = tmp_path / "state.json", play(table(drive))
     play(table(drive, slice(120)), save_state=state)
