@@ -55,7 +55,7 @@ def ocv(
     """
     if cell is not None and model is not None:
         raise FracellError("Give a cell or a model to start from, not both.")
-    check_outputs([out], log, cell, model)
+    check_outputs([out], log, cell, model, reading)
     made = open_model(cell or model or TABLED_MODEL)
     read = open_log(log, reading)
     found = measure_ocv(read, capacity, soc0, method, rest)
