@@ -9,7 +9,7 @@ import fracell
 from fracell.studies.health.job import health
 from tests.ageing import RATED, use
 
-LOGS, DAYS_APART = 30, 10
+LOGS, DAYS_APART = 12, 30
 
 
 def follow(

@@ -18,7 +18,9 @@ from fracell.graph.planning.plan import Plan
 from fracell.library.guard import check_outputs
 from fracell.library.health import allow_for_temperature, carry_health, known_capacity
 from fracell.logs.log import Log, filled
+from fracell.logs.options import AMBIENT
 from fracell.logs.parking import KEPT_SECONDS
+from fracell.logs.signals import with_ambient
 
 Build = Callable[[float, float | None], Diagram]
 """Draws the estimator for a first guess of SOC, and a capacity in place of the cell's."""
@@ -42,6 +44,8 @@ class Ending(BaseModel):
     """Of the last sample, on the log's own clock."""
     epoch: float | None = None
     current: float | None = None
+    ambient: float | None = None
+    """As it was guessed from the cell's first temperature."""
     soc0: float | None = None
     capacity: float | None = None
     """The one that the diagram was drawn with."""
@@ -93,6 +97,8 @@ class Sequel:
             log=log.name, content=content_of(log), epoch=log.epoch, current=log.current[-1],
             stated=self.capacity,
         )  # fmt: skip
+        if log.temperature is not None and AMBIENT not in log.signals:
+            self._ending.ambient = float(with_ambient(log).signals[AMBIENT][0])
 
     def start(
         self,
@@ -121,6 +127,10 @@ class Sequel:
         is_brief = seconds <= _brief(self.log)
         if is_brief or (seconds <= self.longest_gap and _follows_gaps(plan)):
             self.is_fresh = False
+            if is_brief and before.ambient is not None and self._ending.ambient is not None:
+                # The cell is still warm from the log before, so its own temperature is no guess.
+                self._ending.ambient = before.ambient
+                self.log = self.log.adding(AMBIENT, np.full(len(self.log), before.ambient))
             if count := round(seconds / diagram.step):
                 current = before.current if is_brief else None
                 state = _bridged(diagram, state, self.log, count, current)

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 import pytest
 
-from fracell import Diagram, FracellError, Simulation
+from fracell import Diagram, FracellError, ReadOptions, Simulation
 from fracell.blocks.replay import open_log
 from fracell.graph.engine import snapshot
 from fracell.library.cells import open_cell
@@ -20,7 +20,8 @@ QUICK = ("foupf", "mts-fo-mi-ukf")
 
 @pytest.fixture(scope="module")
 def log():
-    return on_grid(open_log("sample:drive"), 1.0).rows(slice(100, 420))
+    # Without a stated ambient, each part would guess its own.
+    return on_grid(open_log("sample:drive", ReadOptions(ambient=25)), 1.0).rows(slice(100, 420))
 
 
 def in_parts(diagram, cuts, file, *, log=None, inputs=None):

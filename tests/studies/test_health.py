@@ -128,6 +128,15 @@ def test_estimate_goes_on_at_once_or_after_a_pause(tmp_path):
         assert abs(found["soc"][-1] - later.soc[-1]) < 0.03
 
 
+def test_a_warm_cell_keeps_its_ambient_from_log_to_log(tmp_path):
+    state, options = tmp_path / "s.json", {"cell": "simulated-electro-thermal", "estimator": "ekf"}
+    log = replace(DRIVE, temperature=25 + DRIVE.time / 100)
+    fracell.estimate(log.rows(slice(300)), save_state=state, **options)
+    rest = fracell.estimate(log.rows(slice(300, 600)), resume=state, **options)
+    whole = fracell.estimate(log.rows(slice(600)), **options)
+    np.testing.assert_array_equal(rest["soc"], whole["soc"][300:])
+
+
 def saved(log, path):
     columns = {"current_a": log.current, "voltage_v": log.voltage, "temperature_c": log.temperature}
     write_table(path, {"time_s": log.time} | columns)
@@ -166,7 +175,10 @@ def test_an_ageing_curve_holds_the_truth_and_goes_on_with_new_logs(tmp_path):
 @pytest.mark.slow
 def test_the_cs2_cell_s_capacity_is_within_3_percent_of_the_tester_s(data):
     cell = fracell.fit(data / "wide/cs2_8_18_10.csv.gz", capacity=1.138, soc0=0)
-    rows = health([data / f"wide/cs2_{day}_10.csv.gz" for day in ("12_23", "9_8")], cell=cell).rows
+    logs = [data / f"wide/cs2_{day}_10.csv.gz" for day in ("12_23", "9_8")]
+    rows = health(logs, cell=cell).rows
     for row, measured in zip(rows, (1.028, 0.878), strict=True):
         assert row["capacity_ah"] == pytest.approx(measured, rel=0.03)
         assert abs(row["capacity_ah"] - measured) < 2 * row["capacity_ah_std"] < 0.06
+    with pytest.raises(FracellError, match=r"pan_25_US06.csv.gz is passed over"):
+        health(data / "wide/pan_25_US06.csv.gz", cell=cell)

@@ -16,6 +16,7 @@ from fracell.library.gallery import DEFAULT_ESTIMATOR
 from fracell.library.health import WIDE_CAPACITY
 from fracell.library.starts import capacity_of, set_start
 from fracell.library.status import Status
+from fracell.logs.gaps import find_gaps
 from fracell.logs.holds import integrated_ah
 from fracell.logs.log import Log
 from fracell.studies.estimating import estimator_diagram, starting_guess
@@ -32,6 +33,8 @@ _FAR_SHARE, _MOST_RUNS = 0.25, 3
 # One that the voltage disputes may have started too high to find it, and is tried from lower.
 _SOME_DISPUTED, _WORN_SHARE = 0.1, 0.6
 _MOST_DISPUTED = 0.5
+# In capacities, and in C for a sensor's offset.
+_MOST_SWING, _MOST_OFFSET = 1.5, 0.02
 
 
 @dataclass
@@ -77,6 +80,13 @@ class Follower:
         if best.disputed > _MOST_DISPUTED:
             cause = f"Its voltage does not suit this cell {best.disputed:.0%} of the time."
             raise FracellError(" ".join([cause, *best.notes]))
+        hours, swing = log.time[-1] / 3600, float(np.ptp(integrated_ah(log)))
+        most = (self.capacity or self.rated) * (_MOST_SWING + _MOST_OFFSET * hours)
+        if swing > most and not len(find_gaps(log).row):
+            raise FracellError(
+                f"Its charge spans {swing:.3g} Ah, which is more than this cell holds. Check that "
+                "it is of this cell, and --parallel and the unit of the current."
+            )
         return best
 
     def _build(self, soc0: float, capacity: float | None) -> Diagram:
