@@ -332,6 +332,12 @@ def test_a_silent_cell_is_missing_and_keeps_its_number(read):
     assert np.isnan(log.cell_voltages[130:]).all()
 
 
+def test_a_stray_index_is_no_cell(read):
+    frames, dbc = with_cells("index")
+    log = read([Frame(0, 300, words(0, 37000, 0)), *frames], dbc)
+    assert log.cell_voltages[-1] == pytest.approx(CELLS)
+
+
 def test_cells_sent_just_after_the_current_belong_to_its_row(read):
     dbc, _ = LAYOUTS["multiplexed, from 0"]
     volts = (1000 * VOLTAGE / 6).round()

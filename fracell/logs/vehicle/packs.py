@@ -10,6 +10,7 @@ from fracell.logs.vehicle.channels import Channel, Channels, Samples
 from fracell.logs.vehicle.naming import Named, source_of
 
 _PLAUSIBLE = {"voltage": (0.5, 5.5), "temperature": (-60.0, 150.0)}
+_STRAY_READINGS, _MANY_ROUNDS = 2, 10
 
 
 def of_cells(channels: Channels) -> set[Named]:
@@ -110,9 +111,13 @@ def _parted(samples: Samples, indices: list[Samples]) -> dict[tuple[int, ...], S
     firsts = np.flatnonzero(np.diff(columns[:, rows]).any(axis=0)) + 1
     if not len(rows) or len(firsts) >= cells.MAX_CELLS:
         return {}
+    parts = np.split(rows, firsts)
+    # An index that comes once or twice among many rounds is a start-up value or a damaged frame.
+    is_long = np.median(list(map(len, parts))) >= _MANY_ROUNDS
     return {
         tuple(map(round, columns[:, part[0]].tolist())): Samples._make(
             each[part] for each in samples
         )
-        for part in np.split(rows, firsts)
+        for part in parts
+        if len(part) > _STRAY_READINGS or not is_long
     }
