@@ -7,6 +7,8 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from fracell import __version__
 from fracell.errors import FracellError
 from fracell.files import PathLike, write_text
 from fracell.graph.contract.parameters import StartParameter
@@ -37,6 +38,14 @@ _AFRESH = "or start afresh without it"
 _NAMED = 3
 
 
+@cache
+def _release() -> str:
+    try:
+        return metadata.version("fracell")
+    except metadata.PackageNotFoundError:
+        return "from source"
+
+
 @dataclass
 class Snapshot:
     title: str
@@ -49,7 +58,7 @@ class Snapshot:
     """What blocks in plain Python hold, as JSON data."""
     about: dict[str, Any] = field(default_factory=dict)
     """JSON data that the job which saves it wants back, such as when its log ended."""
-    release: str = __version__
+    release: str = field(default_factory=_release)
     source: str | None = None
     """The file that it was read from."""
 
@@ -166,7 +175,7 @@ def restore(program: Program, state: Snapshot) -> None:
     for name, target in arrays.items():
         saved = state.arrays[name]
         # Within one release, only the length of the run can change a size, as of a full memory.
-        grows = saved.ndim == target.ndim and state.release == __version__
+        grows = saved.ndim == target.ndim and state.release == _release()
         if saved.dtype.kind != target.dtype.kind or not (saved.shape == target.shape or grows):
             raise _misfit(state, name)
         shared = tuple(slice(size) for size in np.minimum(saved.shape, target.shape))
@@ -186,7 +195,7 @@ def restore(program: Program, state: Snapshot) -> None:
 
 def _misfit(state: Snapshot, name: str) -> FracellError:
     path, _, attribute = name.partition(":")
-    if state.release != __version__:
+    if state.release != _release():
         remedy = f"Resume it with Fracell {state.release}, which saved it"
     else:
         remedy = "Use the version of that block which saved it, and make its objects in `setup`"

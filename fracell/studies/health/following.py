@@ -105,7 +105,7 @@ def _run(
         status = chunk["status"].astype(int)
         is_heard = status & Status.CURRENT_UNKNOWN == 0
         faults = status[is_heard] & (Status.VOLTAGE_DISAGREES | Status.VOLTAGE_UNUSABLE)
-        disputed, heard = disputed + np.count_nonzero(faults), heard + len(faults)
+        disputed, heard = disputed + int(np.count_nonzero(faults)), heard + len(faults)
         for row in _ends(chunk.time // day, is_heard):
             lasts[int(chunk.time[row] // day)] = {
                 "time": float(chunk.time[row]),

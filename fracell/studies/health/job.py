@@ -87,7 +87,7 @@ def health(
     settings = [digest(fitted), order, capacity, temperature, options]
     curve, notes = _opened(state, settings), list[str]()
     new = entries_of(sources, curve.logs, read, notes, lambda done: tell(_READING_SHARE * done))
-    curve, new = _planned(curve, new, settings, reading and reading.date_order, notes)
+    curve, new = _planned(curve, new, settings, reading.date_order if reading else None, notes)
     for number, entry in enumerate(new):
 
         def advance(done: float, number: int = number) -> None:
