@@ -24,7 +24,7 @@ def score(
     """The `MEASURES`, over every sample that has a reference. NaN where there is no answer."""
     found = dict.fromkeys(MEASURES, math.nan)
     if std is not None:
-        found["band"] = 2 * float(np.median(std))
+        found["band"] = 2 * float(np.nanmedian(std))
     if reference is None or not (known := np.isfinite(reference - estimate)).any():
         return found
     error, size = np.abs(estimate - reference)[known], np.abs(reference[known])
@@ -32,6 +32,8 @@ def score(
     if (clear := size >= MAPE_FLOOR).any():
         found["mape_percent"] = 100 * float(np.mean(error[clear] / size[clear]))
     if std is not None:
+        # In a gap, which has no reference, the band is as wide as it gets.
+        found["band"] = 2 * float(np.nanmedian(std[known]))
         found["coverage"] = float(np.mean(error <= 2 * std[known]))
     found["converged_s"] = _converged(time[known], error)
     return found

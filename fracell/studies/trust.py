@@ -50,6 +50,8 @@ class TrustWatch:
             self._step = min(self._step, float(np.diff(chunk.time, prepend=self._last).min()))
             self._last = float(chunk.time[-1])
         status = chunk["status"].astype(int)
+        # In a gap the band is wide for that reason alone.
+        status[status & Status.CURRENT_UNKNOWN > 0] &= ~int(Status.BAND_WIDE)
         for bit in _CAUSES:
             if len(times := chunk.time[status & bit > 0]):
                 count, first = self._spans.get(bit, (0, float(times[0])))

@@ -55,11 +55,14 @@ def cell():
 @pytest.mark.slow
 def test_the_fit_sees_through_a_bms_that_counts_with_the_wrong_capacity(cell):
     log, soc = car(TWO_DAYS, counts_with=115)
-    spanned = AH / np.polyfit(soc, log.soc, 1)[0]
+    slope, offset = np.polyfit(soc, log.soc, 1)
+    spanned = AH / slope
     assert cell.model.get("counter.capacity") == pytest.approx(spanned, rel=0.02) and spanned < 106
     assert any("the BMS corrects the rest" in note for note in cell.fit["notes"])
     curve = cell.model.get("ocv.curve")
-    assert abs(np.ravel(curve["value"]) - sloped(np.array(curve["soc"]))).max() < 0.012
+    true_soc = (np.array(curve["soc"]) - offset) / slope
+    # Within a trip the column strays by up to 0.026, which is some 20 mV.
+    assert abs(np.ravel(curve["value"]) - sloped(true_soc)).max() < 0.015
 
 
 @pytest.mark.slow

@@ -249,7 +249,7 @@ class Simulation:
     def _seconds(self, start: int, count: int) -> Array:
         samples = np.arange(start, start + count)
         if self._times is None:
-            return samples * float(self._run.step)
+            return samples.astype(np.float64) * self._run.step
         known = samples.clip(max=len(self._times) - 1)
         return self._times[known] + (samples - known) * self._run.step
 

@@ -85,7 +85,7 @@ def read_parts(
 
     starts = for_each(soc0, "starting SOCs", "--soc0")
     degrees = for_each(temperature, "temperatures", "--temperature")
-    parts = []
+    parts: list[Part] = []
     for number, (source, start) in enumerate(zip(sources, starts, strict=True)):
         check_start(soc0=start)
         log = noting_series(open_log(source, reading), reading)

@@ -99,7 +99,7 @@ def thinned(trips: Sequence[Trip]) -> tuple[list[Trip], list[str]]:
     runs = np.arange(len(trips)) // _RUN
     spread = np.linspace(0, runs[-1], max(int((runs[-1] + 1) / excess), 2)).round()
     ends = np.argmin([t.soc.min() for t in trips]), np.argmax([t.soc.max() for t in trips])
-    kept = [trips[n] for n in np.flatnonzero(np.isin(runs, [*spread, *runs[list(ends)]]))]
+    kept = [trips[int(n)] for n in np.flatnonzero(np.isin(runs, [*spread, *runs[list(ends)]]))]
     return kept, [f"Of {len(trips):,} trips, {len(kept):,} from all over the log are fitted."]
 
 
