@@ -54,13 +54,6 @@ def health_notes(last: Mapping[str, float], log: Log) -> Iterator[str]:
     """`last` holds an estimator's outputs at the end."""
     if (std := last.get("soh_capacity_std", 0.0)) > WIDE_CAPACITY:
         yield (
-            f"The SOH by capacity is only known to ±{2 * std:.0%}. To tell it "
+            f"{log.name} tells the SOH by capacity only to ±{2 * std:.0%}. To tell it well "
             "takes a wide swing of SOC without a gap, near the fit's temperature."
         )
-    if (std := last.get("soh_resistance_std", 0.0)) > WIDE_RESISTANCE:
-        remedy = (
-            "Without a temperature, cold cannot be told from age: give --temperature."
-            if log.temperature is None
-            else "To tell it takes changes of load at a middle SOC, near the fit's temperature."
-        )
-        yield f"The SOH by resistance is only known to ±{2 * std:.0%}. {remedy}"

@@ -201,6 +201,13 @@ def test_what_cannot_be_saved_is_named(monkeypatch, saved):
     simulation.save_state(saved)
 
 
+def test_a_block_that_has_changed_its_arrays_is_refused(saved):
+    state = snapshot.open_state(saved)
+    state.arrays["half:history.tails"] = np.zeros(2)
+    with pytest.raises(FracellError, match=r"half now keeps 'history\.tails' in another form"):
+        Simulation(mixed(), resume=state)
+
+
 def test_a_stopped_run_has_no_state():
     simulation = Simulation(mixed())
     with pytest.raises(FracellError):

@@ -172,11 +172,13 @@ def restore(program: Program, state: Snapshot) -> None:
     arrays = {name: place for name, place in places.items() if not isinstance(place, Attribute)}
     for name in arrays.keys() ^ state.arrays.keys():
         raise _misfit(state, name)
+    least = state.samples // max((item.every for item in program.plan.order), default=1)
     for name, target in arrays.items():
         saved = state.arrays[name]
-        # Within one release, only the length of the run can change a size, as of a full memory.
-        grows = saved.ndim == target.ndim and state.release == _release()
-        if saved.dtype.kind != target.dtype.kind or not (saved.shape == target.shape or grows):
+        # Only a size that follows the length of the run may change, as that of a full memory.
+        sizes = zip(saved.shape, target.shape, strict=False)
+        fits = all(old == new or min(old, new) >= least for old, new in sizes)
+        if not (fits and saved.ndim == target.ndim and saved.dtype.kind == target.dtype.kind):
             raise _misfit(state, name)
         shared = tuple(slice(size) for size in np.minimum(saved.shape, target.shape))
         target[shared] = saved[shared]
