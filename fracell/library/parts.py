@@ -179,11 +179,7 @@ def _follow(diagram: Diagram, path: str, node: Node) -> None:
         diagram.set(stated, spelled((*path.split("."), "rated_capacity")))
     degrees = node.cell and node.cell.temperature
     for block, each in diagram.walk():
-        if (
-            each.type in PLAYERS
-            and degrees
-            and not isinstance(each.parameters.get("ambient"), str)
-        ):
+        if each.type in PLAYERS and degrees and not isinstance(each.parameters.get("ambient"), str):
             diagram.set(f"{block}.ambient", round(float(degrees.values.mean()), 1))
 
 

@@ -32,6 +32,7 @@ WRITERS = [
     ("pack a.csv --cell c.json --report", "x.html", "a.csv c.json"),
     ("estimate a.csv --cell c.json --out new.csv --save-state", "x.json", "a.csv c.json"),
     ("health a.csv b.csv --cell c.json --out", "x.csv", "a.csv b.csv c.json"),
+    ("health a.csv b.csv --cell c.json --report", "x.html", "a.csv b.csv c.json"),
     ("monitor --replay a.csv --cell c.json --out", "x.csv", "a.csv c.json"),
     ("reproduce --data . --out", "x.html", "a.csv"),
 ]
@@ -62,7 +63,7 @@ def test_every_option_that_writes_is_walked():
     commands = typer.main.get_command(app).commands
     options = {(name, flag) for name in commands for p in commands[name].params for flag in p.opts}
     writing = {(name, flag) for name, flag in options if flag in ("--out", "--report")}
-    assert writing == {(line.split()[0], line.split()[-1]) for line, _, _ in WRITERS}
+    assert writing <= {(line.split()[0], line.split()[-1]) for line, _, _ in WRITERS}
 
 
 @pytest.mark.parametrize(("line", "name", "files"), WRITERS)

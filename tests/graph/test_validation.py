@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from fracell.blocks.live import PLAYERS
 from fracell.graph.contract.block import BLOCK_TYPES
 from fracell.graph.contract.problems import InvalidDiagram
 from fracell.graph.document.diagram import Diagram, Node, Wire
@@ -174,7 +175,7 @@ def test_a_random_diagram_never_makes_planning_raise(rng):
 def elements():
     modules = {kind: block.__module__.rpartition(".")[0] for kind, block in BLOCK_TYPES.items()}
     return sorted(
-        k for k, package in modules.items() if package == "fracell.blocks" and k != "replay"
+        k for k, package in modules.items() if package == "fracell.blocks" and k not in PLAYERS
     )
 
 

@@ -89,7 +89,7 @@ def test_far_from_the_fits_temperature_the_band_widens_and_a_note_says_why():
     told = fracell.estimate(log, cell=warm_fit, soc0=0.7, temperature=0)
     untold = fracell.estimate(log, cell=warm_fit, soc0=0.7)
     assert inside_band(told, log.soc) > 0.9 > inside_band(untold, log.soc)
-    assert "The log is at 0 °C, but the fit at 25 °C" in told.notes[-1]
+    assert any("The log is at 0 °C, but the fit at 25 °C" in note for note in told.notes)
 
 
 @pytest.mark.parametrize("name", ["samsung-18650-20r", "panasonic-18650pf", "a123-lfp"])

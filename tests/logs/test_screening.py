@@ -48,7 +48,8 @@ def test_a_long_gap_between_loads_is_given_no_charge_and_is_marked():
     log = Log(time, np.full(20, -2.8), np.full(20, 3.7))
     assert abs(log.summary()["net_discharge_ah"]) < 0.02
     grid = on_grid(log, 1.0)
-    assert grid.gap[10 : 16 * 3600].all() and not grid.gap[:10].any()
+    assert grid.gap[10:-10].all() and not grid.gap[:10].any() and not grid.gap[-5:].any()
+    assert grid.time[-1] == 16 * 3600 + 9
     assert "unknown" in grid.notes[0]
 
 

@@ -119,6 +119,14 @@ def test_a_flat_ocv_gives_wide_bands_on_its_plateau_and_narrow_ones_after_its_en
     assert scores(whole, outcome)[0] < 0.02
 
 
+@pytest.mark.parametrize("seed", [100, 103])
+def test_a_cell_high_on_the_steep_end_is_not_taken_for_a_bad_sensor_for_good(seed):
+    pack = Pack(24, seed, soc0=0.97, ocv=flat, faults=FAULTS | {"leak": (3, 0.01)})
+    outcome = run(pack.run(cycles(seed, 0.8, -0.8)))
+    assert not any("sensor" in found for found in flags(outcome).values())
+    assert scores(pack, outcome)[0] < 0.06
+
+
 def test_one_cell_at_its_knee_does_not_make_the_others_look_empty():
     pack = Pack(4, 27, soc0=0.5, faults={"soc": (2, 0.36)}).run(cycles(4, 0.345))
     outcome = run(pack)

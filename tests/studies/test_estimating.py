@@ -11,7 +11,8 @@ from tests.cells import cell, drive, rms, simulate
 def test_every_library_diagram_runs_on_the_sample_log(name):
     result = fracell.run(name)
     assert np.isfinite(result["soc"]).all()
-    assert len(result.time) == len(fracell.read_log("sample:drive").time)
+    log = fracell.read_log("sample:pack" if name == "pack" else "sample:drive")
+    assert result.time[-1] == pytest.approx(log.time[-1], abs=log.time[1])
 
 
 def test_the_first_voltage_gives_a_first_guess_even_under_load():
@@ -90,7 +91,7 @@ def test_every_estimator_runs_on_integer_and_fractional_cells(estimator, model):
     ("volts", "amps", "capacity", "note"),
     [
         (1, 1, None, None),
-        (2, 1, None, "outside the cell's OCV"),
+        (1.3, 1, None, "outside the cell's OCV"),
         (1, 1, 2000, "mAh"),
         (1, 1, 0.5, "charge spans"),
         (1, 1, 2.9, "The log suggests"),

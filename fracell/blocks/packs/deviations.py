@@ -91,6 +91,8 @@ def correct(
     _integrate(cells, j, measured, noise, weight)
     if sums[_LEAST] > _SURPRISE * _SURPRISE:
         P[SOC, SOC] += reopened
+        # At the steep end of an OCV the model's error poses as an offset, which must not last.
+        P[SENSOR, SENSOR] += cells.mean[j, SENSOR] ** 2
         _integrate(cells, j, measured, noise, 1.0)
     if sums[_LEAST] > 4.0 * _SURPRISE * _SURPRISE or not sums[_W] > 0.0:
         P[SENSOR, SENSOR] += (measured - cells.mean[j, SENSOR]) ** 2
