@@ -11,7 +11,7 @@ from fracell.graph.contract.config import Config
 from fracell.graph.contract.parameters import Choice, Coefficients, Grid, Numbers, Table
 from fracell.graph.contract.ports import Input, Output
 from fracell.graph.engine.program import Context
-from fracell.jit import Indices, Vector, inline
+from fracell.jit import Indices, PerTarget, Vector, inline
 from fracell.models.curves import Form, formula_voltage, interpolate, locate, span
 
 # A generic nickel-rich cell, as a starting point for fits.
@@ -22,7 +22,7 @@ GENERIC_OCV = {
 
 
 # With this many lanes, a vectorised pass for each of this few segments beats a search per lane.
-_MANY_LANES, _FEW_SEGMENTS = 16, 3
+_MANY_LANES, _FEW_SEGMENTS = PerTarget(16, exported=math.inf), 3
 
 
 @inline
@@ -114,7 +114,7 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
                 group[i] = value
             # Only the slope in SOC is held. That in temperature is how a filter sees it.
             for i in range(self.stride if len(self.values.temperature) > 1 else 0):
-                if degrees[i] != degrees[0]:
+                if abs(degrees[i] - degrees[0]) > 0.0:
                     group[i] = read_table(self.values, first, soc, degrees[i], False)
 
 

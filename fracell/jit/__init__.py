@@ -12,6 +12,7 @@ from fracell.jit.frames import (
     pack,
 )
 from fracell.jit.kernels import CALLBACK, compiled, helper, inline, on_compile
+from fracell.jit.targets import PerTarget
 
 __all__ = [
     "CALLBACK",
@@ -21,6 +22,7 @@ __all__ = [
     "IndexTable",
     "Indices",
     "Matrix",
+    "PerTarget",
     "Vector",
     "call",
     "compiled",

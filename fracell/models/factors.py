@@ -2,10 +2,10 @@
 
 import math
 
-from fracell.jit import Matrix, Vector, helper, inline
+from fracell.jit import Matrix, PerTarget, Vector, helper, inline
 
 # A pivot this small beside its variance is rounding: that state follows from the others.
-_NEGLIGIBLE = 1e-14
+_NEGLIGIBLE = PerTarget(1e-14, single=2e-7)
 
 
 @inline

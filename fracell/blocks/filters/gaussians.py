@@ -21,12 +21,12 @@ from fracell.blocks.filters.memory import (
 )
 from fracell.blocks.filters.windowed import Window, add_covariances, add_roots, refresh_weights
 from fracell.graph.engine.machine import commit, run_table
-from fracell.jit import Array, Cube, Frame, Indices, Matrix, Vector, helper, inline
+from fracell.jit import Array, Cube, Frame, Indices, Matrix, PerTarget, Vector, helper, inline
 from fracell.models.curves import clamp
 from fracell.models.factors import cholesky, downdate, solve_transposed, triangulate
 
 # The step of an extended filter's differences, in standard deviations.
-JACOBIAN_STEP = 1e-3
+JACOBIAN_STEP = PerTarget(1e-3, single=0.03)
 # A correction is made again if its linearisation was off by this share of the measurement noise.
 _TOLERANCE = 0.2
 

@@ -14,7 +14,7 @@ from fracell.graph.contract.parameters import Numbers, Text, names_in
 from fracell.graph.contract.ports import Input
 from fracell.graph.contract.problems import suggest
 from fracell.graph.engine.program import Context
-from fracell.jit import Indices, Vector, helper
+from fracell.jit import Indices, PerTarget, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.factors import cholesky
 
@@ -34,6 +34,7 @@ _MOST_STD = 0.3
 _TRIP_SOC, _TRIP_SHARE = 0.04, 0.6
 # Parking itself moves SOC this much, by standby loads.
 _STANDBY_SOC = 0.003
+_NO_WEIGHT = PerTarget(1e-300, single=1e-36)
 
 
 class SupervisedUkf(Ukf, kind="supervised_ukf", title="Supervised UKF"):
@@ -177,7 +178,7 @@ def _has_stayed(block: SupervisedUkf, low: float, spacing: float) -> bool:
     P, z, chance, opened = block.bank.prior_covariance[0], block.place, block.gap[0], block.gap[1]
     guess = clamp(block.bank.prior[0, z], low, block.soc_range[1])
     own = max(P[z, z] - opened, 0.0)
-    total, squares, anything = 1e-300, 0.0, 0.0
+    total, squares, anything = _NO_WEIGHT, 0.0, 0.0
     for hypothesis in range(3):
         prior, flowed = chance, min(_STANDBY_SOC * _STANDBY_SOC, opened)
         if hypothesis == 1:
@@ -197,7 +198,7 @@ def _has_stayed(block: SupervisedUkf, low: float, spacing: float) -> bool:
             weight += share
             square += share * (gain * gain * away * away + flowed * (1.0 - gain))
         total, squares, anything = total + weight, squares + square, weight
-    if anything > total / 2 or total < 1e-299:
+    if anything > total / 2 or total < 10.0 * _NO_WEIGHT:
         return False
     P[z, z] = own + min(squares / total, opened)
     return True
@@ -206,7 +207,7 @@ def _has_stayed(block: SupervisedUkf, low: float, spacing: float) -> bool:
 @helper
 def _summed(weights: Vector, first: int, stop: int) -> tuple[float, float, float]:
     """The total weight of some candidates, and their mean and standard deviation in spacings."""
-    total, moment, square = 1e-300, 0.0, 0.0
+    total, moment, square = _NO_WEIGHT, 0.0, 0.0
     for candidate in range(first, stop):
         place, weight = candidate + 0.5, weights[candidate]
         total, moment, square = (
@@ -215,7 +216,7 @@ def _summed(weights: Vector, first: int, stop: int) -> tuple[float, float, float
             square + weight * place * place,
         )
     mean = moment / total
-    return total - 1e-300, mean, math.sqrt(max(square / total - mean * mean, 0.0) + 0.25)
+    return total - _NO_WEIGHT, mean, math.sqrt(max(square / total - mean * mean, 0.0) + 0.25)
 
 
 @helper

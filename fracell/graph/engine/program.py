@@ -4,7 +4,7 @@ import ctypes
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core.errors import NumbaError
@@ -24,6 +24,13 @@ from fracell.jit.frames import MATRIX, Handler, for_lanes, layout_of
 
 MAX_BUFFER_BYTES = 2 * 2**30
 OPEN_ENDED_SAMPLES = 1_000_000
+
+
+class Entry(NamedTuple):
+    kernel: Callable[..., None]
+    frame: Frame
+    path: str
+    """Of its block, or empty for a part of the engine."""
 
 
 class Program(Machine):
@@ -47,6 +54,8 @@ class Program(Machine):
         self.clock = host.program.clock if host and not own_clock else np.zeros(2, np.int64)
         self._loop_clock: Indices = host.program._loop_clock if host else self.clock
         self.failures: list[tuple[str, BaseException]] = host.program.failures if host else []
+        self.entries: dict[int, Entry] = host.program.entries if host else {}
+        """What each row of a kernel table runs, by the address of its frame."""
         self._prefix: str = (
             f"{host.program._prefix}{host.item.sources['model'][0]}." if host else ""
         )
@@ -170,7 +179,10 @@ class Program(Machine):
         """
         layout = for_lanes(layout_of(owner), self.lanes)
         keep = self._keep if keep is None else keep
-        return compiled(kernel, layout), pack(frame, layout, keep, self._handler(path))
+        addresses = compiled(kernel, layout), pack(frame, layout, keep, self._handler(path))
+        if keep is self._keep:
+            self.entries[addresses[1]] = Entry(kernel, frame, path and self._prefix + path)
+        return addresses
 
     def _handler(self, path: str) -> Handler:
         failures, clock = self.failures, self._loop_clock

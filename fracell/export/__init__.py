@@ -1,0 +1,1 @@
+"""Translating a diagram's kernels into C."""

@@ -1,0 +1,1 @@
+"""Exporting a diagram as C or as an FMU, and checking the result."""
