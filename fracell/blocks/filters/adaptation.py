@@ -40,9 +40,10 @@ class Adaptation(Frame):
     def __init__(self, window: int, adapts: int, floor: float, count: int, states: int) -> None:
         self.adapts_r = window > 0 and adapts != Adapts.Q
         self.adapts_q = window > 0 and adapts != Adapts.R
+        count *= window > 0
         self.least, self.squares = floor * floor, np.zeros((count, 3, window))
         self.seen, self.noises = np.zeros(count, np.int64), np.zeros(count)
-        self.process_share = np.ones(1)
+        self.process_share = np.ones(int(self.adapts_q))
         self.process_roots = np.zeros((count * self.adapts_q, states))
 
 

@@ -71,7 +71,7 @@ class Gaussians(Frame):
 
     adaptation: Adaptation
     carried: Vector
-    """What earlier innovations add to this correction."""
+    """What earlier innovations add to this correction. Empty: nothing."""
 
     shares: Vector
     """The part of its correction that each state takes. Empty: all of it."""
@@ -84,6 +84,7 @@ class Gaussians(Frame):
         plant: Plant,
         start: Array,
         process: Array,
+        adaptation: Adaptation,
         *,
         window: int,
         joint: bool,
@@ -94,22 +95,27 @@ class Gaussians(Frame):
         self.plant, self.dt, self.square_root = plant, program.dt, square_root
         self.reach, self.curved, self.centre, self.iterations = JACOBIAN_STEP, False, 0.0, 1
         self.prior = np.tile(program.signals[:n, 0], (count, 1))
-        self.prior_covariance = np.tile(start, (count, 1, 1))
+        kept = 0 if square_root else n
+        self.prior_covariance = np.tile(start[:kept, :kept], (count, 1, 1))
         self.prior_factor = np.tile(root_of(start), (count, 1, 1))
         self.mean, self.gain, self.slopes = np.zeros((3, count, n))
-        self.covariance, self.factor = np.zeros((2, count, n, n))
+        self.covariance, self.factor = np.zeros((count, kept, kept)), np.zeros((count, n, n))
         self.report = np.zeros((count, COLUMNS))
         self.process_root = root_of(process)
         self.fractional = np.flatnonzero(program.memory_terms[:, 2]).astype(np.int64)
         is_joint = np.isin(self.fractional, program.revisable) & joint
         self.memory = JointMemory(program, self.fractional[is_joint], self.prior)
         self.window = Window(program, self.fractional[~is_joint], self.prior, window)
-        columns = 4 * n + 1 + len(plant.measured_rows) + n * self.window.past.shape[2] * square_root
+        self.adaptation = adaptation
+        columns = n + len(self.memory.states) + len(adaptation.process_roots)
+        columns += n * (square_root or len(process) > 0)
+        columns += n * self.window.past.shape[2] * square_root
         self.roots, self.work = np.zeros((n, columns)), np.zeros((2, n))
-        self.shares, self.carried = np.zeros(0), np.zeros(n)
+        self.shares, self.carried = np.zeros(0), np.zeros(0)
 
     def use_unscented(self, alpha: float, beta: float, kappa: float) -> None:
-        self.reach = alpha * math.sqrt(self.mean.shape[1] + kappa)
+        n, columns = self.roots.shape
+        self.reach, self.roots = alpha * math.sqrt(n + kappa), np.zeros((n, columns + n + 1))
         self.curved, self.centre = True, math.sqrt(beta - alpha**2)
 
 
@@ -201,7 +207,8 @@ def _update(bank: Gaussians, g: int, innovation: float, used: bool) -> float:
             total += L[i, j] * slopes[j]
         gain[i] = total * inverse
         share = bank.shares[i] if len(bank.shares) else 1.0
-        moved = bank.prior[g, i] + share * gain[i] * innovation + bank.carried[i]
+        carried = bank.carried[i] if len(bank.carried) else 0.0
+        moved = bank.prior[g, i] + share * gain[i] * innovation + carried
         bank.mean[g, i] = clamp(moved, bounds[i, 0], bounds[i, 1])
     bank.report[g, EVIDENCE], bank.report[g, SPREAD] = innovation * innovation * inverse, variance
     if bank.square_root:
@@ -271,11 +278,13 @@ def take_as_prior(bank: Gaussians) -> None:
     """For the sample's next measurement. Independent ones may be applied in turn."""
     for i in range(len(bank.carried)):
         bank.carried[i] = 0.0
-        for g in range(len(bank.prior)):
+    for g in range(len(bank.prior)):
+        for i in range(bank.prior.shape[1]):
             bank.prior[g, i] = bank.mean[g, i]
             for j in range(i + 1):
                 bank.prior_factor[g, i, j] = bank.factor[g, i, j]
-                bank.prior_covariance[g, i, j] = bank.covariance[g, i, j]
+                if not bank.square_root:
+                    bank.prior_covariance[g, i, j] = bank.covariance[g, i, j]
 
 
 @helper
@@ -306,7 +315,8 @@ def predict(bank: Gaussians) -> None:
                 if bank.curved:
                     root[np.uint64(n + j)] = bend = (up + down) * half
                     shift += bend * 2.0 * half
-            root[2 * n] = bank.centre * shift
+            if bank.curved:
+                root[2 * n] = bank.centre * shift
             bank.prior[g, i] = clamp(lanes[0] + shift, machine.bounds[i, 0], machine.bounds[i, 1])
         if len(memory.states):
             columns = add_past(memory, g, bank.factor[g], roots, columns)

@@ -95,15 +95,13 @@ class GaussianFilter(Filter):
                 # Not a 0 in the parameter's own row, which a change during the run would undo.
                 program.drift_rows[at] = program.zero_row
         process = covariance_from(self.process_covariance, n)
+        adaptation = Adaptation(self.adaptive, self.adapts, self.floor, len(self.accepted), n)
         self.bank = Gaussians(
-            self.plant, self.starting_covariance(), process,
+            self.plant, self.starting_covariance(), process, adaptation,
             window=self.window, joint=self._is_joint(context), square_root=square_root,
         )  # fmt: skip
         self.bank.iterations = self.iterations
         self.bank.hidden, self.bank.duals = hidden.directions, hidden.duals
-        self.bank.adaptation = Adaptation(
-            self.adaptive, self.adapts, self.floor, len(self.accepted), n
-        )
 
     def _is_joint(self, context: Context) -> bool:
         """An identifier keeps its own memory of the states, and cannot follow a revised past."""
@@ -156,7 +154,8 @@ class KalmanFilter(GaussianFilter):
     def setup(self, context: Context) -> None:
         self.build(context, square_root=self.square_root)
         self.corrections = np.zeros((len(self.states), self.innovations - 1))
-        self.states_std[:, 0] = np.sqrt(np.diag(self.bank.prior_covariance[0]))
+        self.states_std[:, 0] = np.sqrt(np.diag(self.starting_covariance()))
+        self.bank.carried = np.zeros(len(self.states) * (self.innovations > 1))
 
     def output(self) -> None:
         feed(self.plant, self.signals, self.inputs)

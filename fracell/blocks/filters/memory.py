@@ -39,7 +39,8 @@ class JointMemory(Frame):
 
     def __init__(self, program: Program, states: Indices, prior: Matrix) -> None:
         (count, n), size = prior.shape, MODES * len(states)
-        self.states, self.anchor = states.astype(np.int64), prior.copy()
+        n *= size > 0
+        self.states, self.anchor = states.astype(np.int64), prior[:, :n].copy()
         self.regression, self.rest = program.zeros(count, size, n), program.zeros(count, size, size)
         # Before the run the state has always been at its first value, whatever that is.
         self.regression[:, np.arange(size), np.repeat(self.states, MODES)] = 1.0
