@@ -1,0 +1,191 @@
+"""Finding the formula by which a number follows the variables, from a few of its values."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from fracell.graph.contract import expression
+from fracell.graph.document.references import Reference, rewritten, with_texts
+from fracell.graph.planning.plan import Plan
+from fracell.graph.planning.scope import Scope, Variable
+from fracell.graph.planning.values import Value, evaluate
+from fracell.jit import Array
+
+_TOLERANCE = 1e-10
+_ROUNDING = 1e-13
+_ROUGH = 1e-6
+"""A fit this close is worth writing out, and checking."""
+
+
+def agree(found: Array, wanted: Array, size: Array | float) -> bool:
+    """`size` is that of the numbers whose rounding is in them."""
+    with np.errstate(invalid="ignore"):
+        near = abs(found - wanted) <= _TOLERANCE * abs(wanted) + _ROUNDING * size
+    return bool((near & np.isfinite(wanted)).all())
+
+
+def values_of(formula: str, points: Array) -> Array:
+    """At each row of `points`, which has a column for each variable. NaN if any has no value."""
+    steps, names = expression.parse(formula)
+    operands = [Value(points[:, int(name[1:])], unit=None) for name in names]
+    try:
+        return np.broadcast_to(evaluate(steps, operands).numbers, len(points))
+    except ValueError:
+        return np.full(len(points), np.nan)
+
+
+def written_formulas(plan: Plan, names: Sequence[str]) -> list[str]:
+    """The diagram's own expressions that follow these variables, as formulas over them."""
+    positions = {name: f"p{position}" for position, name in enumerate(names)}
+    found: dict[str, None] = {}
+
+    def formula(text: str, scope: Scope) -> str:
+        def term(reference: Reference) -> str:
+            target = scope.find(reference)
+            if not isinstance(target, Variable):
+                return _constant(target)
+            if target.path in positions:
+                return positions[target.path]
+            if target.text:
+                return f"({formula(target.text, target.scope)})"
+            return _constant(target.value())
+
+        return rewritten(text, term)
+
+    def note(given: Any, scope: Scope) -> None:
+        def add(text: str) -> str:
+            try:
+                written = formula(text, scope)
+                if expression.parse(written).variables:
+                    found[written] = None
+            except ValueError:
+                pass  # It holds a table, or is too long. A fitted form may still follow it.
+            return text
+
+        for part in given.values() if isinstance(given, dict) else [given]:
+            note(part, scope) if isinstance(part, dict) else with_texts(part, add)
+
+    for item in plan.items.values():
+        for name, given in item.node.parameters.items():
+            setup = item.block.setups.get(name) if item.block else None
+            if setup and setup.takes_expressions:
+                note(given, item.scope)
+        for override in item.node.overrides.values():
+            note(override.value, item.scope)
+    for level in plan.levels.values():
+        for variable in level.variables.values():
+            note(variable.given, variable.scope)
+    return list(found)
+
+
+def _constant(value: Value) -> str:
+    if value.numbers.ndim:
+        raise ValueError("a table")
+    return f"({float(value.numbers)!r})"
+
+
+class Finder:
+    """`points` has a row for each build, and a column for each variable."""
+
+    def __init__(self, points: Array, written: Sequence[str]) -> None:
+        self._points = points
+        self._variables = points.shape[1]
+        self._terms = {f"p{n}": column for n, column in enumerate(points.T)}
+        for text in written:
+            values = values_of(text, points)
+            is_new = not any(np.array_equal(values, known) for known in self._terms.values())
+            if np.ptp(values) > 0 and is_new:
+                self._terms[f"({text})"] = values
+        self._found: dict[tuple[float, ...], str | None] = {}
+
+    def formula(self, values: Sequence[float]) -> str | None:
+        """The simplest that gives these values, one for each build."""
+        key, y = tuple(values), np.array(values)
+        if key not in self._found:
+            self._found[key] = None
+            with np.errstate(all="ignore"):
+                for text in self._forms(y) if np.isfinite(y).all() else ():
+                    is_short = len(text) <= expression.MAX_LENGTH
+                    if is_short and agree(values_of(text, self._points), y, abs(y).max()):
+                        self._found[key] = text
+                        break
+        return self._found[key]
+
+    def _forms(self, y: Array) -> Iterator[str]:
+        terms = list(self._terms.items())
+        yield from (text for text, x in terms if np.array_equal(x, y))
+        for term in terms:
+            yield from _product([term], y)
+            yield from _sum([term], y)
+        for term in terms[: self._variables]:
+            yield from _clipped(term, y)
+        for pair in combinations(terms, 2):
+            yield from _product(pair, y)
+            yield from _sum(pair, y)
+
+
+Term = tuple[str, Array]
+
+
+def _fit(columns: Sequence[Array], y: Array) -> Array | None:
+    """The coefficients of the columns and of 1, if they give `y` with builds to spare."""
+    matrix = np.column_stack([*columns, np.ones(len(y))])
+    if len(y) <= matrix.shape[1] or not (np.isfinite(matrix).all() and np.isfinite(y).all()):
+        return None
+    sizes = abs(matrix).max(axis=0).clip(min=1e-300)
+    found = np.linalg.lstsq(matrix / sizes, y, rcond=None)[0] / sizes
+    return found if abs(matrix @ found - y).max() <= _ROUGH * np.ptp(y) else None
+
+
+def _product(terms: Sequence[Term], y: Array) -> Iterator[str]:
+    used = np.all([y != 0, *(x != 0 for _, x in terms)], axis=0)
+    fit = _fit([np.log(abs(x[used])) for _, x in terms], np.log(abs(y[used])))
+    if fit is None:
+        return
+    powers = [round(power, 9) for power in fit[:-1].tolist()]
+    product = np.prod([x**power for (_, x), power in zip(terms, powers, strict=True)], axis=0)
+    factor = np.median(y[used] / product[used])
+    if np.isfinite(factor):
+        text = _number(factor)
+        for (name, _), power in zip(terms, powers, strict=True):
+            raised = {1: name, 0.5: f"sqrt({name})"}.get(
+                abs(power), f"{name}^{_number(abs(power))}"
+            )
+            text += f" {'*' if power > 0 else '/'} {raised}"
+        yield text.removeprefix("1 * ")
+
+
+def _sum(terms: Sequence[Term], y: Array) -> Iterator[str]:
+    if (fit := _fit([x for _, x in terms], y)) is not None:
+        yield _line(terms, fit[:-1], y)
+
+
+def _line(terms: Sequence[Term], slopes: Sequence[float] | Array, y: Array) -> str:
+    factors = [_number(slope) for slope in slopes]
+    rest = y - sum(float(factor) * x for factor, (_, x) in zip(factors, terms, strict=True))
+    parts = [
+        f"{f} * {name}".removeprefix("1 * ") for f, (name, _) in zip(factors, terms, strict=True)
+    ]
+    return " + ".join([*parts, _number(np.median(rest))]).replace("+ -", "- ")
+
+
+def _clipped(term: Term, y: Array) -> Iterator[str]:
+    """As a particle starts: at a distance from the first guess, but within the state's bounds."""
+    name, x = term
+    low, high = float(y.min()), float(y.max())
+    for at_low, at_high in ((False, True), (True, False), (True, True)):
+        free = ~((at_low & (y == low)) | (at_high & (y == high)))
+        if not free.any():
+            continue
+        fit = _fit([x[free]], y[free])
+        text = _line([(name, x[free])], [1.0] if fit is None else fit[:-1], y[free])
+        text = f"max({text}, {low!r})" if at_low else text
+        yield f"min({text}, {high!r})" if at_high else text
+
+
+def _number(value: float) -> str:
+    """A round number, where the fit's own rounding is all that parts it from one."""
+    short = f"{value:.8g}"
+    return short if abs(float(short) - value) <= 1e-14 * abs(value) else repr(float(value))
