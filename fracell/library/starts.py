@@ -10,6 +10,9 @@ from fracell.graph.document.starts import start_paths
 from fracell.graph.planning.items import join
 from fracell.graph.planning.plan import Plan
 
+# A first SOC is sought among this many, from 0 to 1.
+FIRST_GUESSES = 201
+
 
 def is_model(diagram: Diagram) -> bool:
     """Whether it has its own output ports, and plays no log."""

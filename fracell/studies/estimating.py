@@ -17,7 +17,7 @@ from fracell.library.health import health_notes
 from fracell.library.parts import apply_cell
 from fracell.library.power import PowerLimits, add_power_limits, power_notes
 from fracell.library.probing import reading_limits
-from fracell.library.starts import set_start, start_offsets
+from fracell.library.starts import FIRST_GUESSES, set_start, start_offsets
 from fracell.logs.log import Log, LogSource
 from fracell.logs.options import ReadOptions
 from fracell.logs.screening import screened
@@ -29,7 +29,7 @@ from fracell.studies.series import check_series
 
 # A guess within these is a fraction, however poor. Beyond them it is probably in percent.
 _WILD_GUESSES = (-1.0, 2.0)
-_GUESSES = np.linspace(0.0, 1.0, 201)
+_GUESSES = np.linspace(0.0, 1.0, FIRST_GUESSES)
 
 
 def estimate(

@@ -1,0 +1,94 @@
+"""Letting arrays that are never needed at the same time share one work array."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from fracell.codegen.exposure import Exposure
+from fracell.codegen.ir import Body, Function, Kind, parts
+from fracell.codegen.regions import Region, Regions
+
+
+@dataclass(eq=False)
+class _Span:
+    """A call, or a loop, on the line of all statements in the order that they run."""
+
+    function: Function | None
+    first: int
+    last: int = 0
+
+
+_Uses = list[tuple[int, tuple[_Span, ...]]]
+
+
+def find_kept(entries: Sequence[Function], regions: Regions) -> Exposure:
+    exposure, exposed = Exposure(regions), 0
+    for entry in entries:
+        exposed |= exposure.summary(entry).exposed
+    for region in regions.all:
+        region.is_kept = bool(exposed & region.mask or region.buffer.member)
+    return exposure
+
+
+def _find_uses(entries: Sequence[Function], regions: Regions) -> dict[Region, _Uses]:
+    uses: dict[Region, _Uses] = defaultdict(list)
+    clock = count()
+
+    def within(body: Body, outer: tuple[_Span, ...], own: _Span) -> None:
+        for statement in body:
+            loop = _Span(None, next(clock)) if statement.op in ("for", "while") else None
+            spans = (*outer, own, loop) if loop else (*outer, own)
+            found = list(parts(*statement.exprs))
+            touched = [regions.of(part.value) for part in found if part.op == "load"]
+            before = next(clock)
+            for callee in (part.value for part in found if part.op == "call"):
+                within(callee.body, spans, _Span(callee, next(clock)))
+            after = next(clock)
+            for region in touched:
+                uses[region] += [(before, spans), (after, spans)]
+            for block in statement.blocks:
+                within(block, spans[:-1], spans[-1])
+        own.last = next(clock)
+
+    for entry in entries:
+        within(entry.body, (), _Span(entry, next(clock)))
+    return uses
+
+
+def _lives(region: Region, uses: _Uses, exposure: Exposure) -> list[tuple[int, int]]:
+    """It is dead outside the calls of any function that holds all its uses, and reads none first."""
+    own = (span.function for span in reversed(uses[0][1]) if span.function)
+    home = next(
+        (
+            function
+            for function in own
+            if not exposure.exposed.get(function, 0) & region.mask
+            if all(any(span.function is function for span in spans) for _, spans in uses)
+        ),
+        None,
+    )
+    times = defaultdict(list)
+    for time, spans in uses:
+        depth = next((n for n, span in enumerate(spans) if home and span.function is home), 0)
+        loop = next((span for span in spans[depth:] if span.function is None), None)
+        times[spans[depth]] += [loop.first, loop.last] if loop else [time]
+    return [(min(own), max(own)) for own in times.values()]
+
+
+def overlay(entries: Sequence[Function], regions: Regions) -> int:
+    """Give each region that is not kept its place. Returns the length of the work array."""
+    exposure, uses = find_kept(entries, regions), _find_uses(entries, regions)
+    passing = [region for region in regions.all if not region.is_kept and region.kind == Kind.REAL]
+    lives = {region: _lives(region, uses[region], exposure) for region in passing}
+    placed: list[tuple[int, int, Region]] = []
+    for region in sorted(passing, key=lambda region: -region.size):
+        place = 0
+        for start, stop, other in sorted(placed, key=lambda entry: entry[0]):
+            if start < place + region.size and any(
+                a <= d and c <= b for a, b in lives[region] for c, d in lives[other]
+            ):
+                place = max(place, stop)
+        region.place = place
+        placed.append((place, place + region.size, region))
+    return max((stop for _, stop, _ in placed), default=0)
