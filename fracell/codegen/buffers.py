@@ -52,6 +52,8 @@ class Buffer:
         self.low, self.high = self.initial.astype(float), self.initial.astype(float)
         self.labels, self.owners = [Label("constant")], np.zeros(root.size, np.int64)
         self.holds_signals = False
+        self.rest_of: Buffer | None = None
+        """The buffer whose rounding errors this one holds."""
         self.member = ""
         """Its C name, if the interface declares it."""
 

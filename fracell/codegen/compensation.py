@@ -121,7 +121,7 @@ class _Lowering:
                     buffer.known - buffer.known.astype(np.float32), posinf=0, neginf=0
                 )
             twin = self._rests[buffer] = Buffer(rest)
-            twin.owners = buffer.owners
+            twin.owners, twin.rest_of = buffer.owners, buffer
             twin.labels = [
                 x._replace(name=f"{x.name}_rest", group=f"{x.group}_rest") for x in buffer.labels
             ]

@@ -82,9 +82,13 @@ class Translator(Expressions):
 
     def _assign(self, targets: list[ast.expr], value: Any) -> None:
         if len(targets) > 1 and isinstance(value, Expr) and not value.is_atom:
-            if isinstance(first := targets[0], ast.Name):
+            first = next((x for x in targets if isinstance(x, ast.Name)), None)
+            leftwards = (
+                x for tree in targets[: targets.index(first or targets[0])] for x in ast.walk(tree)
+            )
+            if first and all(getattr(x, "id", "") != first.id for x in leftwards):
                 self.bind(first.id, value)
-                targets, value = targets[1:], self.names[first.id]
+                targets, value = [x for x in targets if x is not first], self.names[first.id]
             else:
                 value = self.kept(value)
         pairs = [pair for target in targets for pair in self._unpacked(target, value)]
@@ -298,8 +302,6 @@ class Translator(Expressions):
         for name in stored & set(head):
             if isinstance(head[name], View):
                 head[name] = AMBIGUOUS
-            elif isinstance(head[name], Expr) and head[name].kind == Kind.REAL:
-                head[name] = self.variable(name, Kind.REAL)
         returns = len(self.returns)
         while True:
             self.loops.append(loop := Loop(counter))

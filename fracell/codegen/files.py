@@ -20,6 +20,7 @@ from fracell.codegen.naming import RESERVED_GLOBALS, Namespace, comment_text
 from fracell.codegen.printing import INDENT, WIDTH, Printer, comment, real_literal, wrapped
 from fracell.codegen.readings import HELD_SECONDS, Readings
 from fracell.codegen.regions import Region
+from fracell.codegen.stack import keep_apart
 from fracell.logs.parking import KEPT_SECONDS
 
 _OWN_NAMES = "self restart take_inputs checksum write_word read_word"
@@ -79,6 +80,7 @@ class Files:
             text = label.name + f".{region.first - label.first}" * (region.first != label.first)
             region.name = members.new(text) if region.place is None else names.new(text, "AT_{}")
         functions = reachable(entries.values())
+        self.printer.apart = keep_apart(functions)
         stems = [function.name for function in functions]
         for function in functions:
             is_entry, is_alone = function in entries.values(), stems.count(function.name) == 1
@@ -93,7 +95,7 @@ class Files:
 
     def _state(self) -> Iterator[str]:
         kept = [region for region in self.regions if region.place is None]
-        for region in sorted(kept, key=lambda region: region.kind != Kind.LONG):
+        for region in sorted(kept, key=lambda region: (region.kind != Kind.LONG, region.size)):
             kind = (
                 f"{self.code.name}_real_t"
                 if region.kind == Kind.REAL
@@ -106,7 +108,7 @@ class Files:
 
     def _places(self) -> Iterator[str]:
         if passing := [region for region in self.regions if region.place is not None]:
-            yield "/* Places in `work`. Those that are never needed at the same time overlap. */"
+            yield "/* Places in `signals` and `work`. Those that are never needed at the same time overlap. */"
             yield "enum {"
             for region in passing:
                 size, unit = f"{region.size} numbers" * (region.size > 1), region.label.unit
@@ -157,7 +159,9 @@ class Files:
             f"parameters->{field.name} = {real_literal(field.default or 0.0, real)};"
             for field in code.parameters or [Field("unused", "")]
         ]
-        ends = (r.place + r.size for r in self.regions if r.place is not None)
+        lengths = {"signals": 1, "work": 1}
+        for region in (region for region in self.regions if region.place is not None):
+            lengths[region.work] = max(lengths[region.work], (region.place or 0) + region.size)
         values = {status.name: str(status.value) for status in Status} | {
             "name": code.name, "NAME": code.name.upper(), "real": real, "f": "f" * (real == "float"),
             "title": "\n".join(comment(about)), "step": real_literal(code.step, real),
@@ -165,7 +169,7 @@ class Files:
             "sleep_steps": str(round(self._kept_seconds() / code.step)),
             "inputs": _fields(code, code.inputs), "outputs": _fields(code, code.outputs),
             "parameters": _fields(code, code.parameters), "state": "\n".join(self._state()),
-            "work": str(max(ends, default=1)),
+            **{name: str(length) for name, length in lengths.items()},
             "restart": _indented(self._call("set_first_values") + self._call("apply_parameters")),
             "take_inputs": _indented(readings.at_step()), "default_parameters": _indented(defaults),
             "init": _indented([*readings.at_init(), *self._parameters(readings)]),

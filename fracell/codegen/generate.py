@@ -13,11 +13,13 @@ from fracell.codegen.files import Files
 from fracell.codegen.ir import Function, reachable, read_parts, statements
 from fracell.codegen.layout import first_values, lay_out
 from fracell.codegen.naming import Namespace, check_name
-from fracell.codegen.overlay import overlay
+from fracell.codegen.overlay import find_kept, overlay
 from fracell.codegen.readings import MARKS, Readings
 from fracell.codegen.regions import Regions
+from fracell.codegen.scope import writes_of
 from fracell.codegen.selection import choose_outputs, refuse_growing, refuse_uncompiled
 from fracell.codegen.sharing import share
+from fracell.codegen.stack import split_into_runs
 from fracell.codegen.tidying import forward_results, inline_short, remove_unneeded
 from fracell.codegen.tunables import Tunables, find_tunables
 from fracell.errors import FracellError
@@ -82,8 +84,10 @@ def generate(
 def _finish(entries: dict[str, Function], *, is_single: bool) -> Regions:
     roots = list(entries.values())
     inline_short(roots)
+    split_into_runs(entries["run_sample"])
     if is_single:
         compensate(roots)
+    _keep_only_lasting(entries["apply_parameters"], roots)
     functions = reachable(roots)
     regions = Regions(functions)
     overlay(roots, regions)
@@ -94,6 +98,18 @@ def _finish(entries: dict[str, Function], *, is_single: bool) -> Regions:
     about = "All that is not 0 before the first sample."
     entries["set_first_values"] = Function("set_first_values", about, body=first_values(regions))
     return regions
+
+
+def _keep_only_lasting(start: Function, roots: Sequence[Function]) -> None:
+    """The engine's start also fills what every sample writes anew."""
+    regions = Regions(reachable(roots))
+    find_kept(roots, regions)
+    start.body = [
+        statement
+        for statement in start.body
+        if statement.op not in ("store", "for")
+        or any(regions.of(access).is_kept for access in writes_of([statement]))
+    ]
 
 
 def _members_read(roots: Sequence[Function]) -> set[str]:

@@ -82,6 +82,8 @@ class Function:
     origin: Any = None
     """The Python function, if it has one."""
     parameters: list[Expr] = field(default_factory=list)
+    arrays: dict[str, Any] = field(default_factory=dict)
+    """The views that it was made for, by the names that it has for them."""
     results: tuple[Kind, ...] = ()
     body: Body = field(default_factory=list)
     reads: set[Any] = field(default_factory=set)

@@ -42,7 +42,7 @@ def _label_signals(memory: Memory, program: Program, prefix: str) -> None:
         declared = block.declarations[name] if block else None
         unit = declared.unit if isinstance(declared, State) else ""
         group = join(prefix, "states") if program.is_copy else ""
-        label = Label(join(prefix, path, name), unit, group=group, is_state=True)
+        label = Label(join(prefix, path, name * (name != "y")), unit, group=group, is_state=True)
         memory.label(program.view(rows), label)
         following = program.next_states[rows.start : rows.stop]
         memory.label(following, Label(join(prefix, path, f"next_{name}"), unit))

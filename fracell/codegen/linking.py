@@ -89,8 +89,13 @@ class Linker:
             for name, value in bound.arguments.items()
         }
 
+        views = [x for x in shapes.values() if isinstance(x, View) and not x.picked]
+        is_handed_on = caller.is_sure and any((x.buffer, x.offset) in caller.outputs for x in views)
+        outputs = caller.outputs if is_handed_on else outputs
+
         def build(translator: Translator) -> None:
             translator.outputs = outputs or set()
+            translator.function.arrays = {n: x for n, x in shapes.items() if isinstance(x, View)}
             for name, shape in shapes.items():
                 translator.bind(name, _received(shape, name, translator))
             translator.run(source_of(origin).tree.body)
@@ -98,7 +103,7 @@ class Linker:
         self._open.append(origin)
         try:
             like = like or Function(origin.__name__, summary(origin), origin=origin)
-            made = self.make((origin, _key(tuple(shapes.values()))), like, build)
+            made = self.make((origin, is_handed_on, _key(tuple(shapes.values()))), like, build)
         finally:
             self._open.pop()
         return self.invoke(caller, made, passed)
@@ -115,7 +120,7 @@ class Linker:
         if len(unknown) == 1 and not function.writes:
             found = [replace(call, low=unknown[0].low, high=unknown[0].high)]
         else:
-            found = [caller.temporary(x, function.name) for x in unknown]
+            found = [caller.temporary(x, "result") for x in unknown]
             if unknown or function.writes:
                 caller.emit("assign", call, targets=tuple(found))
         results = tuple(

@@ -76,8 +76,8 @@ def _lives(region: Region, uses: _Uses, exposure: Exposure) -> list[tuple[int, i
     return [(min(own), max(own)) for own in times.values()]
 
 
-def overlay(entries: Sequence[Function], regions: Regions) -> int:
-    """Give each region that is not kept its place. Returns the length of the work array."""
+def overlay(entries: Sequence[Function], regions: Regions) -> None:
+    """Give each region that is not kept its place."""
     exposure, uses = find_kept(entries, regions), _find_uses(entries, regions)
     passing = [region for region in regions.all if not region.is_kept and region.kind == Kind.REAL]
     lives = {region: _lives(region, uses[region], exposure) for region in passing}
@@ -85,10 +85,11 @@ def overlay(entries: Sequence[Function], regions: Regions) -> int:
     for region in sorted(passing, key=lambda region: -region.size):
         place = 0
         for start, stop, other in sorted(placed, key=lambda entry: entry[0]):
-            if start < place + region.size and any(
-                a <= d and c <= b for a, b in lives[region] for c, d in lives[other]
+            if (
+                other.work == region.work
+                and start < place + region.size
+                and any(a <= d and c <= b for a, b in lives[region] for c, d in lives[other])
             ):
                 place = max(place, stop)
         region.place = place
         placed.append((place, place + region.size, region))
-    return max((stop for _, stop, _ in placed), default=0)

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections import defaultdict
+from itertools import accumulate
 
 import numpy as np
 
@@ -38,14 +39,26 @@ def real_literal(number: float, real: str) -> str:
 
 
 def wrapped(line: str, depth: int, further: str = INDENT) -> list[str]:
-    return textwrap.wrap(
-        line, WIDTH, initial_indent=INDENT * depth, subsequent_indent=INDENT * depth + further,
-        break_long_words=False, break_on_hyphens=False,
-    )  # fmt: skip
+    """Breaks where it is least deep in brackets, and best after a comma."""
+    lines, line = [], INDENT * depth + line
+    while len(line) > WIDTH:
+        nesting = list(accumulate({"(": 1, ")": -1, "[": 3, "]": -3}.get(x, 0) for x in line))
+        spaces = [n for n in range(WIDTH // 2, WIDTH + 1) if line[n] == " " != line[n - 1]]
+        if not spaces:
+            break
+        at = min(spaces, key=lambda n: (nesting[n], line[n - 1] not in ",=?:|&+-", -n))
+        lines.append(line[:at])
+        line = INDENT * min(depth, 8) + further + line[at + 1 :]
+    return [*lines, line]
 
 
 def comment(text: str, depth: int = 0) -> list[str]:
-    return wrapped(f"/* {text} */", depth, " * ") if (text := comment_text(text)) else []
+    if not (text := comment_text(text)):
+        return []
+    pad = INDENT * depth
+    lines = textwrap.wrap(text, max(WIDTH - len(pad) - 6, 40), break_on_hyphens=False)
+    lines[-1] += " */"
+    return [f"{pad}{' *' if n else '/*'} {line}" for n, line in enumerate(lines)]
 
 
 class Printer:
@@ -57,6 +70,8 @@ class Printer:
         self.functions: dict[Function, str] = {}
         self.tables: dict[Table, str] = {}
         self.helpers: set[str] = set()
+        self.apart: set[Function] = set()
+        """Those that the compiler is asked not to inline."""
         self.self_types: dict[Function, str] = {}
         """How each function takes the instance, if it needs it."""
         self._locals: dict[object, str] = {}
@@ -117,8 +132,8 @@ class Printer:
             text = f"({self._operand(x)} ? {one} : {nought})"
             return text if kind in (Kind.INT, Kind.REAL) else f"({self.types[kind]}){text}"
         if x.kind == Kind.REAL:
-            self.helpers.add("to_integer")
-            return f"({self.types[kind]})" * (kind != Kind.INT) + f"to_integer({self.expr(x)})"
+            self.helpers.add(name := "to_int32" if kind == Kind.INT else "to_int64")
+            return "(uint64_t)" * (kind == Kind.BITS) + f"{name}({self.expr(x)})"
         return f"({self.types[kind]}){self._operand(x)}"
 
     def _element(self, base: Base, index: tuple[Expr, ...], is_address: bool) -> str:
@@ -130,7 +145,7 @@ class Printer:
         elif isinstance(array, Pointer):
             name = self._locals[array]
         elif array.place is not None:
-            name, terms = "self->work", [array.name, *terms]
+            name, terms = f"self->{array.work}", [array.name, *terms]
         else:
             name = f"self->{array.buffer.member or f'state.{array.name}'}"
             if array.size == 1:
@@ -164,14 +179,12 @@ class Printer:
         if len(function.results) > 1:
             pairs = zip(function.results, self._results, strict=True)
             given += [f"{self.types[kind]} *{name}" for kind, name in pairs]
-        head = f"static {returned} {self.functions[function]}({', '.join(given) or 'void'})"
-        return [
-            *comment(function.about),
-            *wrapped(head, 0),
-            "{",
-            *self._block(function.body, 1),
-            "}",
-        ]
+        apart = "OUT_OF_LINE " * (function in self.apart)
+        self.helpers.update(apart.split())
+        head = f"{apart}static {returned} {self.functions[function]}({', '.join(given) or 'void'})"
+        lines = self._block(function.body, 1)
+        lines = lines[:-1] if lines[-1] == f"{INDENT}return;" else lines
+        return [*comment(function.about), *wrapped(head, 0), "{", *lines, "}"]
 
     def _parameter(self, x: Expr) -> str:
         if x.op == "var":

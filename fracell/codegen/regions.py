@@ -23,7 +23,12 @@ class Region:
     is_kept: bool = True
     """Whether it holds anything from one sample to the next."""
     place: int | None = None
-    """In the work array, if it lies there."""
+    """In its work array, if it lies in one."""
+
+    @property
+    def work(self) -> str:
+        """Single numbers lie apart, near the instance's start, where short instructions reach."""
+        return "signals" if self.size == 1 else "work"
 
     @property
     def span(self) -> slice:

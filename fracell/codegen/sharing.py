@@ -10,6 +10,7 @@ from fracell.codegen.ir import (
     Body,
     Expr,
     Function,
+    Kind,
     all_parts,
     reachable,
     rewrite,
@@ -17,9 +18,10 @@ from fracell.codegen.ir import (
     statements,
 )
 from fracell.codegen.layout import Base, Pointer
+from fracell.codegen.regions import Region
 
 # Beyond these, the calls would cost more than the copies.
-_MOST_PARAMETERS, _LEAST_PARTS = 9, 4
+_MOST_PARAMETERS, _LEAST_PARTS = 9, 2
 _HOLES = ("const", "element", "address")
 
 
@@ -90,11 +92,12 @@ def _merge(group: list[Function]) -> dict[Function, tuple[Function, list[Expr]]]
     """The first of the group becomes the shared one. Gives each member's further arguments."""
     columns = list(zip(*map(_holes, group), strict=True))
     pointers: dict[Hashable, list[tuple[Base, ...]]] = defaultdict(list)
-    numbers: dict[tuple[Expr, ...], Expr] = {}
+    numbers: dict[Hashable, tuple[Expr, tuple[Expr, ...]]] = {}
     for column in (column for column in columns if len({x.value for x in column}) > 1):
         if column[0].is_const:
+            name = f"{'size' if column[0].kind == Kind.INT else 'constant'}#{len(numbers)}"
             numbers.setdefault(
-                column, ar.node("var", column[0].kind, value=f"given#{len(numbers)}")
+                _pattern(column), (ar.node("var", column[0].kind, value=name), column)
             )
         else:
             bases = tuple(x.value for x in column)
@@ -107,7 +110,7 @@ def _merge(group: list[Function]) -> dict[Function, tuple[Function, list[Expr]]]
     parameters, arguments = [], []
     for own in pointers.values():
         lowest = min(own, key=lambda bases: bases[0].offset)
-        pointer = Pointer(_common_name(lowest), lowest[0].kind)
+        pointer = Pointer(_own_name(shared, lowest[0]) or _common_name(lowest), lowest[0].kind)
         places |= {bases: Base(pointer, bases[0].offset - lowest[0].offset) for bases in own}
         parameters.append(ar.node("address", pointer.kind, value=Base(pointer)))
         arguments.append([ar.node("address", pointer.kind, value=base) for base in lowest])
@@ -118,17 +121,28 @@ def _merge(group: list[Function]) -> dict[Function, tuple[Function, list[Expr]]]
             return x
         column = next(remaining)
         if x.is_const:
-            return numbers.get(column, x)
+            if _pattern(column) not in numbers:
+                return x
+            parameter, first = numbers[_pattern(column)]
+            shift = x.value - first[0].value if x.kind == Kind.INT else 0
+            return ar.binary("+", parameter, ar.const(shift)) if shift else parameter
         return replace(x, value=places.get(tuple(y.value for y in column), x.value))
 
     rewrite(shared.body, opened)
     _mark_written(shared.body)
-    shared.parameters = [*parameters, *numbers.values(), *shared.parameters]
+    shared.parameters = [*parameters, *(x for x, _ in numbers.values()), *shared.parameters]
     if shared.name != group[1].name:
         shared.name, shared.about = shared.origin.__qualname__.lower(), ""
     shared.path = ""
-    arguments += [list(column) for column in numbers]
+    arguments += [list(column) for _, column in numbers.values()]
     return {member: (shared, [own[n] for own in arguments]) for n, member in enumerate(group)}
+
+
+def _pattern(column: tuple[Expr, ...]) -> Hashable:
+    """Integers that differ by the same amount in every copy, as n and n − 1 do, are one."""
+    if column[0].kind == Kind.INT:
+        return tuple(x.value - column[0].value for x in column)
+    return column
 
 
 def _mark_written(body: Body) -> None:
@@ -146,6 +160,15 @@ def _mark_written(body: Body) -> None:
 
 def is_written(parameter: Expr) -> bool:
     return parameter.op == "address" and parameter.value.array.is_written
+
+
+def _own_name(function: Function, base: Base) -> str:
+    if isinstance(region := base.array, Region):
+        whole = region.buffer.rest_of or region.buffer
+        for name, view in function.arrays.items():
+            if view.buffer is whole and view.offset == region.first + base.offset:
+                return name + "_rest" * (whole is not region.buffer)
+    return ""
 
 
 def _common_name(bases: Sequence[Base]) -> str:

@@ -77,11 +77,26 @@ def summary(function: Any) -> str:
     return (inspect.getdoc(function) or "").partition("\n\n")[0]
 
 
+def _real_range(x: Expr) -> tuple[float, float]:
+    """As far as limits in the expression itself tell it."""
+    if x.is_const:
+        return x.value, x.value
+    if x.op not in ("min", "max", "clamp", "select", "floor", "ceil", "rint"):
+        return -math.inf, math.inf
+    lows, highs = zip(*map(_real_range, x.args[x.op in ("clamp", "select") :]), strict=True)
+    pick = {"min": (min, min), "max": (max, max)}.get(x.op, (min, max))
+    return np.floor(pick[0](lows)), np.ceil(pick[1](highs))
+
+
 def _to_integer(x: Expr) -> Expr:
-    if x.kind >= Kind.BITS:
-        whole = ar.convert(x, Kind.INT if x.kind == Kind.REAL and not x.is_const else Kind.LONG)
-        return ar.const(whole.value) if whole.is_const else whole
-    return ar.convert(x, max(x.kind, Kind.INT))
+    if x.kind < Kind.BITS:
+        return ar.convert(x, max(x.kind, Kind.INT))
+    if x.is_const:
+        return ar.const(ar.convert(x, Kind.LONG).value)
+    low, high = _real_range(x)
+    if ar.integer_kind(low, high) == Kind.LONG:
+        return ar.convert(x, Kind.LONG)
+    return ar.narrowed(ar.convert(x, Kind.INT), min(int(low), 0), max(int(high), 0))  # NaN gives 0.
 
 
 def _rounding(name: str) -> Callable[[Expr], Expr]:

@@ -117,7 +117,7 @@ def inline_short(entries: Sequence[Function]) -> None:
             statement.blocks = tuple(map(spliced, statement.blocks))
             call = statement.exprs[0] if statement.op == "assign" else ar.ZERO
             own = list(statements(call.value.body)) if call.op == "call" else []
-            is_plain = all(s.op in ("store", "if") for s in own)
+            is_plain = all(s.op in ("store", "if", "assign") and not s.targets for s in own)
             is_short = own and is_plain and len(own) <= _SHORT and calls[call.value] == 1
             if is_short and not call.args and not call.value.results:
                 own[0].text = statement.text or own[0].text

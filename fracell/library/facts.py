@@ -9,6 +9,7 @@ from fracell.errors import FracellError
 from fracell.graph.contract.setting import Setting
 from fracell.graph.document.diagram import Cell
 from fracell.graph.planning.facts import FACTS, Fact
+from fracell.library.probing import thinned
 from fracell.library.starts import capacity_of
 from fracell.library.survey import Survey, survey
 
@@ -38,7 +39,7 @@ def _largest(s: Survey, sign: int) -> float:
 FACTS["rated_capacity"] = Fact("Ah", "Its capacity as drawn, before any override.", _capacity, True)
 FACTS["capacity"] = Fact("Ah", "The capacity that it runs with.", _capacity)
 FACTS["step"] = Fact("s", "The step that it was fitted with.", lambda cell: cell.model.step, True)
-_add("rest_voltage", "V", "The voltage at rest, as a table.", lambda s: s.response.rest)
+_add("rest_voltage", "V", "The voltage at rest, as a table.", lambda s: thinned(s.response.rest))
 _add("nominal_voltage", "V", "The rest voltage at SOC 0.5.", lambda s: s.ocv(0.5))
 _add(
     "full_voltage", "V", "The rest voltage at full, or at the fit's highest SOC above that.",

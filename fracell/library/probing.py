@@ -12,6 +12,7 @@ from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.logs.screening import Limits
 
+_ROUNDING = 3e-8
 _SOCS = np.round(np.arange(-0.25, 1.11, 0.05), 2)
 # By then every branch that a filter can use has settled.
 _SETTLED_SECONDS, _MOST_STEPS = 3000.0, 30_000
@@ -102,6 +103,23 @@ class Probe:
         low = _EMPTY_SHARE * size if is_battery else float(rest.min())
         found = low - _BELOW * size, float(rest.max()) + _ABOVE * size, amps
         return Limits(*(float(f"{value:.3g}") for value in found))
+
+
+def thinned(table: Setting) -> Setting:
+    """Without the temperatures at which it only runs straight on. They would cost firmware flash."""
+    degrees = list(table.temperature or ())
+    rows = list(table.values.reshape(len(degrees) or 1, -1))
+    for n in reversed(range(len(degrees))):
+        others = [k for k in (n - 1, n + 1) if 0 <= k < len(degrees)]
+        shares = [
+            np.interp(degrees[n], [degrees[k] for k in others], x) for x in np.eye(len(others))
+        ]
+        line = sum(share * rows[k] for share, k in zip(shares, others, strict=True))
+        if others and np.abs(line - rows[n]).max() <= _ROUNDING:
+            del degrees[n], rows[n]
+    if len(degrees) < 2:
+        return Setting(value=rows[0].tolist(), soc=table.soc)
+    return Setting(value=np.array(rows).tolist(), soc=table.soc, temperature=degrees)
 
 
 def rest_voltage(model: Diagram, degrees: float) -> tuple[Array, Array]:
