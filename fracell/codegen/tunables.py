@@ -13,9 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracell.codegen.tunables_formulas import Finder, agree, values_of, written_formulas
+from fracell.codegen.tunables_formulas import (
+    Finder,
+    agree,
+    parse_formula,
+    values_of,
+    written_formulas,
+)
 from fracell.codegen.tunables_memory import Element, Memory, Reshaped
 from fracell.errors import FracellError
+from fracell.graph.contract.expression import Expression
 from fracell.graph.contract.problems import suggest
 from fracell.graph.document.diagram import Diagram
 from fracell.graph.document.starts import STARTS
@@ -29,6 +36,8 @@ Range = tuple[float, float]
 Values = Mapping[str, float]
 
 _TRIALS = 6
+_COPY_TRIALS = 2
+"""Enough to show that numbers are plain copies of the variables, as most are."""
 _NARROW = 0.05
 _REACHES = (1000.0, 30.0, 4.0)
 _INSIDE = 1e-6
@@ -46,6 +55,10 @@ class Dependent(NamedTuple):
     attribute: str
     indices: tuple[int, ...] | None
     """Into the flat array, or None if the attribute is a number."""
+
+    @property
+    def parsed(self) -> Expression:
+        return parse_formula(self.formula)
 
 
 @dataclass(frozen=True)
@@ -219,7 +232,10 @@ class _Search:
             for _, declared, setting in knobs:
                 if marks[each.name] in setting.values:
                     margin = _INSIDE * (each.value - declared.low) if declared.low_is_open else 0
-                    low, high = max(low, declared.low + margin), min(high, declared.high)
+                    low, high = (
+                        max(low, float(f"{declared.low + margin:.12g}")),
+                        min(high, declared.high),
+                    )
                     unit = unit or declared.unit
             limits = min(float(low), each.value), max(float(high), each.value)
             found.append(replace(each, limits=limits, unit=unit))
@@ -242,6 +258,8 @@ class _Search:
                 cause = "it changes a size or a whole number in the code, or has no other value."
                 return {}, self._demoted(candidates, dict.fromkeys(culprits, cause))
             results.append(moved)
+            if len(results) == _COPY_TRIALS and (copies := _copies(trials, results)):
+                return self._without_idle(candidates, copies)
         finder = Finder(points, written_formulas(self.plan, names))
         formulas, unexplained = {}, set()
         for element in sorted({element for moved in results for element in moved}):
@@ -266,8 +284,8 @@ class _Search:
         low, high = candidate.span
         parts = _TRIALS - 2
         shares = (np.arange(parts) + self._random.uniform(0.2, 0.8, parts)) / parts
-        points = self._random.permutation([low, high, *(low + shares * (high - low))])
-        return [candidate.value, *points]
+        inner, ends = self._random.permutation(low + shares * (high - low)), [low, high]
+        return [candidate.value, *inner, *self._random.permutation(ends)]
 
     def _blamed(self, trial: Values, unexplained: set[Element]) -> dict[str, str]:
         """The fewest variables to give up. Without them, the others may have formulas."""
@@ -300,7 +318,7 @@ class _Search:
     def _without_idle(
         self, candidates: list[_Candidate], formulas: dict[Element, str]
     ) -> tuple[dict[Element, str], list[_Candidate]]:
-        used = {name for text in set(formulas.values()) for (name,) in parsed(text)[1]}
+        used = {name for text in set(formulas.values()) for name in parse_formula(text).variables}
         for position, each in enumerate(candidates):
             if f"p{position}" not in used:
                 self.notes[each.name] = "nothing that is exported depends on it."
@@ -336,6 +354,15 @@ class _Search:
                     found[name][side] = ladders[name][0][1]
                 ladders = {name: ladders[name][1:] for name in wrong if ladders[name][1:]}
         return tuple((float(low), float(high)) for low, high in found.values())
+
+
+def _copies(trials: Sequence[Values], results: list[dict[Element, float]]) -> dict[Element, str]:
+    """Formulas, if every number that moved is a variable's own."""
+    columns = zip(*(trial.values() for trial in trials[: len(results)]), strict=True)
+    names: dict[object, str] = {column: f"p{n}" for n, column in enumerate(columns)}
+    elements = sorted({element for moved in results for element in moved})
+    found = {e: names.get(tuple(moved.get(e) for moved in results), "") for e in elements}
+    return found if all(found.values()) else {}
 
 
 def _culprits(values: Values, fails: Callable[[Values], bool]) -> list[str]:

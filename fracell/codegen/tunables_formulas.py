@@ -1,5 +1,6 @@
 """Finding the formula by which a number follows the variables, from a few of its values."""
 
+import ast
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
@@ -17,6 +18,12 @@ _TOLERANCE = 1e-10
 _ROUNDING = 1e-13
 _ROUGH = 1e-6
 """A fit this close is worth writing out, and checking."""
+_LONGEST = 10_000
+"""A table that is written out is longer than anything a user may type."""
+
+
+def parse_formula(formula: str) -> expression.Expression:
+    return expression.parse(formula, longest=_LONGEST)
 
 
 def agree(found: Array, wanted: Array, size: Array | float) -> bool:
@@ -28,7 +35,7 @@ def agree(found: Array, wanted: Array, size: Array | float) -> bool:
 
 def values_of(formula: str, points: Array) -> Array:
     """At each row of `points`, which has a column for each variable. NaN if any has no value."""
-    steps, names = expression.parse(formula)
+    steps, names = parse_formula(formula)
     operands = [Value(points[:, int(name[1:])], unit=None) for name in names]
     try:
         return np.broadcast_to(evaluate(steps, operands).numbers, len(points))
@@ -40,17 +47,24 @@ def written_formulas(plan: Plan, names: Sequence[str]) -> list[str]:
     """The diagram's own expressions that follow these variables, as formulas over them."""
     positions = {name: f"p{position}" for position, name in enumerate(names)}
     found: dict[str, None] = {}
+    tables: dict[str, Value] = {}
+
+    def constant(value: Value) -> str:
+        if not value.numbers.ndim:
+            return f"({float(value.numbers)!r})"
+        tables[name := f"table{len(tables)}"] = value
+        return name
 
     def formula(text: str, scope: Scope) -> str:
         def term(reference: Reference) -> str:
             target = scope.find(reference)
             if not isinstance(target, Variable):
-                return _constant(target)
+                return constant(target)
             if target.path in positions:
                 return positions[target.path]
             if target.text:
                 return f"({formula(target.text, target.scope)})"
-            return _constant(target.value())
+            return constant(target.value())
 
         return rewritten(text, term)
 
@@ -58,10 +72,13 @@ def written_formulas(plan: Plan, names: Sequence[str]) -> list[str]:
         def add(text: str) -> str:
             try:
                 written = formula(text, scope)
-                if expression.parse(written).variables:
+                if "table" in written:
+                    tree = ast.parse(" ".join(written.replace("^", "**").split()), mode="eval")
+                    written = ast.unparse(_TableWriter(tables).visit(tree))
+                if parse_formula(written).variables:
                     found[written] = None
-            except ValueError:
-                pass  # It holds a table, or is too long. A fitted form may still follow it.
+            except (ValueError, SyntaxError, RecursionError):
+                pass  # It gives a table, or is too long. A fitted form may still follow it.
             return text
 
         for part in given.values() if isinstance(given, dict) else [given]:
@@ -80,10 +97,28 @@ def written_formulas(plan: Plan, names: Sequence[str]) -> list[str]:
     return list(found)
 
 
-def _constant(value: Value) -> str:
-    if value.numbers.ndim:
-        raise ValueError("a table")
-    return f"({float(value.numbers)!r})"
+class _TableWriter(ast.NodeTransformer):
+    """Turns at(table, x) into a sum of ramps, one from each point of the table."""
+
+    def __init__(self, tables: dict[str, Value]) -> None:
+        self._tables = tables
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in self._tables:
+            raise ValueError("a whole table")
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(ast.Name("at"), [ast.Name(name), argument]) if name in self._tables:
+                table, x = self._tables[name], ast.unparse(self.visit(argument))
+                if table.soc and not table.temperature:
+                    bends = np.diff(np.r_[0, np.diff(table.numbers) / np.diff(table.soc), 0])
+                    ramps = zip(bends.tolist(), table.soc, strict=True)
+                    parts = [f"{bend!r} * max(({x}) - {point!r}, 0)" for bend, point in ramps]
+                    text = " + ".join([repr(float(table.numbers[0])), *parts])
+                    return ast.parse(text, mode="eval").body
+        return self.generic_visit(node)
 
 
 class Finder:
@@ -107,7 +142,7 @@ class Finder:
             self._found[key] = None
             with np.errstate(all="ignore"):
                 for text in self._forms(y) if np.isfinite(y).all() else ():
-                    is_short = len(text) <= expression.MAX_LENGTH
+                    is_short = len(text) <= _LONGEST
                     if is_short and agree(values_of(text, self._points), y, abs(y).max()):
                         self._found[key] = text
                         break
@@ -115,7 +150,7 @@ class Finder:
 
     def _forms(self, y: Array) -> Iterator[str]:
         terms = list(self._terms.items())
-        yield from (text for text, x in terms if np.array_equal(x, y))
+        yield from (text for text, x in terms if agree(x, y, abs(y).max()))
         for term in terms:
             yield from _product([term], y)
             yield from _sum([term], y)

@@ -73,10 +73,10 @@ class Expression(NamedTuple):
     variables: list[str]
 
 
-def parse(text: str, *, tables: bool = False) -> Expression:
+def parse(text: str, *, tables: bool = False, longest: int = MAX_LENGTH) -> Expression:
     """Raises ValueError, with a message for users. With `tables`, at(table, soc) is allowed."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"the expression is over {MAX_LENGTH} characters. Split it over blocks")
+    if len(text) > longest:
+        raise ValueError(f"the expression is over {longest} characters. Split it over blocks")
     if "#" in text:
         raise ValueError(f"'#' is not allowed. Use {SYNTAX}")
     parsed = Expression([], [])
