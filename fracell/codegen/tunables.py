@@ -8,6 +8,7 @@ variable that moves anything else stays constant.
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -202,6 +203,8 @@ class _Search:
     ) -> None:
         self.diagram, self.plan, self.build, self.notes = diagram, program.plan, build, notes
         self.memory = Memory(program)
+        self._aliases: dict[str, str] = {}
+        """By path, each variable to which an override hands the value of one of the names."""
         self._random = np.random.default_rng(0)
         self._tried: dict[tuple[tuple[str, float], ...], dict[Element, float] | None] = {}
 
@@ -223,10 +226,14 @@ class _Search:
             return []
         marks = {c.name: c.value + self._nudge(c) for c in candidates}
         try:
-            knobs = list(_knobs(Plan(with_values(self.diagram, marks))))
+            marked = Plan(with_values(self.diagram, marks))
         except FracellError:
             return candidates
-        found = []
+        for variable in (v for level in marked.levels.values() for v in level.variables.values()):
+            with suppress(ValueError):
+                value = variable.setting.value
+                self._aliases |= {variable.path: n for n, mark in marks.items() if mark == value}
+        found, knobs = [], list(_knobs(marked))
         for each in candidates:
             (low, high), unit = each.limits, each.unit
             for _, declared, setting in knobs:
@@ -260,7 +267,9 @@ class _Search:
             results.append(moved)
             if len(results) == _COPY_TRIALS and (copies := _copies(trials, results)):
                 return self._without_idle(candidates, copies)
-        finder = Finder(points, written_formulas(self.plan, names))
+        paths = self._aliases | {name: name for name in names}
+        terms = {path: f"p{names.index(name)}" for path, name in paths.items() if name in names}
+        finder = Finder(points, written_formulas(self.plan, terms))
         formulas, unexplained = {}, set()
         for element in sorted({element for moved in results for element in moved}):
             present = self.memory.value(element)

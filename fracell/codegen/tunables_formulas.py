@@ -1,7 +1,7 @@
 """Finding the formula by which a number follows the variables, from a few of its values."""
 
 import ast
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -43,9 +43,8 @@ def values_of(formula: str, points: Array) -> Array:
         return np.full(len(points), np.nan)
 
 
-def written_formulas(plan: Plan, names: Sequence[str]) -> list[str]:
-    """The diagram's own expressions that follow these variables, as formulas over them."""
-    positions = {name: f"p{position}" for position, name in enumerate(names)}
+def written_formulas(plan: Plan, terms: Mapping[str, str]) -> list[str]:
+    """The diagram's own expressions, as formulas over `terms`: variables' names, by their paths."""
     found: dict[str, None] = {}
     tables: dict[str, Value] = {}
 
@@ -60,8 +59,8 @@ def written_formulas(plan: Plan, names: Sequence[str]) -> list[str]:
             target = scope.find(reference)
             if not isinstance(target, Variable):
                 return constant(target)
-            if target.path in positions:
-                return positions[target.path]
+            if target.path in terms:
+                return terms[target.path]
             if target.text:
                 return f"({formula(target.text, target.scope)})"
             return constant(target.value())
