@@ -18,6 +18,7 @@ from fracell.logs.spectrum import Spectrum, read_spectrum
 from fracell.studies.comparing import compare
 from fracell.studies.demo import demo
 from fracell.studies.estimating import estimate
+from fracell.studies.exporting.job import export
 from fracell.studies.fitting import fit
 from fracell.studies.health.job import health
 from fracell.studies.impedance import Impedance, impedance
@@ -51,6 +52,7 @@ __all__ = [
     "compare",
     "demo",
     "estimate",
+    "export",
     "fit",
     "health",
     "impedance",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracell import __version__
-from fracell.cli import characterising, fitting, monitoring, packs, studying
+from fracell.cli import characterising, exporting, fitting, monitoring, packs, studying
 from fracell.cli.health import Pause, Resume, SaveState
 from fracell.cli.health import commands as health_commands
 from fracell.cli.options import (
@@ -35,6 +35,7 @@ app.add_typer(characterising.commands)
 app.add_typer(health_commands)
 app.add_typer(packs.commands)
 app.add_typer(monitoring.commands)
+app.add_typer(exporting.commands)
 
 
 @app.callback(invoke_without_command=True)

@@ -14,6 +14,7 @@ from fracell.gui.help.part import HelpPart
 from fracell.gui.icons import icon
 from fracell.gui.jobs.cells import CellsPart
 from fracell.gui.jobs.files import FilesPart
+from fracell.gui.jobs.firmware import add_export_command
 from fracell.gui.jobs.health import add_health_command
 from fracell.gui.jobs.identifying import IdentifyingPart
 from fracell.gui.jobs.impedance import add_impedance_command
@@ -52,6 +53,7 @@ class EditorWindow(Shell):
         self.files = FilesPart(self)
         self.recovery = RecoveryPart(self)
         self.canvas = CanvasPart(self)
+        add_export_command(self)
         self.tabs = TabsPart(self, self.files.close)
         self.panels = PanelsPart(self)
         self.cells = CellsPart(self)

@@ -34,6 +34,8 @@ WRITERS = [
     ("health a.csv b.csv --cell c.json --out", "x.csv", "a.csv b.csv c.json"),
     ("health a.csv b.csv --cell c.json --report", "x.html", "a.csv b.csv c.json"),
     ("monitor --replay a.csv --cell c.json --out", "x.csv", "a.csv c.json"),
+    ("export d.json --cell c.json --set log.file=b.csv --out", "x.fmu", "d.json c.json b.csv"),
+    ("export d.json --cell c.json --out", "x", "d.json own.csv c.json"),
     ("reproduce --data . --out", "x.html", "a.csv"),
 ]
 

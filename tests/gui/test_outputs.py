@@ -54,7 +54,8 @@ def test_every_save_and_export_refuses_every_input(qtbot, window, user, complain
     fit = window.cells.show_fit()
     fit.follow(FitJob(lambda **_: fracell.load_cell("simulated-rint")))
     scope = window.findChild(Scope)
-    exports = [action.trigger for name, action in window.commands.items() if "Export" in name]
+    names = [name for name in window.commands if "Export" in name and "FMU" not in name]
+    exports = [window.commands[name].trigger for name in names]
     assert len(exports) == 2
     writers = [
         *exports,

@@ -13,7 +13,7 @@ from fracell.graph.planning.items import join
 from fracell.graph.planning.plan import Plan
 from fracell.gui.jobs.importing import add_import_button
 from fracell.gui.jobs.reporting import ReportDialog, ReportJob
-from fracell.gui.jobs.study import split_files
+from fracell.gui.jobs.study import StudyDialog, split_files
 from fracell.gui.panels.form import Read, Write, tool_button
 from fracell.gui.shell import Shell
 from fracell.gui.widgets import optional_number, tooltip, whole_number
@@ -53,7 +53,7 @@ class Checklist(QListWidget):
         return [item.text() for item in items if item.checkState() == Qt.CheckState.Checked]
 
 
-def own_log(dialog: ReportDialog) -> str:
+def own_log(dialog: StudyDialog[Any]) -> str:
     """The diagram's log. Its reading options become the dialog's."""
     for item in dialog.shell.document.plan.items.values():
         if item.kind == "replay" and not item.is_off:

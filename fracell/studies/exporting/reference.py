@@ -1,0 +1,85 @@
+"""Fracell's own run of a log, with the inputs that exported code must get to repeat it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracell.blocks.live import PLAYERS
+from fracell.blocks.replay import open_log
+from fracell.codegen.code import Code
+from fracell.errors import FracellError
+from fracell.graph.engine.feeds import fed_ports
+from fracell.graph.engine.result import Result
+from fracell.graph.engine.simulation import Simulation
+from fracell.graph.planning.items import join
+from fracell.graph.planning.plan import Plan
+from fracell.jit import Array
+from fracell.library.starts import set_start
+from fracell.logs.log import Log, LogSource
+from fracell.logs.options import AMBIENT, ReadOptions
+from fracell.studies.estimating import guess_soc
+from fracell.studies.exporting.drawing import Drawing
+from fracell.studies.feeding import fed_from
+from fracell.studies.running import logs_played
+from fracell.studies.series import as_pack, check_series
+
+
+@dataclass(frozen=True)
+class Reference:
+    name: str
+    time: Array
+    inputs: dict[str, Array]
+    result: Result
+    notes: list[str]
+
+
+def read_for(drawing: Drawing, source: LogSource, reading: ReadOptions | None) -> Log:
+    """As `run` would read it, and divided into the cell that the code is for."""
+    sizes = {"series": drawing.series, "parallel": drawing.parallel}
+    sizes = {name: count for name, count in sizes.items() if count > 1}
+    reading = (reading or ReadOptions()).model_copy(update=sizes)
+    log = open_log(*logs_played(drawing.diagram, source, reading)[0])
+    players = [item for item in Plan(drawing.diagram).order if item.kind in PLAYERS]
+    if cells := max((item.config.values["cells"] for item in players), default=0):
+        log = as_pack(log)
+        assert log.cell_voltages is not None
+        if (found := log.cell_voltages.shape[1]) != cells:
+            raise FracellError(
+                f"{log.name} has {found} cell voltages, but the code takes {cells}. Give "
+                f"--cells {found}, or a log of the pack that the code is for."
+            )
+    if drawing.model is not None:
+        check_series(drawing.model, log)
+    return log
+
+
+def reference_run(drawing: Drawing, code: Code, log: Log) -> Reference:
+    diagram = drawing.diagram.model_copy(deep=True)
+    diagram.duration = None
+    if not (ports := fed_ports(Plan(diagram))):
+        inputs, grid = fed_from(diagram, log)
+        result = Simulation(diagram, inputs=inputs, times=grid.time).run()
+        inputs = {f.label: inputs[f.label] for f in code.inputs if f.label in inputs}
+        return Reference(log.name, grid.time, inputs, result, list(grid.notes))
+
+    # Recorded at the replay block, they are on the grid, with its gaps and skipped parking.
+    places = {label: join(item.path, port) for label, (item, port) in ports.items()}
+    simulation = Simulation(diagram, log=log, watch=places.values())
+    result = simulation.run()
+    played, time = {label: result[place] for label, place in places.items()}, result.time
+    if drawing.guess_from is not None:
+        # The code waits for its first voltage, and guesses from that sample.
+        first = int(np.argmax(np.isfinite(played["voltage"])))
+        played, time = {label: data[first:] for label, data in played.items()}, time[first:]
+        set_start(diagram, soc0=guess_soc(drawing.guess_from, _first_sample(played, log.name)))
+        result = Simulation(diagram, inputs=played, live=True).run()
+    inputs = {f.label: played[f.label] for f in code.inputs if f.label in played}
+    return Reference(log.name, time, inputs, result, simulation.notes)
+
+
+def _first_sample(played: dict[str, Array], name: str) -> Log:
+    def twice(label: str) -> Array:
+        return np.full(2, played[label][0])
+
+    log = Log(np.arange(2.0), twice("current"), twice("voltage"), twice("temperature"), name=name)
+    return log.adding(AMBIENT, twice(AMBIENT)) if AMBIENT in played else log
