@@ -41,6 +41,8 @@ _COPY_TRIALS = 2
 """Enough to show that numbers are plain copies of the variables, as most are."""
 _NARROW = 0.05
 _REACHES = (1000.0, 30.0, 4.0)
+_SHARES = (0.9, 0.75, 0.5)
+"""Ends to try for a range: factors on the value, and shares of the way to its limit."""
 _INSIDE = 1e-6
 """How far inside an end that it may not reach a value stays."""
 _STARTS = {
@@ -107,8 +109,9 @@ class _Candidate:
         limit, sign = self.limits[side], 2 * side - 1
         far = self.value + sign * _REACHES[0] * (abs(self.value) or 1.0)
         yield far if math.isinf(limit) else limit, limit
-        for reach in _REACHES:
-            end = self.around(reach)[side]
+        ends = [self.around(reach)[side] for reach in _REACHES]
+        ends += [self.value + share * (limit - self.value) for share in _SHARES]
+        for end in sorted({float(f"{end:.6g}") for end in ends}, reverse=bool(side)):
             if sign * self.span[side] < sign * end < sign * limit:
                 yield end, end
 
@@ -231,8 +234,8 @@ class _Search:
             return candidates
         for variable in (v for level in marked.levels.values() for v in level.variables.values()):
             with suppress(ValueError):
-                value = variable.setting.value
-                self._aliases |= {variable.path: n for n, mark in marks.items() if mark == value}
+                for name in (name for name in marks if marks[name] == variable.setting.value):
+                    self._aliases[variable.path] = name
         found, knobs = [], list(_knobs(marked))
         for each in candidates:
             (low, high), unit = each.limits, each.unit
@@ -280,7 +283,7 @@ class _Search:
                 formulas[element] = formula
         if unexplained:
             worst = max(trials, key=lambda trial: len(unexplained & set(self.moved(trial) or ())))
-            return {}, self._demoted(candidates, self._blamed(worst, unexplained))
+            return {}, self._demoted(candidates, self._blamed(candidates, worst, unexplained))
         fresh = {each.name: self._random.uniform(*each.span) for each in candidates}
         if not self._holds(candidates, formulas, fresh):
             wrong = _culprits(fresh, lambda values: not self._holds(candidates, formulas, values))
@@ -296,7 +299,9 @@ class _Search:
         inner, ends = self._random.permutation(low + shares * (high - low)), [low, high]
         return [candidate.value, *inner, *self._random.permutation(ends)]
 
-    def _blamed(self, trial: Values, unexplained: set[Element]) -> dict[str, str]:
+    def _blamed(
+        self, candidates: list[_Candidate], trial: Values, unexplained: set[Element]
+    ) -> dict[str, str]:
         """The fewest variables to give up. Without them, the others may have formulas."""
 
         def reached(values: Values) -> set[Element]:
@@ -305,6 +310,11 @@ class _Search:
 
         culprits = _culprits(trial, lambda values: bool(reached(values)))
         reaches = {name: reached({name: trial[name]}) for name in culprits}
+        if sum(map(len, reaches.values())) > len(set().union(*reaches.values())):
+            # Of several that reach one number, those that fail by themselves are to blame.
+            suspects = (each for each in candidates if each.name in reaches)
+            guilty = [each.name for each in suspects if self.explain([each])[1] != [each]]
+            reaches = {name: reaches[name] for name in guilty} or reaches
         blamed, done = {}, set[Element]()
         for name in sorted(reaches, key=lambda name: (name == "soc0", -len(reaches[name]))):
             if done.isdisjoint(reaches[name]):
