@@ -6,11 +6,12 @@ from fracell.graph.contract.block import Block
 from fracell.graph.contract.parameters import Integer, Parameter
 from fracell.graph.contract.ports import Output
 from fracell.graph.engine.program import Context
-from fracell.jit import inline
+from fracell.jit import PerTarget, inline
 from fracell.models.noise import normal
 
 # An edge that falls on a sample must not slip to the next one through rounding.
 _EDGE_ALLOWANCE = 1e-9
+_ROUNDING = PerTarget(1e-14, single=2.4e-7)
 
 
 class Source(Block, category="Sources"):
@@ -23,7 +24,7 @@ class Source(Block, category="Sources"):
 
 @inline
 def _edge_time(source: Source) -> float:
-    return (source.clock[0] * (1.0 + 1e-14) + _EDGE_ALLOWANCE) * source.base_step
+    return (source.clock[0] * (1.0 + _ROUNDING) + _EDGE_ALLOWANCE) * source.base_step
 
 
 class Constant(Source, kind="constant"):

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,15 +17,16 @@ from fracell.codegen.linking import Linker
 from fracell.codegen.schedule import Schedule, formula_value
 from fracell.codegen.tunables import Dependent
 from fracell.errors import FracellError
-from fracell.graph.contract import expression
 from fracell.graph.contract.expression import Step
 from fracell.graph.engine.machine import run_table
 from fracell.graph.engine.program import Program
-from fracell.jit import Array, IndexTable, Indices, Matrix, Vector
+from fracell.jit import IndexTable, Indices, Matrix, Vector
 from fracell.library.starts import FIRST_GUESSES
 from fracell.models.curves import clamp
 
 _FEW = 4
+_Shape = tuple[tuple[Step, int], ...]
+"""A formula's steps, each variable with its place among the parameters."""
 
 
 class Wire(NamedTuple):
@@ -102,7 +102,6 @@ class Entries:
         programs = prefixes(program) | (prefixes(guess.program, "guess") if guess else {})
         self.schedule = Schedule(self.linker, programs)
         label_memory(self.memory, programs)
-        self._tables: dict[bytes, Array] = {}
         for _, frame, attribute, indices in dependents:
             if indices is None:
                 number = np.array([float(getattr(frame, attribute))])
@@ -174,44 +173,41 @@ class Entries:
         """Formulas that differ only in their constants, as a cloud's particles do, share a loop."""
         groups = defaultdict(list)
         for dependent in self.dependents:
-            steps, names = expression.parse(dependent.formula)
+            (steps, names), (_, frame, attribute, indices) = dependent.parsed, dependent
             shape = tuple(
                 (s, int(names[int(a)][1:]) if s == Step.VARIABLE else 0) for s, a in steps
             )
-            constants = [argument for _, argument in steps]
-            groups[id(dependent.frame), dependent.attribute, shape].append((dependent, constants))
-        for (frame, attribute, shape), group in groups.items():
-            value = partial(self._value, into, shape)
-            if number := self.linker.adjustable.get((frame, attribute)):
-                into.store(number, value([ar.const(float(x)) for x in group[0][1]]))
+            constants = [float(argument) for _, argument in steps]
+            if indices is None:
+                value = self._value(into, shape, list(map(ar.const, constants)))
+                into.store(self.linker.adjustable[id(frame), attribute], value)
                 continue
-            flat = getattr(group[0][0].frame, attribute).reshape(-1)
-            alone = {d.indices[0]: own for d, own in group if d.indices and len(d.indices) == 1}
-            for run in _runs(sorted(alone)):
-                if len(run) > _FEW:
-                    table = np.array([alone[index] for index in run], float)
-                    table = self._tables.setdefault(table.tobytes(), table)
-                    self.memory.label(table, Label(f"{attribute}.start"))
-                    self._fill_from(into, flat[run[0] : run[-1] + 1], table, value)
-                    group = [(d, own) for d, own in group if d.indices and d.indices[0] not in run]
-            for dependent, constants in group:
-                for run in _runs(sorted(dependent.indices or ())):
-                    target = self.memory.view(flat[run[0] : run[-1] + 1])
-                    into.fill(target, value([ar.const(float(x)) for x in constants]))
+            flat = self.memory.view(getattr(frame, attribute).reshape(-1))
+            for run in _runs(sorted(indices)):
+                owner = flat.buffer.owners[flat.offset + run.start]
+                groups[flat, owner, shape, len(run) == 1].append((run, constants))
+        for (flat, _, shape, is_single), group in groups.items():
+            if is_single and len(group) > _FEW:
+                self._scatter(into, flat, shape, group)
+                continue
+            for run, constants in group:
+                target = flat.sliced(ar.const(run.start), ar.const(run.stop), 0)
+                into.fill(target, self._value(into, shape, list(map(ar.const, constants))))
 
-    def _fill_from(
-        self, into: Translator, target: Array, table: Array, value: Callable[[list[Expr]], Expr]
+    def _scatter(
+        self, into: Translator, flat: View, shape: _Shape, group: list[tuple[range, list[float]]]
     ) -> None:
+        places = self.memory.view(np.array([run.start for run, _ in group]))
+        table = self.memory.view(np.array([constants for _, constants in group]))
+        places.buffer.labels[0], table.buffer.labels[0] = Label("start.places"), Label("start")
+
         def one(n: Expr) -> None:
-            row = self.memory.view(table).at(n)
-            constants = [into.load(row.at(ar.const(k))) for k in range(table.shape[1])]
-            into.store(self.memory.view(target).at(n), value(constants))
+            constants = [into.load(table.at(n).at(ar.const(k))) for k in range(len(shape))]
+            into.store(flat.at(into.load(places.at(n))), self._value(into, shape, constants))
 
-        into.repeat("n", ar.ZERO, ar.const(len(table)), ar.ONE, one)
+        into.repeat("n", ar.ZERO, ar.const(len(group)), ar.ONE, one)
 
-    def _value(
-        self, into: Translator, shape: Sequence[tuple[Step, int]], constants: list[Expr]
-    ) -> Expr:
+    def _value(self, into: Translator, shape: _Shape, constants: list[Expr]) -> Expr:
         steps = [
             (step, into.load(self.parameters[n].at(ar.ZERO)) if step == Step.VARIABLE else constant)
             for (step, n), constant in zip(shape, constants, strict=True)

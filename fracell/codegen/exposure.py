@@ -13,10 +13,11 @@ import numpy as np
 
 from fracell.codegen import arithmetic as ar
 from fracell.codegen.buffers import Access
-from fracell.codegen.ir import Body, Expr, Function, Kind, Statement, assigned
+from fracell.codegen.ir import Body, Expr, Function, Kind, Statement, assigned, statements
 from fracell.codegen.regions import Regions
 
-_MOST_ROUNDS, _MOST_VARIANTS = 2000, 12
+# Beyond these, an index is taken as unknown. That costs memory, and never a wrong result.
+_MOST_ROUNDS, _MOST_IDLE_ROUNDS, _MOST_VARIANTS = 2500, 32, 12
 
 
 class Summary(NamedTuple):
@@ -33,6 +34,7 @@ class _Path(NamedTuple):
 @dataclass
 class _Walk:
     exposed: int = 0
+    rounds: int = 1
     exits: dict[str, list[_Path]] = field(default_factory=dict)
 
 
@@ -133,18 +135,22 @@ class Exposure:
         outer = dict(walk.exits)
         walk.exits["break"], walk.exits["continue"] = [], []
         end: _Path | None = path
-        if rounds is None or len(rounds) > _MOST_ROUNDS:
+        stores = any(x.op == "store" for x in statements([s]))
+        most = _MOST_ROUNDS // walk.rounds if stores else _MOST_IDLE_ROUNDS
+        if rounds is None or len(rounds) > most:
             for name in assigned([s]):
                 path.known.pop(name, None)
             self._value(s.exprs[0], path, walk)
             self._block(s.blocks[0], path, walk)
         else:
+            outer_rounds, walk.rounds = walk.rounds, walk.rounds * max(len(rounds), 1)
             for index in rounds:
                 if end:
                     end.known.update(dict.fromkeys(s.targets, index))
                     end = self._block(s.blocks[0], end, walk)
                 if walk.exits["continue"]:
                     end, walk.exits["continue"] = _joined([end, *walk.exits["continue"]]), []
+            walk.rounds = outer_rounds
         end, walk.exits = _joined([end, *walk.exits["break"]]), outer
         return end
 

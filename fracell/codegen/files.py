@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +18,7 @@ from fracell.codegen.code import Code, Field, Status
 from fracell.codegen.ir import Function, Kind, reachable
 from fracell.codegen.layout import Base
 from fracell.codegen.naming import RESERVED_GLOBALS, Namespace, comment_text
-from fracell.codegen.printing import INDENT, WIDTH, Printer, comment, real_literal, wrapped
+from fracell.codegen.printing import INDENT, WIDTH, Printer, comment, real_literal
 from fracell.codegen.readings import HELD_SECONDS, Readings
 from fracell.codegen.regions import Region
 from fracell.codegen.stack import keep_apart
@@ -122,9 +123,9 @@ class Files:
             values = np.where(abs(values) < np.finfo(np.float32).tiny, 0.0, values)
         yield from comment(_about(table.label))
         yield f"static const {self.printer.types[kind]} {name}[{len(values)}] = {{"
-        yield from wrapped(
-            ", ".join(self.printer.literal(ar.const(x, kind)) for x in values), 1, ""
-        )
+        text = ", ".join(self.printer.literal(ar.const(x, kind)) for x in values)
+        lines = textwrap.wrap(text, WIDTH - len(INDENT), break_on_hyphens=False)
+        yield from (INDENT + line for line in lines)
         yield "};"
 
     def _parameters(self, readings: Readings) -> Iterator[str]:

@@ -25,12 +25,12 @@ from fracell.graph.contract.ports import Input, Inputs, Output, Outputs, Port
 from fracell.graph.contract.problems import suggest
 from fracell.graph.engine.machine import commit, run_table
 from fracell.graph.engine.program import Context
-from fracell.jit import Array, Indices, Matrix, Vector, helper
+from fracell.jit import Array, Indices, Matrix, PerTarget, Vector, helper
 from fracell.models.curves import clamp
 from fracell.models.rls import Regression, absorb
 
 # Downwards, since an order of 1 cannot rise.
-_STEP = -1e-6
+_STEP = PerTarget(-1e-6, single=-5e-3)
 
 
 def _listed(config: Config) -> list[str]:
