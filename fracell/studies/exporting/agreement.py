@@ -1,24 +1,27 @@
 """Whether exported code's outputs are Fracell's, as far as rounding lets them be."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracell.codegen.code import Code, Field
 from fracell.jit import Array
 
-SETTLING_SECONDS = 60.0
-# As a share of an output's largest value. SOC's is 1.
-_ROUNDING = {"float": 1e-3, "double": 1e-6}
-# In standard deviations of an output that has a band. Once rounding has made two particle filters
-# resample differently they are independent, and each may be a band away from the truth.
-_BAND = {"float": 0.05, "double": 0.0}
-_PARTICLES_BAND = 4.0
+Signals = Mapping[str, Array]
+
+_SETTLING_SECONDS = 60.0
 # A band that shrinks fast, from a poor first guess, magnifies rounding.
 _WHILE_SETTLING = 10.0
-# A flag or a cell's number may flip a few steps apart.
+# As shares of an output's scale: in double, and in float for SOC and voltages, and for the rest.
+_DOUBLE, _FINE, _COARSE = 1e-6, 1e-3, 1e-2
+# In float, a share of its standard deviation is as good for an output other than SOC.
+_OF_BAND = 0.1
+# A flag or a cell's number may change a few steps apart.
 _FLIPS = {"float": 0.01, "double": 0.001}
+# Once rounding has made two particle filters resample differently, they are independent runs.
+_SIGMAS, _INSIDE, _WIDTHS = 3.0, 0.95, 2.0
 
 
 @dataclass(frozen=True)
@@ -35,76 +38,94 @@ class Difference:
     allowed: str
     agrees: bool | None
     """None if chance decides it."""
+    by_band: bool = False
+    """It is judged as another run of a particle filter."""
 
 
 def compare(
     code: Code,
     time: Array,
-    found: Mapping[str, Array],
-    expected: Mapping[str, Array],
+    found: Signals,
+    expected: Signals,
+    inputs: Signals | None = None,
     *,
     has_particles: bool = False,
 ) -> list[Difference]:
-    settled = time - time[0] >= min(SETTLING_SECONDS, (time[-1] - time[0]) / 2)
+    settled = time - time[0] >= min(_SETTLING_SECONDS, (time[-1] - time[0]) / 2)
     differences = []
     for field in code.outputs:
-        ours, theirs = (_table(run[field.label]) for run in (expected, found))
+        ours, theirs = _table(expected[field.label]), _table(found[field.label])
         # Where Fracell has no value, the code holds its last one. It never gives NaN.
         error = np.where(np.isfinite(ours), abs(theirs - ours), 0.0)
         error[~np.isfinite(theirs)] = np.inf
-        band = _band(field, expected)
-        is_flag = _is_flag(ours) and _is_flag(theirs) and bool(np.isfinite(error).all())
-        if is_flag:
-            differs = (error > 0).any(axis=1)
-            share, limit = float(differs.mean()), _FLIPS[code.real]
-            largest, worst = share, int(np.argmax(differs))
-            allowed, agrees = f"{limit:.1%} of steps", share <= limit
+        is_finite = bool(np.isfinite(error).all())
+        if is_finite and _is_whole(ours) and _is_whole(theirs):
+            differs, limit = (error > 0).any(axis=1), _FLIPS[code.real]
+            difference = Difference(
+                field.name, "", True, float(differs.mean()), float(time[differs.argmax()]),
+                f"{limit:.1%} of steps", bool(differs.mean() <= limit),
+            )  # fmt: skip
         else:
-            floor = _ROUNDING[code.real] * _scale(field, ours, expected)
-            sigmas = _PARTICLES_BAND if has_particles else _BAND[code.real]
-            limits = np.full(error.shape, floor)
-            allowed = f"{floor:.2g}"
-            if band is not None and sigmas and (has_particles or not _is_soc(field)):
-                limits = np.fmax(limits, sigmas * band)
-                allowed += f", or {sigmas:g}σ"
-            limits[~settled] *= _WHILE_SETTLING
-            excess = (error / limits).max(axis=1)
-            largest, worst = float(error[settled].max()), int(np.argmax(excess))
-            agrees = bool(excess[worst] <= 1)
-        is_chance = has_particles and band is None and not agrees and np.isfinite(error).all()
-        differences.append(
-            Difference(
-                field.name, field.unit, is_flag, largest, float(time[worst]),
-                "any" if is_chance else allowed, None if is_chance else agrees,
-            )
-        )  # fmt: skip
+            limits, allowed = _limits(code, field, expected, inputs or {})
+            excess = (error / limits).max(axis=1) / np.where(settled, 1.0, _WHILE_SETTLING)
+            difference = Difference(
+                field.name, field.unit, False, float(error[settled].max()),
+                float(time[excess.argmax()]), allowed, bool(excess.max() <= 1),
+            )  # fmt: skip
+        if has_particles and is_finite and not difference.agrees:
+            allowed, agrees = _as_another_run(field, error, found, expected, settled)
+            difference = replace(difference, allowed=allowed, agrees=agrees, by_band=True)
+        differences.append(difference)
     return differences
+
+
+def _limits(code: Code, field: Field, expected: Signals, inputs: Signals) -> tuple[Array, str]:
+    """For each step, and in words."""
+    values, words = _table(expected[field.label]), field.name.split("_")
+    is_soc = "soc" in words and not field.unit
+    # A standard deviation needs no more digits than what it is of, nor an offset than its current.
+    peers = [values, expected.get(field.label.removesuffix("_std"), values)]
+    peers += [inputs.get("current", values)] * (field.unit == "A" or words[-1] == "a")
+    scale = 1.0 if is_soc else max(float(np.nanmax(abs(peer), initial=0.0)) for peer in peers)
+    is_fine = is_soc or field.unit == "V" or words[-1] in ("v", "std")
+    floor = (scale or 1.0) * (_DOUBLE if code.real == "double" else _FINE if is_fine else _COARSE)
+    limits, band = np.full(values.shape, floor), _band_label(field, expected)
+    if words[-1] == "std":
+        band = field.label
+    elif is_soc:
+        band = None
+    if code.real == "double" or band is None:
+        return limits, f"{floor:.2g}"
+    return np.fmax(limits, _OF_BAND * _table(expected[band])), f"{floor:.2g}, or {_OF_BAND:g}σ"
+
+
+def _as_another_run(
+    field: Field, error: Array, found: Signals, expected: Signals, settled: NDArray[np.bool_]
+) -> tuple[str, bool | None]:
+    if field.label.endswith("_std"):
+        ours, theirs = (np.nanmedian(run[field.label][settled]) for run in (expected, found))
+        return f"a median within {_WIDTHS:g} times", bool(
+            ours / _WIDTHS <= theirs <= ours * _WIDTHS
+        )
+    if (band := _band_label(field, expected)) is None or band not in found:
+        return "any", None
+    inside = error <= _SIGMAS * np.hypot(_table(expected[band]), _table(found[band]))
+    return f"{_SIGMAS:g}σ in {_INSIDE:.0%} of steps", bool(inside.mean() >= _INSIDE)
 
 
 def _table(values: Array) -> Array:
     return np.reshape(values, (len(values), -1))
 
 
-def _band(field: Field, expected: Mapping[str, Array]) -> Array | None:
-    """`capacity_ah` has `capacity_std`, and `soc` has `soc_std`."""
-    for name in (f"{field.label}_std", f"{field.label.rpartition('_')[0]}_std"):
-        if name != field.label and np.shape(expected.get(name, ())) == expected[field.label].shape:
-            return _table(expected[name])
+def _band_label(field: Field, expected: Signals) -> str | None:
+    """`soc` has `soc_std`, and `capacity_ah` has `capacity_std`."""
+    stem = field.label.removesuffix("_ah").removesuffix("_c")
+    for label in (f"{field.label}_std", f"{stem}_std"):
+        if label in expected and expected[label].shape == expected[field.label].shape:
+            return label
     return None
 
 
-def _is_flag(values: Array) -> bool:
+def _is_whole(values: Array) -> bool:
     known = values[np.isfinite(values)]
     return bool((known == known.round()).all())
-
-
-def _is_soc(field: Field) -> bool:
-    return "soc" in field.name.split("_")
-
-
-def _scale(field: Field, values: Array, expected: Mapping[str, Array]) -> float:
-    """A standard deviation is in the units of what it is of, and needs no more digits than that."""
-    if _is_soc(field) and not field.unit:
-        return 1.0
-    of = expected.get(field.label.removesuffix("_std"), values)
-    return max(float(np.nanmax(abs(each), initial=0.0)) for each in (values, of)) or 1.0

@@ -35,8 +35,8 @@ class Verification:
     def verdict(self) -> str:
         where = f"On {self.place}, over the {self.steps:,} steps of {self.log},"
         if self.agrees:
-            by_chance = any(d.agrees is None for d in self.differences)
-            return f"{where} the code agrees with Fracell{' within the band' * by_chance}."
+            loosely = any(d.by_band for d in self.differences)
+            return f"{where} the code agrees with Fracell{' within the band' * loosely}."
         faults = [f"{count:,} steps gave {s}" for s, count in self.statuses.items() if "FAULT" in s]
         faults += [f"{d.output} at {d.time:g} s" for d in self.differences if d.agrees is False]
         return f"{where} the code does NOT agree with Fracell: {', '.join(faults)}."
@@ -66,7 +66,14 @@ def _judge(
 ) -> Verification:
     blocks = (item.block for item in Plan(drawing.diagram).order if item.block)
     has_particles = any(issubclass(block, ParticleFilter) for block in blocks)
-    found = compare(code, reference.time, outputs, reference.result, has_particles=has_particles)
+    found = compare(
+        code,
+        reference.time,
+        outputs,
+        reference.result,
+        reference.inputs,
+        has_particles=has_particles,
+    )
     warned = statuses[statuses > 0]
     counts = {status.name: np.count_nonzero(warned & status) for status in Status if status > 0}
     counts["FAULT"] = np.count_nonzero(statuses < 0)
