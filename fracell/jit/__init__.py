@@ -11,7 +11,7 @@ from fracell.jit.frames import (
     call,
     pack,
 )
-from fracell.jit.kernels import CALLBACK, compiled, helper, inline, on_compile
+from fracell.jit.kernels import CALLBACK, bulk, compiled, helper, inline, on_compile, serial
 from fracell.jit.targets import PerTarget
 
 __all__ = [
@@ -24,10 +24,12 @@ __all__ = [
     "Matrix",
     "PerTarget",
     "Vector",
+    "bulk",
     "call",
     "compiled",
     "helper",
     "inline",
     "on_compile",
     "pack",
+    "serial",
 ]

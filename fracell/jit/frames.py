@@ -123,6 +123,8 @@ class FrameType(types.Type):
         for name, slot in layout:
             self.places[name] = offset, slot
             offset += 1 + slot.ndim
+        self.size = 8 * offset
+        """Of its table, in bytes."""
         super().__init__(f"Frame{hashlib.sha256(repr(layout).encode()).hexdigest()[:16]}")
 
 
@@ -160,7 +162,11 @@ def _read_attribute(context: Any, builder: Any, frame: FrameType, table: Any, na
     if slot.fixed is not None:
         return word(slot.fixed)
     if not slot.ndim:
-        return load(0, context.get_value_type(result))
+        value = load(0, context.get_value_type(result))
+        if slot.dtype == "frame":
+            for promise, number in (("dereferenceable", result.size), ("align", 8)):
+                value.set_metadata(promise, builder.module.add_metadata([word(number)]))
+        return value
     shape = [load(1 + axis) for axis in range(slot.ndim)]
     strides = [word(8)]
     for size in reversed(shape[1:]):

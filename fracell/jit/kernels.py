@@ -1,6 +1,7 @@
 """Compiling a kernel once."""
 
 import ctypes
+import gc
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,10 +10,11 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.ccallback import CFunc
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer, infer_global, make_overload_template
 
 from fracell.jit.cache import KernelFile
 from fracell.jit.frames import FrameType, Layout
+from fracell.jit.optimising import BulkCompiler, HelperCompiler, SerialCompiler
 from fracell.jit.raising import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,14 +32,42 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 def helper(function: Function) -> Function:
     """Let kernels call `function`. It stays an ordinary function for Python callers."""
-    register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    return function
+    return _register(function, pipeline_class=HelperCompiler, forceinline=False)
 
 
 def inline(function: Function) -> Function:
     """A `helper` that is copied into its callers: for small functions in inner loops."""
-    register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _register(function, pipeline_class=HelperCompiler, forceinline=True)
+
+
+def serial(function: Function) -> Function:
+    """A `helper` that vectors would slow: its loops are tiny, or read what was just written."""
+    return _register(function, pipeline_class=SerialCompiler, forceinline=False)
+
+
+def bulk(function: Function) -> Function:
+    """A `helper` whose loops have hundreds of turns, and so gain from unrolling."""
+    return _register(function, pipeline_class=BulkCompiler, forceinline=False)
+
+
+def _register(function: Function, **options: Any) -> Function:
+    """As numba's `register_jitable`, which compiles it again for each kind of caller."""
+    options |= _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    template = make_overload_template(function, lambda *_, **__: function, options, False, "never")
+    template._impl_cache = _ByArguments()
+    infer(template)
+    infer_global(function, numba.types.Function(template))
     return function
+
+
+class _ByArguments(dict[tuple[Any, ...], Any]):
+    """numba's keys end with the caller's options. A helper has its own."""
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Any:
+        return super().__getitem__(key[:3])
+
+    def __setitem__(self, key: tuple[Any, ...], value: Any) -> None:
+        super().__setitem__(key[:3], value)
 
 
 @contextmanager
@@ -66,5 +96,18 @@ def _compile(kernel: Callable[..., None], layout: Layout) -> Any:
     signature = ((FrameType(layout),), numba.types.void)
     function = CFunc(kernel, signature, {}, _OPTIONS | {"forceinline": True}, KernelCompiler)
     function._cache = KernelFile(kernel, layout, announce)
-    function.compile()
+    with _collector_paused():
+        function.compile()
     return function
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """numba makes so many objects that searching them for cycles takes an eighth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -5,13 +5,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.compiler import Compiler
 
 from fracell.jit.frames import HANDLER
+from fracell.jit.optimising import HelperCompiler, KernelLibrary
 
 
-class KernelCompiler(Compiler):
+class KernelCompiler(HelperCompiler):
     """numba's own, but for the C function that it puts around a kernel."""
+
+    library = KernelLibrary
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -26,9 +28,12 @@ def _add_c_function(context: Any, library: Any, kernel: Any, *_: Any) -> None:
     inner = ir.Function(module, kind, kernel.llvm_func_name)
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
     outer = ir.Function(module, kind, kernel.llvm_cfunc_wrapper_name)
+    # LLVM may then read the table before a loop, even where only one branch in it does.
+    outer.args[0].attributes.dereferenceable = kernel.argtypes[0].size
+    outer.args[0].attributes.align = 8
     builder = ir.IRBuilder(outer.append_basic_block())
     status, _result = convention.call_function(
-        builder, inner, kernel.restype, kernel.argtypes, outer.args, attrs=("noinline",)
+        builder, inner, kernel.restype, kernel.argtypes, outer.args
     )
     # LLVM removes this branch from a kernel that cannot raise.
     with builder.if_then(status.is_error, likely=False):
@@ -39,6 +44,8 @@ def _add_c_function(context: Any, library: Any, kernel: Any, *_: Any) -> None:
         python.gil_release(gil)
     builder.ret_void()
     library.add_ir_module(module)
+    # The kernel is inlined here, and needs no machine code of its own.
+    library.get_function(kernel.llvm_func_name).linkage = "internal"
 
 
 def _call_handler(builder: Any, python: Any, table: Any) -> None:
