@@ -13,7 +13,7 @@ from fracell.graph.contract.config import Config
 from fracell.graph.contract.parameters import Choice, Parameter, State
 from fracell.graph.contract.ports import Input, Output
 from fracell.graph.engine.program import Context
-from fracell.jit import Matrix, Vector, inline
+from fracell.jit import Matrix, PerTarget, Vector, inline
 from fracell.models.curves import clamp
 
 SECONDS_PER_HOUR = 3600.0
@@ -21,6 +21,9 @@ SECONDS_PER_HOUR = 3600.0
 CHARGE_BOUNDS = (-0.25, 1.1)
 # Keeps a time constant from a port or a filter usable.
 TINY = 1e-12
+_MANY_LANES = PerTarget(4, exported=math.inf)
+# Up to here, eight terms of the series give asinh to rounding.
+_NEAR = 0.14
 
 
 class Given(IntEnum):
@@ -63,6 +66,8 @@ class ButlerVolmer(Element, kind="butler_volmer", title="Butler–Volmer drop"):
     scale = Parameter(0.0514, "V", "2RT/F for one symmetric reaction.", above=0, shown=True)
 
     def output(self) -> None:
+        if self.lanes >= _MANY_LANES and _bend_from_first_lane(self):
+            return
         last, bent = 0.0, 0.0
         for i in range(self.lanes):
             ratio = self.resistance[i] * self.current[i] / self.scale[i]
@@ -72,6 +77,26 @@ class ButlerVolmer(Element, kind="butler_volmer", title="Butler–Volmer drop"):
 
     def frequency_response(self, s: Complex) -> Response:
         return {("voltage", "current"): self.resistance + 0 * s}
+
+
+@inline
+def _bend_from_first_lane(block: ButlerVolmer) -> bool:
+    """Whether all lanes lie near enough to the first for a series, which vectorises.
+
+    asinh(x) − asinh(a) = asinh(x·√(1 + a²) − a·√(1 + x²))
+    """
+    a = block.resistance[0] * block.current[0] / block.scale[0]
+    bent, root, far = math.asinh(a), math.sqrt(1.0 + a * a), 0
+    for i in range(block.lanes):
+        x = block.resistance[i] * block.current[i] / block.scale[i]
+        d = x * root - a * math.sqrt(1.0 + x * x)
+        s = d * d
+        series = 35 / 1152 + s * (-63 / 2816 + s * (231 / 13312 - s * (143 / 10240)))
+        series = 1.0 + s * (-1 / 6 + s * (3 / 40 + s * (-5 / 112 + s * series)))
+        block.voltage[i] = block.scale[i] * (bent + (d * series if x != a else 0.0))
+        far += not s < _NEAR * _NEAR
+    # The difference loses digits as a² grows.
+    return far == 0 and abs(a) < 10.0
 
 
 class Branch(Element):

@@ -1,6 +1,5 @@
 """Arithmetic on signals, with no state."""
 
-import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -8,11 +7,11 @@ import numpy as np
 from fracell.graph.contract import expression
 from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config
-from fracell.graph.contract.expression import Step, binary, unary
 from fracell.graph.contract.parameters import Formula, Parameter, Text
 from fracell.graph.contract.ports import Input, Inputs, Output, Port
+from fracell.graph.engine.formulas import Interpreter
 from fracell.graph.engine.program import Context
-from fracell.jit import Indices, Matrix, Vector, inline
+from fracell.jit import Indices, Vector
 from fracell.models.curves import clamp
 
 MAX_PORTS = 64
@@ -65,9 +64,14 @@ class Sum(Block, kind="sum", category="Maths"):
     def output(self) -> None:
         for j in range(len(self.y)):
             y, factor, u = self.y[j], self.factors[0], self.signals[self.terms[j]]
-            for i in range(self.lanes):
-                y[i] = factor * u[i]
-            for n in range(1, len(self.factors)):
+            if len(self.factors) == 1:
+                for i in range(self.lanes):
+                    y[i] = factor * u[i]
+            else:
+                second, v = self.factors[1], self.signals[self.terms[len(self.y) + j]]
+                for i in range(self.lanes):
+                    y[i] = factor * u[i] + second * v[i]
+            for n in range(2, len(self.factors)):
                 factor, u = self.factors[n], self.signals[self.terms[n * len(self.y) + j]]
                 for i in range(self.lanes):
                     y[i] += factor * u[i]
@@ -116,7 +120,7 @@ class Saturation(Block, kind="saturation", category="Maths"):
                 self.y[j, i] = clamp(self.u[j, i], self.lower[i], self.upper[i])
 
 
-class Expression(Block, kind="expression", category="Maths"):
+class Expression(Block, Interpreter, kind="expression", category="Maths"):
     """y = the formula; each name in it is an input
 
     It is parsed, never run as code. A comparison gives 1 or 0, and where(c, a, b) gives a
@@ -127,55 +131,8 @@ class Expression(Block, kind="expression", category="Maths"):
     variables = Inputs(lambda c: map(Port, expression.parse(c.values["formula"]).variables))
     y = Output()
     formula = Formula("a * b", f"May hold {expression.SYNTAX}.", expression.parse, shown=True)
-    steps: Indices
-    arguments: Vector
-    stack: Matrix
 
     def setup(self, context: Context) -> None:
-        steps, arguments = zip(*expression.parse(self.formula).steps, strict=True)
-        self.steps, self.arguments = np.array(steps, np.int64), np.array(arguments, float)
-        self.stack = np.zeros((len(steps), self.lanes))
-
-    def output(self) -> None:
-        stack, top = self.stack, -1
-        for n in range(len(self.steps)):
-            step, argument = self.steps[n], self.arguments[n]
-            top += 1 if step <= Step.VARIABLE else -(step >= Step.ADD) - (step == Step.WHERE)
-            a = stack[top]
-            # The commonest steps have loops of their own, which vectorise.
-            if step == Step.CONSTANT:
-                for i in range(self.lanes):
-                    a[i] = argument
-            elif step == Step.VARIABLE:
-                u = self.signals[self.variables[int(argument)]]
-                for i in range(self.lanes):
-                    a[i] = u[i]
-            elif step == Step.SQRT:
-                for i in range(self.lanes):
-                    a[i] = math.sqrt(a[i])
-            elif step < Step.ADD:
-                for i in range(self.lanes):
-                    a[i] = unary(step, a[i])
-            elif step == Step.WHERE:
-                for i in range(self.lanes):
-                    a[i] = stack[top + 1, i] if a[i] != 0 else stack[top + 2, i]
-            else:
-                _combine(step, a, stack[top + 1], self.lanes)
-        for i in range(self.lanes):
-            self.y[i] = stack[0, i]
-
-
-@inline
-def _combine(step: int, a: Vector, b: Vector, lanes: int) -> None:
-    if step == Step.ADD:
-        for i in range(lanes):
-            a[i] += b[i]
-    elif step == Step.SUBTRACT:
-        for i in range(lanes):
-            a[i] -= b[i]
-    elif step == Step.MULTIPLY:
-        for i in range(lanes):
-            a[i] *= b[i]
-    else:
-        for i in range(lanes):
-            a[i] = binary(step, a[i], b[i])
+        registers, steps = context.program.registers, expression.parse(self.formula).steps
+        result = context.program.memory.outputs[context.item.path, "y"].start
+        self.load(registers.assemble(steps, self.variables.tolist(), result), registers)

@@ -10,9 +10,10 @@ from fracell.graph.contract.block import Block
 from fracell.graph.contract.config import Config
 from fracell.graph.contract.parameters import Choice, Coefficients, Grid, Numbers, Table
 from fracell.graph.contract.ports import Input, Output
+from fracell.graph.contract.setting import Setting
 from fracell.graph.engine.program import Context
-from fracell.jit import Indices, PerTarget, Vector, inline
-from fracell.models.curves import Form, formula_voltage, interpolate, locate, span
+from fracell.jit import PerTarget, Vector, inline
+from fracell.models.curves import Form, clamp, formula_voltage, interpolate, locate, span
 
 # A generic nickel-rich cell, as a starting point for fits.
 GENERIC_OCV = {
@@ -35,9 +36,42 @@ def read_table(grid: Grid, lane: int, soc: float, temperature: float, sloped: bo
 
 
 @inline
-def _read_lanes(
-    grid: Grid, lanes: int, socs: Vector, degrees: Vector, out: Vector, sloped: bool
+def _read_sigma_points(
+    grid: Grid, first: int, count: int, socs: Vector, degrees: Vector, out: Vector, sloped: bool
 ) -> None:
+    """These lanes have one table, and most of them lie in the first one's segment."""
+    points, at, t = grid.soc, np.uint64(first), degrees[first]
+    left = grid.hint[0] = locate(points, socs[first], grid.hint[0])
+    row = grid.hint[1] = locate(grid.temperature, t, grid.hint[1])
+    start, end, is_flat = points[left], points[left + 1], len(grid.temperature) == 1
+    low = interpolate(points, grid.temperature, grid.values, left, row, first, start, t, False)
+    high = interpolate(points, grid.temperature, grid.values, left, row, first, end, t, False)
+    slope = (high - low) / (end - start)
+    least = start if sloped or left > 0 else -math.inf
+    most = end if sloped or left + 2 < len(points) else math.inf
+    strays = 0
+    for i in range(at, at + np.uint64(count)):
+        strays += (socs[i] < least) | (socs[i] > most)
+        out[i] = low + slope * (clamp(socs[i], start, end) - start)
+    if strays or not is_flat:
+        for i in range(at, at + np.uint64(count)):
+            if socs[i] < least or socs[i] > most or not (is_flat or degrees[i] == t):
+                out[i] = interpolate(
+                    points, grid.temperature, grid.values, locate(points, socs[i], left),
+                    locate(grid.temperature, degrees[i], row), first, socs[i], degrees[i], sloped,
+                )  # fmt: skip
+
+
+@inline
+def _read_lanes(
+    grid: Grid, lanes: int, alike: int, socs: Vector, degrees: Vector, out: Vector, sloped: bool
+) -> None:
+    if lanes > 1 and alike > 1 and len(grid.soc) > 1:
+        first = 0
+        while first < lanes:
+            _read_sigma_points(grid, first, alike, socs, degrees, out, sloped)
+            first += alike
+        return
     if lanes >= _MANY_LANES:
         grid.hint[0] = locate(grid.soc, socs[0], grid.hint[0])
         grid.hint[1] = locate(grid.temperature, degrees[0], grid.hint[1])
@@ -65,7 +99,8 @@ class Lookup(Block, kind="lookup", category="Maths"):
     y = Output()
     points = Numbers([0.0, 1.0], "", "The inputs at which values are given, rising.")
     values = Coefficients([0.0, 1.0], "", "The output at each point.")
-    hint: Indices
+    grid: Grid
+    alike: int
 
     @classmethod
     def check(cls, config: Config) -> Iterable[tuple[str, str]]:
@@ -76,13 +111,12 @@ class Lookup(Block, kind="lookup", category="Maths"):
             yield "points", "must rise from each to the next. Sort them."
 
     def setup(self, context: Context) -> None:
-        self.hint = np.zeros(1, np.int64)
+        self.grid, self.alike = Grid(Setting(value=0.0), self.values), context.alike
+        self.grid.soc = self.points
 
     def output(self) -> None:
-        for i in range(self.lanes):
-            points, u = self.points, self.u[i]
-            left = self.hint[0] = locate(points, u, self.hint[0])
-            self.y[i] = interpolate(points, points[:1], self.values, left, 0, i, u, 0.0, False)
+        # The grid has one temperature, so any will do.
+        _read_lanes(self.grid, self.lanes, self.alike, self.u, self.u, self.y, False)
 
 
 class SocTable(Block, kind="table", title="SOC table", category="Battery"):
@@ -97,15 +131,17 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
     y = Output()
     values = Table({"value": [0.0, 1.0], "soc": [0.0, 1.0]}, "", "The table.", shown=True)
     stride: int
+    alike: int
 
     def setup(self, context: Context) -> None:
         program = context.program
         held = program.hold_tables and context.item.is_hidden
-        self.stride = context.group if held else 1
+        self.stride, self.alike = context.group if held else 1, context.alike
 
     def output(self) -> None:
-        if self.stride == 1:
-            _read_lanes(self.values, self.lanes, self.soc, self.temperature, self.y, False)
+        if self.lanes == 1 or self.stride == 1:
+            grid, degrees = self.values, self.temperature
+            _read_lanes(grid, self.lanes, self.alike, self.soc, degrees, self.y, False)
             return
         for first in range(0, self.lanes, self.stride):
             soc, group, degrees = self.soc[first], self.y[first:], self.temperature[first:]
@@ -157,10 +193,15 @@ class Ocv(OcvCurve, kind="ocv", title="OCV map"):
     soc = Input("", "State of charge.")
     temperature = Input("°C", "Cell temperature.", default=ROOM_TEMPERATURE)
     voltage = Output("V", "Open-circuit voltage.")
+    alike: int
+
+    def setup(self, context: Context) -> None:
+        self.alike = context.alike
 
     def output(self) -> None:
         if self.form == Form.TABLE:
-            _read_lanes(self.curve, self.lanes, self.soc, self.temperature, self.voltage, True)
+            grid, degrees = self.curve, self.temperature
+            _read_lanes(grid, self.lanes, self.alike, self.soc, degrees, self.voltage, True)
             return
         for i in range(self.lanes):
             self.voltage[i] = formula_voltage(self.form, self.coefficients, i, self.soc[i])

@@ -2,13 +2,14 @@
 
 import math
 
-from fracell.jit import Matrix, PerTarget, Vector, helper, inline
+from fracell.jit import Matrix, PerTarget, Vector, helper, serial
 
 # A pivot this small beside its variance is rounding: that state follows from the others.
 _NEGLIGIBLE = PerTarget(1e-14, single=2e-7)
+_MANY_ROWS = PerTarget(2, exported=math.inf)
 
 
-@inline
+@serial
 def cholesky(P: Matrix, L: Matrix) -> None:
     """Lower L with L·Lᵀ = P. Reads only the lower triangle of P."""
     n = len(P)
@@ -26,7 +27,7 @@ def cholesky(P: Matrix, L: Matrix) -> None:
             L[i, j] = total * scale
 
 
-@inline
+@serial
 def solve(L: Matrix, b: Vector, x: Vector) -> None:
     """x with L·x = b, and 0 along directions that have no variance."""
     for i in range(len(L)):
@@ -36,7 +37,7 @@ def solve(L: Matrix, b: Vector, x: Vector) -> None:
         x[i] = total / L[i, i] if L[i, i] > 0.0 else 0.0
 
 
-@helper
+@serial
 def solve_transposed(L: Matrix, b: Vector, x: Vector) -> None:
     """x with Lᵀ·x = b, and 0 along directions that have no variance."""
     for j in range(len(L) - 1, -1, -1):
@@ -44,6 +45,31 @@ def solve_transposed(L: Matrix, b: Vector, x: Vector) -> None:
         for i in range(j + 1, len(L)):
             total -= L[i, j] * x[i]
         x[j] = total / L[j, j] if L[j, j] > 0.0 else 0.0
+
+
+@helper
+def square(A: Matrix, P: Matrix) -> None:
+    """The lower triangle of P = A·Aᵀ."""
+    n, columns = A.shape
+    if n >= _MANY_ROWS:
+        # Four sums at a time share their loads and their loop. An odd row is done twice.
+        for pair in range((n + 1) >> 1):
+            i = min(2 * pair, n - 2)
+            for other in range(pair + 1):
+                j = min(2 * other, n - 2)
+                a, b, c, d = A[i], A[i + 1], A[j], A[j + 1]
+                ac, ad, bc, bd = 0.0, 0.0, 0.0, 0.0
+                for k in range(columns):
+                    ac, ad = ac + a[k] * c[k], ad + a[k] * d[k]
+                    bc, bd = bc + b[k] * c[k], bd + b[k] * d[k]
+                P[i, j], P[i, j + 1], P[i + 1, j], P[i + 1, j + 1] = ac, ad, bc, bd
+        return
+    for i in range(n):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(columns):
+                total += A[i, k] * A[j, k]
+            P[i, j] = total
 
 
 @helper
@@ -76,7 +102,7 @@ def triangulate(A: Matrix, columns: int, L: Matrix) -> None:
         columns -= 1
 
 
-@helper
+@serial
 def downdate(L: Matrix, a: Vector, rest: float, out: Matrix, spill: Vector) -> None:
     """`out`·`out`ᵀ = L·(I − a·aᵀ/(aᵀa + rest))·Lᵀ, by Givens rotations.
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fracell.jit import Frame, Matrix, Vector, helper
+from fracell.jit import Frame, Matrix, Vector, serial
 
 
 class Hypotheses(Frame):
@@ -38,7 +38,7 @@ class Hypotheses(Frame):
         self.chance, self.bias, self.off = np.zeros((3, suspects))
 
 
-@helper
+@serial
 def average(test: Hypotheses) -> None:
     """Each case is weighted by its Bayes factor, which is the Savage–Dickey ratio."""
     size, total = len(test.given), 0.0
@@ -63,7 +63,7 @@ def average(test: Hypotheses) -> None:
         test.off[s] /= total
 
 
-@helper
+@serial
 def _condition(test: Hypotheses, right: int) -> float:
     """On the case whose right suspects are the bits of `right`. Returns its weight."""
     size, mean, spread, weight = len(test.given), test.case, test.spread, 1.0

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from fracell.jit import Frame, Indices, Matrix, Vector, helper, inline
+from fracell.jit import Frame, Indices, Matrix, Vector, bulk, inline
 from fracell.models.factors import cholesky
 from fracell.models.noise import random_bits, uniform
 
@@ -45,7 +45,7 @@ class Cloud(Frame):
         self.bandwidth = min((4 / (count * (states + 2))) ** (1 / (states + 4)), 0.9)
 
 
-@helper
+@bulk
 def draw_normals(cloud: Cloud) -> None:
     draws, first = len(cloud.normals) // _PER_DRAW, cloud.draws[0]
     mask = np.uint64(2**_QUANTILE_BITS - 1)
@@ -75,7 +75,7 @@ def _exp(x: float) -> float:
     return value
 
 
-@helper
+@bulk
 def normalise(log_weights: Vector, weights: Vector) -> float:
     """Fill `weights`, and return the effective sample size."""
     largest = -math.inf
@@ -92,7 +92,7 @@ def normalise(log_weights: Vector, weights: Vector) -> float:
     return total * total / squares
 
 
-@helper
+@bulk
 def weighted_mean(weights: Vector, values: Vector) -> float:
     total = 0.0
     for p in range(len(weights)):
@@ -100,7 +100,7 @@ def weighted_mean(weights: Vector, values: Vector) -> float:
     return total
 
 
-@helper
+@bulk
 def weighted_covariance(
     weights: Vector, a: Vector, a_mean: float, b: Vector, b_mean: float
 ) -> float:
@@ -110,7 +110,7 @@ def weighted_covariance(
     return total
 
 
-@helper
+@bulk
 def resample(cloud: Cloud, states: Matrix) -> None:
     """Systematic resampling of `states`, a row of particles for each.
 

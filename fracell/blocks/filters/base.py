@@ -99,12 +99,15 @@ class Plant(Frame):
     every: int
     output_rows: Indices
 
-    def __init__(self, context: Context, lanes: int, group: int) -> None:
+    def __init__(self, context: Context, lanes: int, group: int, *, fixed: bool = False) -> None:
         if context.program.lanes > 1:
             raise FracellError("a filter needs a run with one lane.")
         config = context.config
         self.program: Program = context.copy_model(
-            lanes, group, hold_tables=config.values.get("hold_tables", False)
+            lanes,
+            group,
+            hold_tables=config.values.get("hold_tables", False),
+            fixed_parameters=fixed,
         )
         self.machine = program = self.program
         self.every = context.item.every
@@ -221,7 +224,7 @@ class Filter(ModelUser, category="Filters"):
     """This sample's measurements, with NaN for those that are not used."""
 
     def attach(self, context: Context, lanes: int, group: int) -> Unobservable:
-        self.plant = Plant(context, lanes, group)
+        self.plant = Plant(context, lanes, group, fixed=True)
         measured = measured_names(context.config)
         self.outliers, self.accepted = np.zeros(len(measured), np.int64), np.zeros(len(measured))
         stds = np.sqrt(np.diag(self.starting_covariance()))

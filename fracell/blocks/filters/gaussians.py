@@ -21,9 +21,20 @@ from fracell.blocks.filters.memory import (
 )
 from fracell.blocks.filters.windowed import Window, add_covariances, add_roots, refresh_weights
 from fracell.graph.engine.machine import commit, run_table
-from fracell.jit import Array, Cube, Frame, Indices, Matrix, PerTarget, Vector, helper, inline
+from fracell.jit import (
+    Array,
+    Cube,
+    Frame,
+    Indices,
+    Matrix,
+    PerTarget,
+    Vector,
+    helper,
+    inline,
+    serial,
+)
 from fracell.models.curves import clamp
-from fracell.models.factors import cholesky, downdate, solve_transposed, triangulate
+from fracell.models.factors import cholesky, downdate, solve_transposed, square, triangulate
 
 # The step of an extended filter's differences, in standard deviations.
 JACOBIAN_STEP = PerTarget(1e-3, single=0.03)
@@ -191,7 +202,7 @@ def _without_hidden(bank: Gaussians, L: Matrix, slopes: Vector) -> float:
     return variance
 
 
-@helper
+@serial
 def _update(bank: Gaussians, g: int, innovation: float, used: bool) -> float:
     """One linear correction of the prior. Returns the part of the innovation that it leaves."""
     n, L, slopes = bank.prior.shape[1], bank.prior_factor[g], bank.slopes[g]
@@ -335,15 +346,10 @@ def predict(bank: Gaussians) -> None:
             columns += n
         P = bank.prior_covariance[g]
         if not bank.square_root:
-            for i in range(n):
-                for j in range(i + 1):
-                    total = 0.0
-                    for k in range(columns):
-                        total += roots[i, k] * roots[j, k]
-                    P[i, j] = total
-                if drifting:
-                    drift = kept * machine.signals[machine.drift_rows[i], first]
-                    P[i, i] += drift * drift * bank.dt
+            square(roots, P)
+            for i in range(n if drifting else 0):
+                drift = kept * machine.signals[machine.drift_rows[i], first]
+                P[i, i] += drift * drift * bank.dt
         if bank.square_root:
             if window.past.shape[2]:
                 columns = add_roots(window, machine, g, bank.factor[g], roots, columns)

@@ -34,12 +34,13 @@ from fracell.graph.contract.config import Config
 from fracell.graph.contract.parameters import Choice, Flag, Integer, Number, Text
 from fracell.graph.contract.ports import Outputs, Port
 from fracell.graph.engine.program import Context
-from fracell.jit import Matrix, helper, inline
+from fracell.jit import Matrix, PerTarget, helper, inline, serial
 from fracell.models.curves import clamp
 from fracell.models.fractional import next_weight
 
 # A standard deviation that falls below this share of the last one is still settling.
 _SETTLED = 0.8
+_MANY_STATES = PerTarget(4, exported=math.inf)
 
 
 class Past(IntEnum):
@@ -201,7 +202,7 @@ def measurement_update(block: KalmanFilter) -> None:
         block.signals[block.estimates[2 * n + 1], 0] = math.sqrt(linear + rest)
 
 
-@inline
+@serial
 def _std(bank: Gaussians, i: int) -> float:
     variance = 0.0
     for j in range(i + 1):
@@ -229,14 +230,22 @@ def _remember(block: KalmanFilter) -> None:
         block.corrections[i, 0] *= share
 
 
-@helper
+@serial
 def _publish_covariance(block: KalmanFilter) -> None:
+    """As L·Lᵀ, which has no negative variance. If L has full rank, that is the one kept."""
     n, L = len(block.states), block.bank.factor[0]
+    is_kept = n >= _MANY_STATES and not block.bank.square_root
+    if n >= _MANY_STATES:
+        for i in range(n):
+            is_kept = is_kept and L[i, i] > 0.0
     for i in range(n):
         for j in range(i + 1):
             total = 0.0
-            for k in range(j + 1):
-                total += L[i, k] * L[j, k]
+            if is_kept:
+                total = block.bank.covariance[0, i, j]
+            else:
+                for k in range(j + 1):
+                    total += L[i, k] * L[j, k]
             block.signals[block.covariance[i * n + j], 0] = total
             block.signals[block.covariance[j * n + i], 0] = total
 

@@ -11,7 +11,7 @@ from fracell.graph.contract.parameters import Integer, Number
 from fracell.graph.contract.ports import Output
 from fracell.graph.engine.machine import Machine, commit, run_table
 from fracell.graph.engine.program import Context
-from fracell.jit import CALLBACK, IndexTable, Indices, Matrix, Vector, helper
+from fracell.jit import CALLBACK, IndexTable, Indices, Matrix, Vector, bulk, helper
 from fracell.models.curves import clamp
 from fracell.models.particles import (
     Cloud,
@@ -120,18 +120,23 @@ class Pf(ParticleFilter, kind="pf", title="Particle filter"):
         commit(machine)
         if len(self.process_root):
             _scatter(machine, cloud, self.process_root)
-            return
-        draw_normals(cloud)
-        root_dt = math.sqrt(self.dt)
-        for i in range(len(self.states)):
-            x, drift = machine.signals[i], machine.signals[machine.drift_rows[i]]
-            normals, low, high = (
-                cloud.normals[i * len(x) :],
-                machine.bounds[i, 0],
-                machine.bounds[i, 1],
-            )
-            for p in range(len(x)):
-                x[p] = clamp(x[p] + root_dt * drift[p] * normals[p], low, high)
+        else:
+            _drift(machine, cloud, self.dt)
+
+
+@bulk
+def _drift(machine: Machine, cloud: Cloud, dt: float) -> None:
+    draw_normals(cloud)
+    root_dt = math.sqrt(dt)
+    for i in range(len(cloud.centre)):
+        x, drift = machine.signals[i], machine.signals[machine.drift_rows[i]]
+        normals, low, high = (
+            cloud.normals[i * len(x) :],
+            machine.bounds[i, 0],
+            machine.bounds[i, 1],
+        )
+        for p in range(len(x)):
+            x[p] = clamp(x[p] + root_dt * drift[p] * normals[p], low, high)
 
 
 @helper
@@ -152,7 +157,7 @@ def _summary(weights: Vector, values: Vector) -> tuple[float, float]:
     return mean, math.sqrt(weighted_covariance(weights, values, mean, values, mean))
 
 
-@helper
+@bulk
 def _find_misses(block: Pf, misses: Vector) -> None:
     for p in range(len(misses)):
         misses[p] = 0.0
@@ -163,7 +168,7 @@ def _find_misses(block: Pf, misses: Vector) -> None:
             misses[p] += scale * (measured - y[p]) * (measured - y[p])
 
 
-@helper
+@bulk
 def _weigh(block: Pf) -> float:
     """Apply the likelihood, as powers of it that sum to 1. Returns the effective size."""
     cloud, trial, misses = block.cloud, block.trial, block.misses
@@ -231,7 +236,7 @@ def _move_past(block: Pf) -> None:
     run_table(machine.revise_table)
 
 
-@helper
+@bulk
 def _scatter(machine: Machine, cloud: Cloud, root: Matrix) -> None:
     """Add noise with the covariance root·rootᵀ."""
     draw_normals(cloud)

@@ -178,7 +178,7 @@ def _has_stayed(block: SupervisedUkf, low: float, spacing: float) -> bool:
     P, z, chance, opened = block.bank.prior_covariance[0], block.place, block.gap[0], block.gap[1]
     guess = clamp(block.bank.prior[0, z], low, block.soc_range[1])
     own = max(P[z, z] - opened, 0.0)
-    total, squares, anything = _NO_WEIGHT, 0.0, 0.0
+    total, squares, anything = float(_NO_WEIGHT), 0.0, 0.0
     for hypothesis in range(3):
         prior, flowed = chance, min(_STANDBY_SOC * _STANDBY_SOC, opened)
         if hypothesis == 1:

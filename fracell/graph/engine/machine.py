@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from fracell.jit import Cube, Frame, IndexTable, Indices, Matrix, Vector, call, helper, inline
 
 # The columns of a kernel table.
@@ -65,6 +67,9 @@ def _run_gated(table: IndexTable, machine: Machine) -> None:
 class Loop(Frame):
     machine: Machine
     lanes: int
+    start_table: IndexTable
+    """Kernels whose results change only with parameters."""
+    flat_signals: Vector
     count: Indices
     """Samples to run. The loop leaves here how many it completed."""
     feed: Matrix
@@ -82,15 +87,14 @@ class Loop(Frame):
         machine = self.machine
         signals, clock = machine.signals, machine.clock
         lanes = self.lanes
+        run_table(self.start_table)
         for sample in range(self.count[0]):
             for column in range(len(self.feed_rows)):
                 row, value = self.feed_rows[column], self.feed[sample, column]
                 for lane in range(lanes):
                     signals[row, lane] = value
             _run_gated(machine.output_table, machine)
-            total = 0.0
-            for row in range(self.checked_rows):
-                total += signals[row, 0]
+            total = _sum(self.flat_signals, self.checked_rows, lanes)
             if clock[HALT] or (not math.isfinite(total) and _has_fault(self)):
                 self.count[0] = sample
                 return
@@ -105,6 +109,14 @@ class Loop(Frame):
                 return
             commit(machine)
             clock[SAMPLE] += 1
+
+
+@inline
+def _sum(values: Vector, count: int, stride: int) -> float:
+    total = 0.0
+    for n in range(count):
+        total += values[np.uint64(n * stride)]
+    return total
 
 
 @helper

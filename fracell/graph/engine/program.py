@@ -10,11 +10,14 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from fracell.errors import FracellError
+from fracell.graph.contract import expression
 from fracell.graph.contract.block import PHASES, Block
 from fracell.graph.contract.boundary import Inport
 from fracell.graph.contract.config import Config, Run
 from fracell.graph.contract.parameters import Grid, Numeric, Option, State, Table
 from fracell.graph.contract.ports import Inputs, ModelInput, Outputs
+from fracell.graph.engine.condensing import Condenser
+from fracell.graph.engine.formulas import Instruction, Interpreter, Registers
 from fracell.graph.engine.machine import HALT, Hold, Machine, Reorder
 from fracell.graph.engine.memory import MemoryMap
 from fracell.graph.planning.items import End, Item, join
@@ -34,7 +37,11 @@ class Entry(NamedTuple):
 
 
 class Program(Machine):
-    """A runnable copy of a diagram. Each `group` of neighbouring lanes shares one history."""
+    """A runnable copy of a diagram. Each `group` of neighbouring lanes shares one history.
+
+    Its kernel tables have a row for each block, unless it is `condensed`. That is faster, and is
+    for a program that a `Runner` drives, and in which no kernel writes to a parameter.
+    """
 
     def __init__(
         self,
@@ -45,6 +52,8 @@ class Program(Machine):
         host: "Context | None" = None,
         hold_tables: bool = False,
         own_clock: bool = False,
+        *,
+        condensed: bool = False,
     ) -> None:
         plan.require_valid()
         self.plan, self.run, self.lanes, self.group = plan, run, lanes, group
@@ -71,12 +80,18 @@ class Program(Machine):
         self._tables: dict[str, list[list[int]]] = {
             name: [] for name in (*PHASES, "reorder", "revise")
         }
+        self.start_rows: list[list[int]] = host.program.start_rows if host else []
+        """Kernels that run once in each call of the loop, with those of its copies."""
+        self.condensed = condensed
         self._allocate()
+        self._condenser = Condenser(self.start_rows, self._tables["output"], self._formula_row)
+        self._condenser.steady.update(range(self.memory.checked, self.memory.size))
         for item in plan.order:
             self._bind(item)
         self.reset()
         for item in plan.order:
             self._enlist(item)
+        self._condenser.finish()
         for name, rows in self._tables.items():
             setattr(self, f"{name}_table", np.array(rows, np.int64).reshape(-1, 4))
 
@@ -221,7 +236,10 @@ class Program(Machine):
                 drift_rows += memory.constant(info.item.config.values[info.field].estimate.drift)
         self.drift_rows = np.array(drift_rows, np.int64)
         self.zero_row = memory.constant(0.0)[0]
-        self.signals = self.zeros(memory.size, self.lanes)
+        formulas = (i for i in plan.order if i.block and issubclass(i.block, Interpreter))
+        spare = sum(len(expression.parse(i.config.values["formula"]).steps) for i in formulas)
+        self.registers = Registers(self.zeros(memory.size + spare, self.lanes), memory.size)
+        self.signals = self.registers.rows[: memory.size]
         self.signals[list(memory.constants)] = np.c_[list(memory.constants.values())]
         self.next_states = np.zeros((memory.advanced, self.lanes))
         self.flat_states = self.signals[: memory.advanced].reshape(-1)
@@ -284,6 +302,8 @@ class Program(Machine):
         except FracellError as error:
             raise FracellError(f"{item.path}: {error}") from error
         gate = [item.every, self.memory.outputs[item.trigger].start if item.trigger else -1]
+        if self.condensed and self._condense(item, block):
+            return
         for name in item.outputs:
             if item.is_gated and (item.path, name) in self.memory.states:
                 hold = Hold()
@@ -298,6 +318,30 @@ class Program(Machine):
                 else:
                     entry = self._python_entry(kernel, block, item.path)
                 self._tables[phase].append([*entry, *gate])
+
+    def _condense(self, item: Item, block: Block) -> bool:
+        """Whether the block is taken care of, and needs no row of its own."""
+        condenser, outputs = self._condenser, self.memory.outputs
+        writes = {row for name in item.signal_outputs for row in outputs[item.path, name]}
+        if isinstance(block, Interpreter) and not item.is_gated:
+            condenser.steady |= self.registers.number_rows
+            condenser.add_formula(block.instructions)
+            return True
+        if item.kind == "constant" and not item.is_gated:
+            value, found = self.parameter_rows(join(item.path, "value")), block.kernel("output")
+            if found and value.start >= self.memory.checked:
+                entry = self._compiled_entry(found[0], block, found[1], item.path)
+                condenser.add_constant([*entry, 1, -1], *writes)
+                return True
+        if block.kernel("output") or item.is_gated:
+            sources = [*item.sources.values(), item.trigger]
+            condenser.make_way({r for end in sources if end for r in outputs.get(end, ())}, writes)
+        return False
+
+    def _formula_row(self, instructions: list[Instruction]) -> list[int]:
+        interpreter = Interpreter()
+        interpreter.load(instructions, self.registers)
+        return [*self.entry(Interpreter.output, interpreter, Interpreter), 1, -1]
 
     def _compiled_entry(
         self, kernel: Callable[..., None], block: Block, owner: type, path: str
@@ -350,6 +394,11 @@ class Context:
         """How many neighbouring lanes share one history."""
         return self.program.group
 
+    @property
+    def alike(self) -> int:
+        """How many neighbouring lanes are known to have the same tables."""
+        return self.group if self.program.condensed and self.program.is_copy else 1
+
     def seed(self, own: int) -> int:
         """A seed from the diagram's, the block's own and its name, so that blocks differ."""
         entropy = [self.run.seed, own, zlib.crc32(self.item.name.encode())]
@@ -393,13 +442,23 @@ class Context:
         self.program.add_revision(kernel, frame)
 
     def copy_model(
-        self, lanes: int, group: int, *, hold_tables: bool = False, own_clock: bool = False
+        self,
+        lanes: int,
+        group: int,
+        *,
+        hold_tables: bool = False,
+        own_clock: bool = False,
+        fixed_parameters: bool = False,
     ) -> Program:
         """The block's own copy of the subsystem on its model port.
 
         With `own_clock` the block sets the copy's time, and so can run it ahead of the diagram.
+        With `fixed_parameters` it promises to write only to the copy's states and inputs.
         """
         assert self.config.model
-        copy = Program(self.config.model, self.run, lanes, group, self, hold_tables, own_clock)
+        copy = Program(
+            self.config.model, self.run, lanes, group, self, hold_tables, own_clock,
+            condensed=fixed_parameters and self.program.condensed,
+        )  # fmt: skip
         self.program.copies.append((self.item.sources["model"][0], copy))
         return copy

@@ -24,6 +24,8 @@ class Runner(Loop):
     ) -> None:
         self.machine = self.program = program
         self.lanes = program.lanes
+        self.start_table = np.array(program.start_rows, np.int64).reshape(-1, 4)
+        self.flat_signals = program.signals.reshape(-1)
         self.count = np.zeros(1, np.int64)
         self.feed_rows = np.array(feed_rows, np.int64)
         self.record_rows = np.array(record_rows, np.int64)

@@ -70,7 +70,7 @@ class Simulation:
         self._times = self._log_times() if times is None else as_series("times", times)
         self._run.samples = self._count_samples()
         self._endless = self._run.samples is None
-        self._program = Program(self._plan, self._run, lanes)
+        self._program = Program(self._plan, self._run, lanes, condensed=True)
         if state:
             restore(self._program, state)
         self._feeds = Feeds(self._program)

@@ -128,7 +128,8 @@ class Trial:
         for record in records:
             unbroken = len(record.log) + unbroken * record.follows
             longest = max(longest, unbroken)
-        self.program = program = Program(plan, Run(plan.diagram.step, samples=longest), lanes)
+        run = Run(plan.diagram.step, samples=longest)
+        self.program = program = Program(plan, run, lanes, condensed=True)
         self._records = records
         self._inputs = [
             port.name
