@@ -71,7 +71,7 @@ class ExportDialog(StudyDialog[ExportJob]):
         self.tabs.addTab(self.table, "Largest differences from Fracell")
         self.tabs.addTab(self.notes, "Notes")
         self.outcome.addWidget(self.tabs, 1)
-        self.summary.setFixedHeight(12 * (self.fontMetrics().height() + 4))
+        self.summary.setFixedHeight(13 * (self.fontMetrics().height() + 4))
 
         log = own_log(self)
         self.values |= {

@@ -85,7 +85,8 @@ def _limits(code: Code, field: Field, expected: Signals, inputs: Signals) -> tup
     is_soc = "soc" in words and not field.unit
     # A standard deviation needs no more digits than what it is of, nor an offset than its current.
     peers = [values, expected.get(field.label.removesuffix("_std"), values)]
-    peers += [inputs.get("current", values)] * (field.unit == "A" or words[-1] == "a")
+    if "current" in inputs and (field.unit == "A" or words[-1] == "a"):
+        peers.append(inputs["current"] * (_FINE / _COARSE))
     scale = 1.0 if is_soc else max(float(np.nanmax(abs(peer), initial=0.0)) for peer in peers)
     is_fine = is_soc or field.unit == "V" or words[-1] in ("v", "std")
     floor = (scale or 1.0) * (_DOUBLE if code.real == "double" else _FINE if is_fine else _COARSE)

@@ -59,7 +59,7 @@ def export(
     """
     # Late, so that the editor and `import fracell` need not wait for the translator.
     from fracell.codegen.generate import generate
-    from fracell.studies.exporting.fmu import write_fmu
+    from fracell.studies.exporting.fmu import fmu_parameters, pack
 
     target, report = Path(out), progress or (lambda _: None)
     is_fmu = target.suffix.lower() == ".fmu"
@@ -80,28 +80,27 @@ def export(
     )  # fmt: skip
     log = None if verify is None else read_for(drawing, verify, reading)
     report(0.1)
-    code = generate(drawing.diagram, name=name, real=real, guess_from=drawing.guess_from)
+    code = generate(
+        drawing.diagram, name=name, real=real, guess_from=drawing.guess_from,
+        parameters=fmu_parameters(drawing.diagram) if is_fmu else ("soc0",),
+    )  # fmt: skip
     exported = Exported(
         name, real, code.step, drawing.cell_title(), [field.name for field in code.inputs],
-        [field.name for field in code.outputs], notes=[*notes, *drawing.notes],
+        [field.name for field in code.outputs], notes=[*notes, *drawing.notes, *code.notes],
     )  # fmt: skip
     report(0.3)
     if log is not None:
         reference = reference_run(drawing, code, log)
-        exported.notes += reference.notes
+        exported.notes = list(dict.fromkeys([*exported.notes, *reference.notes]))
         for check in [verify_on_host, *[verify_on_board] * emulate]:
             report(0.5 + 0.2 * len(exported.verifications))
             exported.verifications.append(check(drawing, code, reference))
     report(0.85)
     if is_fmu:
         exported.files = [target]
-        exported.notes += write_fmu(
-            drawing.diagram, target, name=name, real=real, version=fmi or 3,
-            guess_from=drawing.guess_from,
-        )  # fmt: skip
+        exported.notes += pack(code, drawing.diagram, target, fmi or 3)
     else:
         exported.sizes = measure(code)
-        exported.notes = list(dict.fromkeys([*exported.notes, *code.notes]))
         report(0.95)
         exported.files, kept = write_folder(target, name, folder_texts(drawing, code, exported))
         exported.notes += kept

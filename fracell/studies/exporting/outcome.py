@@ -43,8 +43,9 @@ class Exported:
             facts |= {name: f"{n:,} bytes" for name, n in measured.items() if n is not None}
         for run in (run for run in self.verifications if run.stack is not None):
             facts["Stack in the emulator"] = f"{run.stack:,} bytes"
-            facts["Instructions a step"] = (
-                f"{run.mean_instructions:,.0f} on average, and {run.most_instructions:,} at most"
+            facts["Instructions a step"] = f"{run.mean_instructions:,.0f} on average"
+            facts["Longest steps"] = (
+                f"{run.first_instructions:,} in the first, then at most {run.most_instructions:,}"
             )
         return facts
 

@@ -20,6 +20,7 @@ from fracell.studies.exporting.tools import (
 
 CORTEX = "Cortex-M4F"
 _INSTALL = f"For a {CORTEX}'s figures, install {CROSS_COMPILER} with newlib, and export again."
+_FIRST_WITH_GRAPH = 10
 _FRAME = re.compile(r'node: \{ title: "([^"]+)" label: "[^"]*\\n(\d+) bytes')
 _CALL = re.compile(r'edge: \{ sourcename: "([^"]+)" targetname: "([^"]+)"')
 
@@ -62,9 +63,11 @@ def _for_cortex(code: Code) -> Sizes:
     compiler, doing = [CROSS_COMPILER, *CORTEX_M4F, "-std=c99"], f"Compiling for a {CORTEX}"
     with workshop(code) as folder:
         own = ["-c", f"{code.name}.c", "-o", "sizes-code.o"]
-        call([*compiler, "-fcallgraph-info=su", *own], folder, doing)
+        version = call([CROSS_COMPILER, "-dumpversion"], folder, doing).strip()
+        has_graph = int(version.partition(".")[0]) >= _FIRST_WITH_GRAPH
+        call([*compiler, *["-fcallgraph-info=su"] * has_graph, *own], folder, doing)
         constant, data, zeroed = _sections(folder, "sizes-code.o")
-        stack = _deepest((folder / "sizes-code.ci").read_text(encoding="utf-8", errors="replace"))
+        stack = _deepest((folder / "sizes-code.ci").read_text("latin-1")) if has_graph else None
 
         (folder / "sizes-probe.c").write_text(
             f'#include "{code.name}.h"\nchar sizes_ram[sizeof({code.name}_t)];\n'
@@ -76,7 +79,6 @@ def _for_cortex(code: Code) -> Sizes:
         link = ["-nostartfiles", "--specs=nano.specs", f"-Wl,--gc-sections,-e,{code.name}_step"]
         call([*compiler, *link, "sizes-code.o", "-lm", "-o", "sizes-all.elf"], folder, doing)
         linked = sum(_sections(folder, "sizes-all.elf")[:2])
-        version = call([CROSS_COMPILER, "-dumpversion"], folder, doing).strip()
     method = f"Compiled by {CROSS_COMPILER} {version} with {' '.join(CORTEX_M4F)}."
     return Sizes(CORTEX, method, ram + data + zeroed, image, constant + data, linked, stack)
 

@@ -28,7 +28,10 @@ class Verification:
     """How many steps gave each warning, or a fault."""
     agrees: bool
     mean_instructions: float | None = None
+    first_instructions: int | None = None
+    """The first step may search far for a first SOC."""
     most_instructions: int | None = None
+    """In any later step."""
     stack: int | None = None
     """In bytes, with the C library's."""
 
@@ -51,7 +54,8 @@ def verify_on_board(drawing: Drawing, code: Code, reference: Reference) -> Verif
     return replace(
         _judge(BOARD, drawing, code, reference, run.outputs, run.statuses),
         mean_instructions=float(run.instructions.mean()),
-        most_instructions=int(run.instructions.max()),
+        first_instructions=int(run.instructions[0]),
+        most_instructions=int(run.instructions[1:].max(initial=0)),
         stack=run.stack,
     )
 
