@@ -71,7 +71,6 @@ def model():
     diagram = cell("rc", resistance="2 * R1")
     diagram.variables = {"R1": {"value": 0.01, "unit": "Ω", "range": [1e-4, 1], "help": HOSTILE}}
     diagram.title = diagram.description = HOSTILE
-    diagram.set("voltage.unit", "V")
     return diagram
 
 
@@ -227,6 +226,7 @@ def test_the_description_has_units_and_ranges_and_keeps_text_as_text(folder):
     bases = {each.name: each.baseUnit for each in description.unitDefinitions}
     assert description.modelName == variables["R1"].description == HOSTILE.replace("\x01", " ")
     assert (variables["R1"].unit, float(variables["R1"].min)) == ("Ohm", 1e-4)
+    assert variables["voltage"].unit == "V"
     ohm, charge = bases["Ohm"], bases[variables["capacity"].unit]
     assert (ohm.kg, ohm.m, ohm.s, ohm.A) == (1, 2, -3, -2)
     assert (charge.A, charge.s, charge.factor) == (1, 1, 3600)
@@ -305,6 +305,7 @@ def readings(name):
 )
 def test_an_estimator_gives_fracells_numbers(tmp_path, name, version, real, tolerance):
     diagram, names = ESTIMATORS[name](), ("soc", "soc_std", "predicted_v")
+    diagram.set("log.limits", [-1.0, 5.0, 100.0])
     folder = export(diagram, tmp_path, version, real=real, guess_from=model_in(diagram))
     guessing = Unit(folder).start()
     assert guessing.get("step_status") == 17, "An unconnected voltage is missing, and not 0 V."
@@ -313,6 +314,14 @@ def test_an_estimator_gives_fracells_numbers(tmp_path, name, version, real, tole
     unit = Unit(folder).start(soc0=0.6, capacity=4.1)
     assert_same(unit.run(readings(name), names), fracell_run(diagram, **readings(name)), tolerance)
     assert [message[:18] for message in unit.messages] == ["At 20 s, a voltage"]
+    unit.step(2.0)
+    assert "band may be too narrow" in unit.messages[-1]
+
+    # A dropout between two samples must not pull their mean down.
+    glitching = {key: values.repeat(4) for key, values in readings(name).items()}
+    glitching["voltage"][1::4], glitching["voltage"][2::4] = 0.0, 65.535
+    found = Unit(folder).start(soc0=0.6, capacity=4.1).run(glitching, ["soc"], 0.25)
+    assert_same({"soc": found["soc"][::4]}, fracell_run(diagram, **readings(name)), tolerance)
 
 
 @pytest.mark.slow

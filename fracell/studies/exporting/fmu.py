@@ -35,10 +35,15 @@ def write_fmu(
     """Returns notes for the user. The diagram's variables of one number are the parameters."""
     if version not in VERSIONS:
         raise FracellError(f"There is no FMU of FMI version {version}. Choose 3 or 2.")
-    starts = [start for start in STARTS if has_start(diagram, start)]
-    parameters = tuple(dict.fromkeys([*starts, *diagram.variables]))
+    parameters = fmu_parameters(diagram)
     code = generate(diagram, name=name, real=real, parameters=parameters, guess_from=guess_from)
     return [*code.notes, *pack(code, diagram, out, version)]
+
+
+def fmu_parameters(diagram: Diagram) -> tuple[str, ...]:
+    """The names to keep adjustable. A plain cell file has no variables, but has these starts."""
+    starts = [start for start in STARTS if has_start(diagram, start)]
+    return tuple(dict.fromkeys([*starts, *diagram.variables]))
 
 
 def pack(code: Code, diagram: Diagram, out: PathLike, version: int) -> list[str]:

@@ -60,7 +60,9 @@ def model_description(fmu: Interface, diagram: Diagram, token: str, sources: Seq
         _set(kind, fixedInternalStepSize=code.step)
     _add_units(root, fmu.variables)
     categories = _add(root, "LogCategories")
-    _add(categories, "Category", name="logStatusWarning", description="A reading is missing.")
+    _add(
+        categories, "Category", name="logStatusWarning", description="A reading is missing or held."
+    )
     _add(categories, "Category", name="logStatusError", description="A call failed, and why.")
     duration = diagram.duration or _DEFAULT_STEPS * code.step
     _add(root, "DefaultExperiment", startTime=0.0, stopTime=duration, stepSize=code.step)
@@ -106,9 +108,11 @@ def _add_variable(parent: Element, variable: Variable, reference: int, version: 
     # A spread in °C is the same in K: no offset belongs to it.
     is_relative = unit == _CELSIUS and variable.name.partition("[")[0].endswith("_std")
     _set(typed, unit=unit, relativeQuantity=is_relative or None)
-    if variable.start is not None:
+    # An input states no range: an importer would stop at a glitch that the code can ride out.
+    if variable.start is not None and variable.causality == "parameter":
         low = min(variable.low, variable.start)
         _set(typed, **{k: v for k, v in (("min", low), ("max", variable.high)) if math.isfinite(v)})
+    if variable.start is not None:
         start = bool(variable.start) if variable.type == "boolean" else variable.start
         _set(typed, start=" ".join([_value(start)] * variable.width))
     if variable.width > 1:

@@ -16,6 +16,14 @@ _USUAL_HELP = {
     "gap": "1 while nothing measures the current, and else 0.",
     "skipped": "The time of parking that was left out just before this step, and else 0.",
 }
+# Fracell's own names, for signals that come out of a sum or a formula, and so have no unit.
+_USUAL_UNITS = {
+    r"voltage|\w*voltage\w*_v|predicted_v": "V",
+    r"\w*current\w*_a": "A",
+    r"\w*power\w*_w": "W",
+    r"\w+_ah(_std)?": "Ah",
+    r"\w+_wh(_std)?": "Wh",
+}
 _STATUS_HELP = (
     "0: all is well. Else the sum of 1: no voltage, 2: no current, 4: no temperature, 8: another "
     "input is missing, 16: no first guess yet, 32: an output holds its last value. -1: a fault."
@@ -37,13 +45,14 @@ class Variable:
     start: float | None = None
     low: float = -math.inf
     high: float = math.inf
+    """A parameter's range, or that of an input's possible readings."""
     member: str = ""
     """Of the code's struct."""
     first: int = 0
     """Its place among all the numbers of that struct."""
     width: int = 1
     starts_missing: bool = False
-    """The code gets NaN for `start`: for an input, until it is set."""
+    """The code gets NaN in the place of `start`."""
 
     @property
     def counts_once(self) -> bool:
@@ -78,8 +87,10 @@ class Interface:
             name = self._free(field.label if is_plain else field.name, causality)
             help = field.help or _USUAL_HELP.get(field.label, "")
             help = help if name == field.label else f"{field.label}. {help}".strip()
+            usual = (unit for form, unit in _USUAL_UNITS.items() if re.fullmatch(form, field.label))
+            unit = field.unit or next(usual, "")
             variable = Variable(
-                name, causality, help, field.unit, member=field.name, first=first, width=field.width
+                name, causality, help, unit, member=field.name, first=first, width=field.width
             )
             yield variable if causality == "output" else _with_start(variable, field)
             first += field.width
@@ -108,10 +119,10 @@ def _with_start(variable: Variable, field: Field) -> Variable:
         variable, start=0.0 if is_missing else start or 0.0, starts_missing=is_missing
     )
     if variable.causality == "input":
-        # Not as min and max: an importer would stop at a glitch that the code can ride out.
         possible = f"Outside {low:g} to {high:g} it counts as missing." * math.isfinite(high - low)
-        return replace(variable, help=f"{variable.help} {possible}".strip())
-    if is_missing:
+        possible = "0 is no reading. " * is_missing + possible
+        variable = replace(variable, help=f"{variable.help} {possible}".strip())
+    elif is_missing:
         help = f"SOC at the first sample. At {GUESS:g} it is taken from the first voltage."
         variable = replace(variable, start=GUESS, help=help)
     return replace(variable, low=low, high=high)
