@@ -1,6 +1,7 @@
 """Five parameters fitted to 10,000 samples, against PyBOP with L-BFGS-B, from the same start."""
 
 import os
+from functools import partial
 
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
@@ -59,9 +60,17 @@ def in_pybop(log) -> float:
 
 
 if __name__ == "__main__":
-    log = two_rc.log(10_000, noise=0.002)
-    ours, our_error = best_of(lambda: in_fracell(log), 3)
-    theirs, their_error = best_of(lambda: in_pybop(log), 1)
-    print(f"Fracell {ours:.2f} s to {1000 * our_error:.3f} mV")
-    print(f"PyBOP {theirs:.1f} s to {1000 * their_error:.3f} mV: {theirs / ours:.0f} times as long")
-    assert our_error <= 1.01 * their_error <= 1.05 * our_error
+    # Each step of current makes PyBOP's solver take many small steps of its own.
+    for name, load in (("A smooth current", two_rc.waves), ("Steps every 10 s", two_rc.drive)):
+        log = two_rc.log(10_000, noise=0.002, load=load)
+        before, our_error = best_of(partial(in_fracell, log), 3)
+        theirs, their_error = best_of(partial(in_pybop, log), 1)
+        # A long run meets the machine's busy moments too, so ours is not the best of both.
+        ours = (before + best_of(partial(in_fracell, log), 3)[0]) / 2
+        print(
+            f"{name}: Fracell {ours:.2f} s to {1000 * our_error:.3f} mV,",
+            f"PyBOP {theirs:.1f} s to {1000 * their_error:.3f} mV:",
+            f"{theirs / ours:.0f} times as long",
+            flush=True,
+        )
+        assert our_error <= 1.01 * their_error <= 1.05 * our_error

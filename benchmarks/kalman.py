@@ -1,4 +1,4 @@
-"""The UKF and the EKF on a drawn 2-RC model, against FilterPy and against one numba loop."""
+"""The UKF and the EKF on a drawn 2-RC model, and whole estimators, against FilterPy and numba."""
 
 import math
 
@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import two_rc
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
-from timing import best_of, per_sample, report
+from timing import calling, race, running
 from two_rc import DECAY, GUESS, INPUT, NOISE, OCVS, P0, R0, SOCS, Q
 
 import fracell
@@ -110,14 +110,18 @@ def by_hand(currents, voltages):
 
 if __name__ == "__main__":
     log = two_rc.log(10_000)
-    for kind, peer, work, tolerance in (
-        ("ukf", "FilterPy", lambda: filterpy_ukf(log), 1e-4),
-        ("ekf", "FilterPy", lambda: filterpy_ekf(log), 1e-4),
-        ("ukf", "one numba loop", lambda: by_hand(log.current, log.voltage), 1e-9),
+    # FilterPy gets a short log, so that its turns are as likely to fall in a quiet moment.
+    short = log.rows(slice(500))
+    their_ukf = calling(lambda: filterpy_ukf(short), len(short))
+    by_numba = calling(lambda: by_hand(log.current, log.voltage), len(log))
+    for kind, peer, theirs, tolerance in (
+        ("ukf", "FilterPy", their_ukf, 1e-4),
+        ("ekf", "FilterPy", calling(lambda: filterpy_ekf(short), len(short)), 1e-4),
+        ("ukf", "one numba loop", by_numba, 1e-9),
     ):
-        ours, result = per_sample(two_rc.filtered(kind, iterations=1), log=log)
-        seconds, socs = best_of(work, 3)
-        np.testing.assert_allclose(result["soc"], socs, atol=tolerance)
-        report(kind.upper(), peer, seconds / len(log), ours)
+        ours = running(two_rc.filtered(kind, iterations=1), log=log)
+        result, socs = race(kind.upper(), peer, ours, theirs)
+        np.testing.assert_allclose(result["soc"][: len(socs)], socs, atol=tolerance)
     for name in ("foukf", "recommended"):
-        print(f"The whole {name} diagram: {1e6 * per_sample(fracell.load(name))[0]:.3g} µs")
+        ours = running(fracell.load(name))
+        race(f"The whole {name} diagram", "FilterPy's 3-state UKF", ours, their_ukf)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import two_rc
-from timing import best_of, per_sample, report
+from timing import calling, race, running
 from two_rc import DECAY, GUESS, INPUT, NOISE, OCVS, P0, R0, SOCS, Q
 
 COUNT = 1000
@@ -36,9 +36,9 @@ def in_numpy(log):
 
 if __name__ == "__main__":
     log = two_rc.log(10_000)
-    ours, result = per_sample(two_rc.filtered("pf", particles=COUNT), log=log)
-    seconds, (soc, std) = best_of(lambda: in_numpy(log), 3)
+    ours = running(two_rc.filtered("pf", particles=COUNT), log=log)
+    theirs = calling(lambda: in_numpy(log), len(log))
+    result, (soc, std) = race(f"{COUNT:,} particles", "NumPy", ours, theirs, 5)
     # Two random clouds agree only to within their own spread.
     assert np.sqrt(np.mean(((result["soc"] - soc) / std) ** 2)) < 0.5
     assert abs(np.mean(result["soc_std"] / std) - 1) < 0.1
-    report(f"{COUNT:,} particles", "NumPy", seconds / len(log), ours)

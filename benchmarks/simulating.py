@@ -7,7 +7,7 @@ import numpy as np
 import pathsim
 from pathsim import blocks
 from pathsim.solvers import EUF
-from timing import best_of, per_sample, report
+from timing import best_of, calling, race, running
 from two_rc import CAPACITY, OCVS, R0, R1, R2, SOC0, SOCS, TAU1, TAU2
 
 import fracell
@@ -65,7 +65,7 @@ def in_pathsim(samples: int) -> tuple[float, np.ndarray]:
         for n, source in enumerate(sources)
     ]
     simulation = pathsim.Simulation(list(made.values()), wires, dt=1.0, Solver=EUF, log=False)
-    seconds, _ = best_of(lambda: simulation.run(samples - 1, reset=True), 3)
+    seconds, _ = best_of(lambda: simulation.run(samples - 1, reset=True), 2)
     return seconds / samples, made["result"].read()[1][0]
 
 
@@ -88,10 +88,10 @@ def by_hand(samples: int) -> np.ndarray:
 
 if __name__ == "__main__":
     samples = 200_000
-    ours, result = per_sample(drawn(samples))
-    theirs, voltage = in_pathsim(10_000)
-    np.testing.assert_allclose(result["u"][: len(voltage)], voltage, atol=1e-9)
-    report(f"{len(CELL)} blocks", "PathSim", theirs, ours)
-    seconds, voltage = best_of(lambda: by_hand(samples))
-    np.testing.assert_allclose(result["u"], voltage, atol=1e-9)
-    report(f"{len(CELL)} blocks", "one numba loop", seconds / samples, ours)
+    work, ours = f"{len(CELL)} blocks", running(drawn(samples))
+    for peer, theirs in (
+        ("PathSim", lambda: in_pathsim(2000)),
+        ("one numba loop", calling(lambda: by_hand(samples), samples)),
+    ):
+        result, voltage = race(work, peer, ours, theirs)
+        np.testing.assert_allclose(result["u"][: len(voltage)], voltage, atol=1e-9)

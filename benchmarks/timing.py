@@ -46,6 +46,32 @@ def per_sample(diagram, repeats: int = 7, **options) -> tuple[float, fracell.Res
     return seconds / len(result.time), result
 
 
+def running(diagram, **options) -> Callable[[], tuple[float, fracell.Result]]:
+    """For `race`."""
+    return lambda: per_sample(diagram, 3, **options)
+
+
+def calling(work: Callable[[], T], samples: int) -> Callable[[], tuple[float, T]]:
+    """For `race`."""
+
+    def timed() -> tuple[float, T]:
+        seconds, result = best_of(work, 1)
+        return seconds / samples, result
+
+    return timed
+
+
+def race(work: str, peer: str, ours, theirs, rounds: int = 9):
+    """Report each side's best time, and return their results.
+
+    They run in turns, so that a busy moment slows both.
+    """
+    turns = [(ours(), theirs()) for _ in range(rounds)]
+    our_best, their_best = (min(seconds for seconds, _ in s) for s in zip(*turns, strict=True))
+    report(work, peer, their_best, our_best)
+    return turns[-1][0][1], turns[-1][1][1]
+
+
 def report(work: str, peer: str, theirs: float, ours: float) -> None:
     """Times are per sample."""
     ratio = (

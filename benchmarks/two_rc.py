@@ -35,8 +35,14 @@ def drive(samples: int) -> np.ndarray:
     return swings + 0.7 * 3600 * CAPACITY / max(samples, 10_000)
 
 
-def log(samples: int, noise: float = NOISE) -> fracell.Log:
-    current = drive(samples)
+def waves(samples: int) -> np.ndarray:
+    """The same discharge under three sine waves, which span the branches' time constants."""
+    swings = np.sin(2 * np.pi * np.arange(samples)[:, None] / [125, 500, 2000]).sum(axis=1)
+    return swings + 0.7 * 3600 * CAPACITY / max(samples, 10_000)
+
+
+def log(samples: int, noise: float = NOISE, load=drive) -> fracell.Log:
+    current = load(samples)
     run = fracell.Simulation(model(), inputs={"current": current}).run()
     voltage = run["voltage"] + noise * np.random.default_rng(1).normal(size=samples)
     return fracell.Log(run.time, current, voltage, soc=run["soc"])
