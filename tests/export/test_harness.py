@@ -96,9 +96,9 @@ ESTIMATOR = replace(KNOWN, outputs=tuple(Field(name, name) for name in TRUE))
         ("soc", 5, 0.05, {}, False),
         ("soc", 500, np.nan, {}, False),
         ("soc", 500, 1e-5, {"real": "double"}, False),
-        ("soc", slice(None), 0.02, {"has_particles": True}, True),
-        ("soc", slice(500, 600), 0.05, {"has_particles": True}, False),
-        ("soc_std", slice(None), -0.008, {"has_particles": True}, False),
+        ("soc", slice(None), 0.02, {"particles": True}, True),
+        ("soc", slice(None), 0.03, {"particles": True}, False),
+        ("soc_std", slice(None), -0.008, {"particles": True}, False),
         ("soc_std", slice(None), -0.005, {}, False),
         ("trusted", slice(0, 3), -1, {}, True),
         ("trusted", slice(0, 100), -1, {}, False),
@@ -109,5 +109,7 @@ def test_what_counts_as_agreement(output, rows, error, options, agrees):
     found = {name: values.copy() for name, values in TRUE.items()}
     found[output][rows] += error
     code = replace(ESTIMATOR, real=options.get("real", "float"))
-    differences = compare(code, TIME, found, TRUE, has_particles="has_particles" in options)
+    others = [TRUE | {"soc": TRUE["soc"] + shift} for shift in (0.004, -0.004)]
+    reseeded = (lambda: others) if "particles" in options else None
+    differences = compare(code, TIME, found, TRUE, reseeded=reseeded)
     assert {d.output: d.agrees for d in differences} == dict.fromkeys(TRUE, True) | {output: agrees}

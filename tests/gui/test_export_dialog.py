@@ -11,12 +11,15 @@ from tests.export.needs import need
 pytestmark = pytest.mark.slow
 
 
-def test_a_diagram_goes_to_c_with_its_report_and_then_to_an_fmu(qtbot, window, user, tmp_path):
+def test_a_diagram_goes_to_c_with_its_report_and_then_to_an_fmu(
+    qtbot, window, user, tmp_path, monkeypatch
+):
     def press():
         qtbot.mouseClick(dialog.start_button, Qt.MouseButton.LeftButton)
         qtbot.waitUntil(dialog.start_button.isEnabled, timeout=120_000)
 
     need("cc")
+    monkeypatch.setattr("fracell.studies.exporting.fmu_binaries.cross_compiler", lambda: None)
     window.files.open("ekf")
     window.commands["Export C or an FMU"].trigger()
     dialog = window.findChild(ExportDialog)

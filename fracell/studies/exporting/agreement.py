@@ -1,10 +1,10 @@
 """Whether exported code's outputs are Fracell's, as far as rounding lets them be."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fracell.codegen.code import Code, Field
 from fracell.jit import Array
@@ -21,7 +21,8 @@ _OF_BAND = 0.1
 # A flag or a cell's number may change a few steps apart.
 _FLIPS = {"float": 0.01, "double": 0.001}
 # Once rounding has made two particle filters resample differently, they are independent runs.
-_SIGMAS, _INSIDE, _WIDTHS = 3.0, 0.95, 2.0
+# Their bands are often too narrow to judge that by, so other seeds say how far such runs differ.
+_SPREADS = 3.0
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,8 @@ class Difference:
     time: float
     """In s: where it is furthest out, for what is allowed there."""
     allowed: str
-    agrees: bool | None
-    """None if chance decides it."""
-    by_band: bool = False
+    agrees: bool
+    by_seeds: bool = False
     """It is judged as another run of a particle filter."""
 
 
@@ -49,8 +49,9 @@ def compare(
     expected: Signals,
     inputs: Signals | None = None,
     *,
-    has_particles: bool = False,
+    reseeded: Callable[[], Sequence[Signals]] | None = None,
 ) -> list[Difference]:
+    """For a particle filter, `reseeded` gives Fracell's runs with other seeds."""
     settled = time - time[0] >= min(_SETTLING_SECONDS, (time[-1] - time[0]) / 2)
     differences = []
     for field in code.outputs:
@@ -72,9 +73,9 @@ def compare(
                 field.name, field.unit, False, float(error[settled].max()),
                 float(time[excess.argmax()]), allowed, bool(excess.max() <= 1),
             )  # fmt: skip
-        if has_particles and is_finite and not difference.agrees:
-            allowed, agrees = _as_another_run(field, error, found, expected, settled)
-            difference = replace(difference, allowed=allowed, agrees=agrees, by_band=True)
+        if reseeded and is_finite and not difference.agrees:
+            runs = [run[field.label] for run in (expected, *reseeded())]
+            difference = _as_another_run(difference, error, runs)
         differences.append(difference)
     return differences
 
@@ -100,18 +101,16 @@ def _limits(code: Code, field: Field, expected: Signals, inputs: Signals) -> tup
     return np.fmax(limits, _OF_BAND * _table(expected[band])), f"{floor:.2g}, or {_OF_BAND:g}σ"
 
 
-def _as_another_run(
-    field: Field, error: Array, found: Signals, expected: Signals, settled: NDArray[np.bool_]
-) -> tuple[str, bool | None]:
-    if field.label.endswith("_std"):
-        ours, theirs = (np.nanmedian(run[field.label][settled]) for run in (expected, found))
-        return f"a median within {_WIDTHS:g} times", bool(
-            ours / _WIDTHS <= theirs <= ours * _WIDTHS
-        )
-    if (band := _band_label(field, expected)) is None or band not in found:
-        return "any", None
-    inside = error <= _SIGMAS * np.hypot(_table(expected[band]), _table(found[band]))
-    return f"{_SIGMAS:g}σ in {_INSIDE:.0%} of steps", bool(inside.mean() >= _INSIDE)
+def _as_another_run(difference: Difference, error: Array, runs: Sequence[Array]) -> Difference:
+    """`runs` are Fracell's own, with different seeds."""
+    spread = max(_rms(_table(one) - _table(other)) for one, other in combinations(runs, 2))
+    allowed = f"an RMS of {_SPREADS * spread:.2g}, by other seeds"
+    agrees = _rms(error) <= _SPREADS * spread
+    return replace(difference, allowed=allowed, agrees=agrees, by_seeds=True)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.nan_to_num(values) ** 2)))
 
 
 def _table(values: Array) -> Array:

@@ -94,7 +94,7 @@ def export(
         exported.notes = list(dict.fromkeys([*exported.notes, *reference.notes]))
         for check in [verify_on_host, *[verify_on_board] * emulate]:
             report(0.5 + 0.2 * len(exported.verifications))
-            exported.verifications.append(check(drawing, code, reference))
+            exported.verifications.append(check(code, reference))
     report(0.85)
     if is_fmu:
         exported.files = [target]

@@ -55,7 +55,7 @@ class Exported:
             return []
         places = ["On this computer" if run.place == HOST else "In the emulator" for run in runs]
         rows = [
-            [each[0].output, *map(_spelled, each), each[-1].allowed]
+            [each[0].output, *map(_spelled, each), max(each, key=lambda d: d.by_seeds).allowed]
             for each in zip(*(run.differences for run in runs), strict=True)
         ]
         return [["Output", *places, "Allowed"], *rows]
@@ -77,4 +77,4 @@ class Disagreement(FracellError):
 
 def _spelled(found: Difference) -> str:
     size = f"{found.largest:.2%}" if found.is_flag else f"{found.largest:.2g} {found.unit}".strip()
-    return size + {True: "", False: TOO_MUCH, None: ", by chance"}[found.agrees]
+    return size if found.agrees else size + TOO_MUCH

@@ -1,9 +1,12 @@
 """Fracell's own run of a log, with the inputs that exported code must get to repeat it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from fracell.blocks.filters.particle import ParticleFilter
 from fracell.blocks.live import PLAYERS
 from fracell.blocks.replay import open_log
 from fracell.codegen.code import Code
@@ -23,6 +26,8 @@ from fracell.studies.feeding import fed_from
 from fracell.studies.running import logs_played
 from fracell.studies.series import as_pack, check_series
 
+_OTHER_SEEDS = 3
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -31,6 +36,8 @@ class Reference:
     inputs: dict[str, Array]
     result: Result
     notes: list[str]
+    reseeded: Callable[[], list[Result]] | None
+    """For a particle filter, its runs with other seeds."""
 
 
 def read_for(drawing: Drawing, source: LogSource, reading: ReadOptions | None) -> Log:
@@ -56,25 +63,30 @@ def read_for(drawing: Drawing, source: LogSource, reading: ReadOptions | None) -
 def reference_run(drawing: Drawing, code: Code, log: Log) -> Reference:
     diagram = drawing.diagram.model_copy(deep=True)
     diagram.duration = None
-    if not (ports := fed_ports(Plan(diagram))):
-        inputs, grid = fed_from(diagram, log)
-        result = Simulation(diagram, inputs=inputs, times=grid.time).run()
-        inputs = {f.label: inputs[f.label] for f in code.inputs if f.label in inputs}
-        return Reference(log.name, grid.time, inputs, result, list(grid.notes))
+    plan = Plan(diagram)
 
-    # Recorded at the replay block, they are on the grid, with its gaps and skipped parking.
-    places = {label: join(item.path, port) for label, (item, port) in ports.items()}
-    simulation = Simulation(diagram, log=log, watch=places.values())
-    result = simulation.run()
-    played, time = {label: result[place] for label, place in places.items()}, result.time
+    def rerun(seed: int) -> Result:
+        return Simulation(diagram.model_copy(update={"seed": seed}), inputs=played, live=True).run()
+
+    if ports := fed_ports(plan):
+        # Recorded at the replay block, they are on the grid, with its gaps and skipped parking.
+        places = {label: join(item.path, port) for label, (item, port) in ports.items()}
+        simulation = Simulation(diagram, log=log, watch=places.values())
+        result, notes = simulation.run(), simulation.notes
+        played, time = {label: result[place] for label, place in places.items()}, result.time
+    else:
+        played, grid = fed_from(diagram, log)
+        result, notes, time = rerun(diagram.seed), list(grid.notes), grid.time
     if drawing.guess_from is not None:
         # The code waits for its first voltage, and guesses from that sample.
         first = int(np.argmax(np.isfinite(played["voltage"])))
         played, time = {label: data[first:] for label, data in played.items()}, time[first:]
         set_start(diagram, soc0=guess_soc(drawing.guess_from, _first_sample(played, log.name)))
-        result = Simulation(diagram, inputs=played, live=True).run()
-    inputs = {f.label: played[f.label] for f in code.inputs if f.label in played}
-    return Reference(log.name, time, inputs, result, simulation.notes)
+        result = rerun(diagram.seed)
+    inputs = {field.label: played[field.label] for field in code.inputs if field.label in played}
+    reseeded = cache(lambda: [rerun(diagram.seed + n + 1) for n in range(_OTHER_SEEDS)])
+    has_particles = any(i.block and issubclass(i.block, ParticleFilter) for i in plan.order)
+    return Reference(log.name, time, inputs, result, notes, reseeded if has_particles else None)
 
 
 def _first_sample(played: dict[str, Array], name: str) -> Log:

@@ -5,13 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fracell.blocks.filters.particle import ParticleFilter
 from fracell.codegen.code import Code, Status
-from fracell.graph.planning.plan import Plan
 from fracell.jit import Array
 from fracell.studies.exporting.agreement import Difference, compare
 from fracell.studies.exporting.board import emulate
-from fracell.studies.exporting.drawing import Drawing
 from fracell.studies.exporting.host import replay
 from fracell.studies.exporting.reference import Reference
 
@@ -38,21 +35,22 @@ class Verification:
     def verdict(self) -> str:
         where = f"On {self.place}, over the {self.steps:,} steps of {self.log},"
         if self.agrees:
-            loosely = any(d.by_band for d in self.differences)
-            return f"{where} the code agrees with Fracell{' within the band' * loosely}."
+            loosely = ", as far as its own runs with other seeds do"
+            loosely *= any(d.by_seeds for d in self.differences)
+            return f"{where} the code agrees with Fracell{loosely}."
         faults = [f"{count:,} steps gave {s}" for s, count in self.statuses.items() if "FAULT" in s]
-        faults += [f"{d.output} at {d.time:g} s" for d in self.differences if d.agrees is False]
+        faults += [f"{d.output} at {d.time:g} s" for d in self.differences if not d.agrees]
         return f"{where} the code does NOT agree with Fracell: {', '.join(faults)}."
 
 
-def verify_on_host(drawing: Drawing, code: Code, reference: Reference) -> Verification:
-    return _judge(HOST, drawing, code, reference, *replay(code, reference.inputs))
+def verify_on_host(code: Code, reference: Reference) -> Verification:
+    return _judge(HOST, code, reference, *replay(code, reference.inputs))
 
 
-def verify_on_board(drawing: Drawing, code: Code, reference: Reference) -> Verification:
+def verify_on_board(code: Code, reference: Reference) -> Verification:
     run = emulate(code, reference.inputs)
     return replace(
-        _judge(BOARD, drawing, code, reference, run.outputs, run.statuses),
+        _judge(BOARD, code, reference, run.outputs, run.statuses),
         mean_instructions=float(run.instructions.mean()),
         first_instructions=int(run.instructions[0]),
         most_instructions=int(run.instructions[1:].max(initial=0)),
@@ -62,25 +60,18 @@ def verify_on_board(drawing: Drawing, code: Code, reference: Reference) -> Verif
 
 def _judge(
     place: str,
-    drawing: Drawing,
     code: Code,
     reference: Reference,
     outputs: dict[str, Array],
     statuses: NDArray[np.int32],
 ) -> Verification:
-    blocks = (item.block for item in Plan(drawing.diagram).order if item.block)
-    has_particles = any(issubclass(block, ParticleFilter) for block in blocks)
     found = compare(
-        code,
-        reference.time,
-        outputs,
-        reference.result,
-        reference.inputs,
-        has_particles=has_particles,
-    )
+        code, reference.time, outputs, reference.result, reference.inputs,
+        reseeded=reference.reseeded,
+    )  # fmt: skip
     warned = statuses[statuses > 0]
     counts = {status.name: np.count_nonzero(warned & status) for status in Status if status > 0}
     counts["FAULT"] = np.count_nonzero(statuses < 0)
-    agrees = not counts["FAULT"] and all(d.agrees is not False for d in found)
+    agrees = not counts["FAULT"] and all(d.agrees for d in found)
     named = {f"{code.name.upper()}_{name}": int(count) for name, count in counts.items() if count}
     return Verification(place, reference.name, len(statuses), found, named, agrees)
