@@ -162,7 +162,7 @@ def binary(op: str, a: Expr, b: Expr) -> Expr:
         return binary("-" if op == "+" else "+", a, negative(b))
     if a.kind == Kind.REAL:
         if op == "//":
-            return library("floor", binary("/", a, b))
+            return library("rint", binary("/", binary("-", a, binary("%", a, b)), b))
         if op not in ("+", "-", "*", "/", "%"):
             raise Untranslatable(f"`{op}` on a float")
         if op == "*" and a == b:

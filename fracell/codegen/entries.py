@@ -42,12 +42,16 @@ class Guess(NamedTuple):
     """Of each coulomb counter over the main one, by its path."""
 
 
-def publish(rows: Matrix, last: Vector, flags: Indices, flag: int) -> None:
+def publish(
+    rows: Matrix, last: Vector, may_miss: bool, warnings: Indices, is_faulty: Indices
+) -> None:
     for n in range(len(rows)):
         if math.isfinite(rows[n, 0]):
             last[n] = rows[n, 0]
+        elif may_miss and math.isnan(rows[n, 0]):
+            warnings[0] |= Status.NO_OUTPUT
         else:
-            flags[0] |= flag
+            is_faulty[0] = 1
 
 
 def require_finite(rows: Matrix, is_faulty: Indices) -> None:
@@ -143,9 +147,10 @@ class Entries:
         schedule.phase(into, program, program.output_table, self.needed)
         for field, rows in self.outputs:
             may_miss = rows.start >= program.memory.finite
-            flag = (warnings, ar.const(Status.NO_OUTPUT)) if may_miss else (is_faulty, ar.ONE)
             last = self.members[f"outputs.{field.name}"]
-            self.linker.call(into, publish, [view(program.view(rows)), last, *flag])
+            self.linker.call(
+                into, publish, [view(program.view(rows)), last, may_miss, warnings, is_faulty]
+            )
         schedule.phase(into, program, program.advance_table, self.needed)
         schedule.phase(into, program, program.remember_table, self.needed)
         schedule.commit(into, program)

@@ -15,7 +15,7 @@ import numpy as np
 from fracell.codegen import arithmetic as ar
 from fracell.codegen.buffers import Label, Table
 from fracell.codegen.code import Code, Field, Status
-from fracell.codegen.ir import Function, Kind, reachable
+from fracell.codegen.ir import Function, Kind, all_parts, reachable
 from fracell.codegen.layout import Base
 from fracell.codegen.naming import RESERVED_GLOBALS, Namespace, comment_text
 from fracell.codegen.printing import INDENT, WIDTH, Printer, comment, real_literal
@@ -66,6 +66,13 @@ def _fields(code: Code, fields: Sequence[Field]) -> str:
     return "\n".join(lines)
 
 
+def _tables_of(entry: Function) -> list[Table]:
+    found = (x.value for function in reachable([entry]) for x in all_parts(function.body))
+    return [
+        base.array for base in found if isinstance(base, Base) and isinstance(base.array, Table)
+    ]
+
+
 class Files:
     def __init__(
         self, code: Code, entries: Mapping[str, Function], regions: Sequence[Region]
@@ -88,7 +95,7 @@ class Files:
             text = function.name if is_alone else f"{function.path}.{function.name}"
             self.printer.functions[function] = function.name if is_entry else names.new(text)
         is_used = {function: function.body or function.results for function in functions}
-        self.functions = ["\n".join(self.printer.function(f)) for f in functions if is_used[f]]
+        self.functions = {f: "\n".join(self.printer.function(f)) for f in functions if is_used[f]}
 
     def _call(self, entry: str) -> list[str]:
         function = self.entries[entry]
@@ -179,7 +186,7 @@ class Files:
             "sleep_body": _indented([*readings.in_sleep(), *self._call("run_sample")], 2),
         }  # fmt: skip
         helpers = [Template(text).substitute(values) for text in helpers]
-        pieces = ["\n".join(self._places()), *tables, *helpers, *self.functions]
+        pieces = ["\n".join(self._places()), *tables, *helpers, *self.functions.values()]
         values["functions"] = "\n\n".join(filter(None, pieces))
         everything = "".join(values.values())
         macros = {"MISSING": "NAN", "UNBOUNDED": "INFINITY"}
@@ -189,9 +196,10 @@ class Files:
             if name in everything
         )
         # A new title or first guess leaves saved states usable. Any other change does not.
-        meaning = "".join(
-            values[key] for key in ("state", "inputs", "outputs", "step", "functions")
-        )
+        running = [self.functions.get(f, "") for f in reachable([self.entries["run_sample"]])]
+        numbers = [table.values.tobytes().hex() for table in _tables_of(self.entries["run_sample"])]
+        layout = [values[key] for key in ("state", "inputs", "outputs", "step")]
+        meaning = "".join([*layout, *(x.name for x in code.parameters), *running, *numbers])
         values["version"] = f"0x{zlib.crc32(meaning.encode()):08X}u"
         header, source = (
             Template(_template(x)).substitute(values) for x in ("header.h", "source.c")

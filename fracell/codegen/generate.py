@@ -33,6 +33,15 @@ from fracell.library.starts import has_start, start_offsets
 from fracell.logs.screening import POSSIBLE_DEGREES, Limits
 
 REALS = ("float", "double")
+_USUAL = {
+    "current": "Through one cell, and positive on discharge.",
+    "voltage": "Of one cell. In a pack, of the mean cell.",
+    "gap": "Usually 0. 1 says that the current is not known.",
+    "skipped": "Usually 0. Time that passed unmeasured before this step.",
+    "soc": "State of charge, 1 when full.",
+    "soc_std": "Its standard deviation.",
+    "predicted_v": "The voltage that was expected.",
+}
 _ALWAYS = ("current", "voltage", "temperature")
 
 
@@ -70,8 +79,8 @@ def generate(
     ).translate()  # fmt: skip
     roots = list(entries.values())
     remove_unneeded(roots)
-    read = _members_read(roots)
-    used = tuple(x for x, _ in inputs if x.name in _ALWAYS or f"inputs.{x.name}" in read)
+    read, drawn = _members_read(roots), (*_ALWAYS, *(port.name for port in program.plan.inputs))
+    used = tuple(x for x, _ in inputs if x.label in drawn or f"inputs.{x.name}" in read)
     regions = _finish(entries, is_single=real == "float")
     code = Code(
         name, real, diagram.step, "", "", used, tuple(field for field, _ in outputs), fields,
@@ -128,7 +137,9 @@ def _inputs(program: Program) -> tuple[list[Wire], set[str]]:
         }.get(name, (-math.inf, math.inf))  # fmt: skip
         default = item.config.values.get("ambient") if port.default and port.unit == "°C" else None
         if port.role != "reference":
-            field = Field("", label, port.unit, "", 1, default or port.default, low, high)
+            field = Field(
+                "", label, port.unit, _USUAL.get(name, ""), 1, default or port.default, low, high
+            )
             is_nan = port.default is not None and math.isnan(port.default)
             found.append((field, program.rows((item.path, name)), is_nan))
     for port in plan.inputs:
@@ -143,9 +154,11 @@ def _inputs(program: Program) -> tuple[list[Wire], set[str]]:
 
 
 def _outputs(program: Program, traces: dict[Trace, range]) -> Iterator[Wire]:
-    names = Namespace()
+    names, items = Namespace(), program.plan.items
     for trace, rows in traces.items():
-        yield Wire(Field(names.new(trace.name), trace.name, trace.unit, width=len(rows)), rows)
+        path, port = items[trace.block].sources[trace.port]
+        about = _USUAL.get(trace.name) or f"From {path}.{port}."
+        yield Wire(Field(names.new(trace.name), trace.name, trace.unit, about, len(rows)), rows)
 
 
 def _parameters(tunables: Tunables, guesses: bool) -> Iterator[Field]:

@@ -96,9 +96,10 @@ class Linker:
         def build(translator: Translator) -> None:
             translator.outputs = outputs or set()
             translator.function.arrays = {n: x for n, x in shapes.items() if isinstance(x, View)}
+            tree = source_of(origin).tree
             for name, shape in shapes.items():
                 translator.bind(name, _received(shape, name, translator))
-            translator.run(source_of(origin).tree.body)
+            translator.run(tree.body)
 
         self._open.append(origin)
         try:
@@ -147,8 +148,11 @@ def _received(shape: Any, name: str, translator: Translator) -> Any:
     if isinstance(shape, View):
         return shape.with_indices([_received(index, "", translator) for index in shape.indices])
     if isinstance(shape, Expr) and not shape.is_const:
-        if name and translator.variable(name, shape.kind).kind == shape.kind:
+        is_changed = source_of(translator.function.origin).stores[name] > 1
+        if name and not is_changed and translator.variable(name, shape.kind).kind == shape.kind:
             shape = replace(shape, value=name)
+        elif name:
+            shape = replace(shape, value=f"given_{name}#")
         translator.function.parameters.append(shape)
     return shape
 

@@ -26,7 +26,7 @@ j0 j1 jn ldexp lgamma llrint llround logb lrint lround main modf nan nearbyint n
 remquo rindex round scalb scalbn signgam significand sincos tgamma y0 y1 yn memchr memcmp memcpy
 memmove memset strcat strchr strcmp strcpy strlen strsep strstr strtok"""
 _TYPES = """clock div double fd float fpos id imaxdiv int8 int16 int32 int64 intmax intptr key ldiv
-locale mode off pid ptrdiff size ssize time timer uint8 uint16 uint32 uint64 uintmax wchar wide"""
+limits locale mode off pid ptrdiff size ssize time timer uint8 uint16 uint32 uint64 uintmax wchar wide"""
 RESERVED_WORDS = frozenset(f"{_KEYWORDS} {_MACROS}".split())
 RESERVED_GLOBALS = RESERVED_WORDS | {
     name + suffix for name in (*LIBRARY, *_FUNCTIONS.split()) for suffix in ("", "f", "l")

@@ -122,7 +122,7 @@ class Schedule:
     def _formula(
         self, block: Expression, outputs: set[tuple[object, int]], own: Translator
     ) -> None:
-        """The engine runs a formula on a stack. Here its steps become one expression."""
+        """The engine interprets a formula. Here its steps become one expression."""
         own.outputs, signals = outputs, self.memory.view(block.signals)
 
         def one_lane(lane: Expr) -> None:

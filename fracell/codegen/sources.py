@@ -8,6 +8,8 @@ import textwrap
 from collections import Counter
 from collections.abc import Callable
 from functools import cache, partial, reduce
+from tokenize import TokenError
+from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,14 +42,36 @@ def source_of(function: Any) -> Source:
         tree = ast.parse(textwrap.dedent(text) if text[0] not in " \t" else f"if 1:\n{text}").body[
             0
         ]
-    except (OSError, TypeError, SyntaxError):
+    except (OSError, TypeError, SyntaxError, IndexError, TokenError):
         raise Untranslatable("a function whose source is not in a file") from None
     if isinstance(tree, ast.If):
         tree, first = tree.body[0], first - 1
     if not isinstance(tree, ast.FunctionDef):
         raise Untranslatable("a lambda")
+    if not _is_current(function):
+        raise Untranslatable(
+            "a file that has changed since Fracell loaded it, so start Fracell again"
+        )
     given = [argument.arg for argument in ast.walk(tree) if isinstance(argument, ast.arg)]
     return Source(tree, first, Counter(stored_names(tree) + given))
+
+
+@cache
+def _functions_in(text: str) -> list[CodeType]:
+    found = [compile(text, "", "exec", dont_inherit=True)]
+    for code in found:
+        found += [x for x in code.co_consts if isinstance(x, CodeType)]
+    return found
+
+
+def _is_current(function: Any) -> bool:
+    """The engine runs what was loaded, and the export reads the file."""
+    own, text = function.__code__, "".join(inspect.findsource(function)[0])
+    return any(
+        (x.co_firstlineno, x.co_code, x.co_names, x.co_consts)
+        == (own.co_firstlineno, own.co_code, own.co_names, own.co_consts)
+        for x in _functions_in(text)
+    )
 
 
 def stored_names(*trees: ast.AST) -> list[str]:

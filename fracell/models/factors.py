@@ -5,7 +5,9 @@ import math
 from fracell.jit import Matrix, PerTarget, Vector, helper, serial
 
 # A pivot this small beside its variance is rounding: that state follows from the others.
-_NEGLIGIBLE = PerTarget(1e-14, single=2e-7)
+_NEGLIGIBLE = PerTarget(1e-14, single=2e-5)
+# The same where the factor itself is carried, which keeps twice as many digits.
+_NEGLIGIBLE_ROOT = PerTarget(1e-14, single=1e-11)
 _MANY_ROWS = PerTarget(2, exported=math.inf)
 
 
@@ -82,7 +84,7 @@ def triangulate(A: Matrix, columns: int, L: Matrix) -> None:
             whole += L[j, k] * L[j, k]
         for k in range(columns):
             length += row[k] * row[k]
-        if not length > _NEGLIGIBLE * (whole + length):
+        if not length > _NEGLIGIBLE_ROOT * (whole + length):
             for i in range(j, n):
                 L[i, j] = 0.0 * length
             continue

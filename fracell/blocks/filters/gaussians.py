@@ -37,7 +37,10 @@ from fracell.models.curves import clamp
 from fracell.models.factors import cholesky, downdate, solve_transposed, square, triangulate
 
 # The step of an extended filter's differences, in standard deviations.
-JACOBIAN_STEP = PerTarget(1e-3, single=0.03)
+JACOBIAN_STEP = 1e-3
+# In float so short a step drowns in rounding, and a long one straddles the knots of tables. So it
+# grows as the bounded states become known, up to this share of their range or this many deviations.
+_RANGE_SHARE, _LONGEST_STEP = PerTarget(0.0, single=2e-4), 0.03
 # A correction is made again if its linearisation was off by this share of the measurement noise.
 _TOLERANCE = 0.2
 
@@ -52,6 +55,8 @@ class Gaussians(Frame):
     dt: float
     reach: float
     """How far the sigma points lie from the mean: √(n + λ)."""
+    grown: Vector
+    """In float, what takes its place in an extended filter."""
     curved: bool
     centre: float
     """√(β − α²)"""
@@ -105,6 +110,7 @@ class Gaussians(Frame):
         n, count = len(start), program.lanes // program.group
         self.plant, self.dt, self.square_root = plant, program.dt, square_root
         self.reach, self.curved, self.centre, self.iterations = JACOBIAN_STEP, False, 0.0, 1
+        self.grown = np.zeros(1)
         self.prior = np.tile(program.signals[:n, 0], (count, 1))
         kept = 0 if square_root else n
         self.prior_covariance = np.tile(start[:kept, :kept], (count, 1, 1))
@@ -136,17 +142,33 @@ def root_of(covariance: Array) -> Array:
     return root
 
 
+@inline
+def _reach(bank: Gaussians) -> float:
+    return bank.grown[0] if _RANGE_SHARE > 0.0 and not bank.curved else bank.reach
+
+
+@inline
+def _grow_step(bank: Gaussians, L: Matrix) -> None:
+    bounds, widest = bank.plant.machine.bounds, _RANGE_SHARE / _LONGEST_STEP
+    for i in range(len(L)):
+        for j in range(i + 1):
+            widest = max(widest, abs(L[i, j]) / (bounds[i, 1] - bounds[i, 0]))
+    bank.grown[0] = max(_RANGE_SHARE / widest, bank.reach)
+
+
 @helper
 def evaluate(bank: Gaussians, means: Matrix, factors: Cube) -> None:
     """Put sigma points in the model's lanes, and compute its outputs."""
-    n = means.shape[1]
+    if _RANGE_SHARE > 0.0 and not bank.curved:
+        _grow_step(bank, factors[0])
+    n, reach = means.shape[1], _reach(bank)
     for g in range(len(means)):
         first = g * (2 * n + 1)
         for i in range(n):
             lanes, mean = bank.plant.machine.signals[i, first:], means[g, i]
             lanes[0] = mean
             for j in range(n):
-                step = bank.reach * factors[g, i, j]
+                step = reach * factors[g, i, j]
                 lanes[np.uint64(1 + j)], lanes[np.uint64(1 + n + j)] = mean + step, mean - step
     run_table(bank.plant.machine.output_table)
 
@@ -158,7 +180,7 @@ def moments(
     """A signal's mean, the variance that is linear in the state, and the rest of its variance."""
     n = len(slopes)
     lanes = bank.plant.machine.signals[row, g * (2 * n + 1) :]
-    half = 0.5 / bank.reach
+    half = 0.5 / _reach(bank)
     linear, shift, bends = 0.0, 0.0, 0.0
     for j in range(n):
         up, down = lanes[np.uint64(1 + j)] - lanes[0], lanes[np.uint64(1 + n + j)] - lanes[0]
@@ -302,7 +324,7 @@ def take_as_prior(bank: Gaussians) -> None:
 def predict(bank: Gaussians) -> None:
     """The time update, from the sigma points that `correct` left in the model."""
     machine, roots = bank.plant.machine, bank.roots
-    n, half = bank.prior.shape[1], 0.5 / bank.reach
+    n, half = bank.prior.shape[1], 0.5 / _reach(bank)
     memory, window, adaptation = bank.memory, bank.window, bank.adaptation
     if len(memory.states):
         revise_past(memory, machine, bank.mean)
