@@ -114,10 +114,10 @@ class View:
 
     def sliced(self, start: Expr | None, stop: Expr | None, position: int) -> "View":
         axis = self.axes[position]
-        start, stop = (
-            ar.extreme("min", ar.extreme("max", _from_the_start(end, axis.length), ar.ZERO), axis.length)
-            for end in (start or ar.ZERO, stop or axis.length)
-        )  # fmt: skip
+        ends = (
+            _from_the_start(end, axis.length) for end in (start or ar.ZERO, stop or axis.length)
+        )
+        start, stop = (ar.extreme("min", ar.extreme("max", x, ar.ZERO), axis.length) for x in ends)
         length = ar.extreme("max", ar.binary("-", stop, start), ar.ZERO)
         start, offset = ar.binary("+", axis.start, start), self.offset
         if start.is_const:
@@ -165,6 +165,8 @@ class Memory:
     def __init__(self) -> None:
         self.changed = False
         self.buffers: dict[int, Buffer] = {}
+        self.read_early: set[tuple[Buffer, int]] = set()
+        """The constants that the present kernel has read. It may not adopt another value there."""
         self._tables: dict[tuple[str, bytes], Table] = {}
 
     def view(self, array: NDArray[Any]) -> View:
@@ -232,6 +234,7 @@ class Memory:
 
     def _constant(self, view: View, access: Access) -> Expr:
         buffer, values = view.buffer, view.buffer.known[access.ids]
+        self.read_early.add((buffer, access.extent[0]))
         if alike(values, values.flat[0]):
             return ar.const(values.flat[0])
         indices = [axis.start for axis in view.picked]
@@ -268,6 +271,7 @@ class Memory:
         buffer, ids = access.buffer, access.ids
         if not value.is_const or buffer.written[ids].any():
             return False
+        adopt &= (buffer, access.extent[0]) not in self.read_early
         if adopt and not buffer.adopted[ids].any():
             buffer.known[ids], buffer.adopted[ids], self.changed = value.value, True, True
         return alike(buffer.known[ids], value.value) and (adopt or not buffer.adopted[ids].any())

@@ -151,7 +151,8 @@ class Expressions(Scope):
         if isinstance(owner, Frame):
             if view := self.linker.adjustable.get((id(owner), name)):
                 return self.load(view)
-            slot, value = dict(layout_of(type(owner))).get(name), getattr(owner, name)
+            kind: type = type(owner)
+            slot, value = dict(layout_of(kind)).get(name), getattr(owner, name)
             if (
                 slot
                 and slot.dtype != "frame"

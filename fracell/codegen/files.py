@@ -116,7 +116,7 @@ class Files:
 
     def _places(self) -> Iterator[str]:
         if passing := [region for region in self.regions if region.place is not None]:
-            yield "/* Places in `signals` and `work`. Those that are never needed at the same time overlap. */"
+            yield "/* Places in `signals` and `work`. What is never needed together overlaps. */"
             yield "enum {"
             for region in passing:
                 size, unit = f"{region.size} numbers" * (region.size > 1), region.label.unit
@@ -171,7 +171,8 @@ class Files:
         for region in (region for region in self.regions if region.place is not None):
             lengths[region.work] = max(lengths[region.work], (region.place or 0) + region.size)
         values = {status.name: str(status.value) for status in Status} | {
-            "name": code.name, "NAME": code.name.upper(), "real": real, "f": "f" * (real == "float"),
+            "name": code.name, "NAME": code.name.upper(), "real": real,
+            "f": "f" * (real == "float"),
             "title": "\n".join(comment(about)), "step": real_literal(code.step, real),
             "held_seconds": f"{HELD_SECONDS:g}", "kept_seconds": str(self._kept_seconds()),
             "sleep_steps": str(round(self._kept_seconds() / code.step)),

@@ -60,10 +60,10 @@ def _label_frame(memory: Memory, frame: Frame, path: str, seen: set[int]) -> Non
     if id(frame) in seen:
         return
     seen.add(id(frame))
-    for name, _ in layout_of(type(frame)):
+    kind: type = type(frame)
+    for name, _ in layout_of(kind):
         value = getattr(frame, name, None)
         if isinstance(value, Frame):
             _label_frame(memory, value, join(path, name), seen)
-        elif isinstance(value, np.ndarray) and name not in ("signals", "clock"):
-            if not memory.view(value).buffer.holds_signals:
-                memory.label(value, Label(join(path, name)))
+        elif isinstance(value, np.ndarray) and not memory.view(value).buffer.holds_signals:
+            memory.label(value, Label(join(path, name)))

@@ -63,8 +63,8 @@ class Linker:
             place = f" ({Path(origin.__code__.co_filename).name}, line {line})"
         return FracellError(
             f"{self.path} cannot be exported: {getattr(origin, '__qualname__', 'its kernel')} uses "
-            f"{error}{place}. Write that with plain loops over numbers, `math` and functions marked "
-            "@helper, or leave the block out of what is recorded."
+            f"{error}{place}. Write that with plain loops over numbers, `math` and functions "
+            "marked @helper, or leave the block out of what is recorded."
         )
 
     def call(

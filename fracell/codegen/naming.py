@@ -26,7 +26,8 @@ j0 j1 jn ldexp lgamma llrint llround logb lrint lround main modf nan nearbyint n
 remquo rindex round scalb scalbn signgam significand sincos tgamma y0 y1 yn memchr memcmp memcpy
 memmove memset strcat strchr strcmp strcpy strlen strsep strstr strtok"""
 _TYPES = """clock div double fd float fpos id imaxdiv int8 int16 int32 int64 intmax intptr key ldiv
-limits locale mode off pid ptrdiff size ssize time timer uint8 uint16 uint32 uint64 uintmax wchar wide"""
+limits locale mode off pid ptrdiff size ssize time timer uint8 uint16 uint32 uint64
+uintmax wchar wide main math string stdint stddef stdbool stdio stdlib at"""
 RESERVED_WORDS = frozenset(f"{_KEYWORDS} {_MACROS}".split())
 RESERVED_GLOBALS = RESERVED_WORDS | {
     name + suffix for name in (*LIBRARY, *_FUNCTIONS.split()) for suffix in ("", "f", "l")
@@ -51,9 +52,7 @@ def comment_text(text: str) -> str:
 
 
 def check_name(name: str) -> None:
-    if not re.fullmatch(r"[a-zA-Z](_?[a-zA-Z0-9]){0,23}", name) or name.lower() in (
-        *_TYPES.split(), "main", "math", "string", "stdint", "stddef", "stdbool", "stdio", "stdlib", "at",
-    ):  # fmt: skip
+    if not re.fullmatch(r"[a-zA-Z](_?[a-zA-Z0-9]){0,23}", name) or name.lower() in _TYPES.split():
         raise FracellError(
             f"{name!r:.40} cannot name the C code. Give up to 24 letters, digits and underscores, "
             "with a letter first, that no standard header uses, such as bms."

@@ -57,7 +57,7 @@ def _find_uses(entries: Sequence[Function], regions: Regions) -> dict[Region, _U
 
 
 def _lives(region: Region, uses: _Uses, exposure: Exposure) -> list[tuple[int, int]]:
-    """It is dead outside the calls of any function that holds all its uses, and reads none first."""
+    """It is dead outside the calls of a function that holds all its uses and writes it first."""
     own = (span.function for span in reversed(uses[0][1]) if span.function)
     home = next(
         (
@@ -68,7 +68,7 @@ def _lives(region: Region, uses: _Uses, exposure: Exposure) -> list[tuple[int, i
         ),
         None,
     )
-    times = defaultdict(list)
+    times: dict[_Span, list[int]] = defaultdict(list)
     for time, spans in uses:
         depth = next((n for n, span in enumerate(spans) if home and span.function is home), 0)
         loop = next((span for span in spans[depth:] if span.function is None), None)

@@ -211,10 +211,10 @@ class Printer:
         for s in body:
             lines += comment(s.text, depth)
             declared, prefix = list(self._declared[s]), ""
-            if s.op == "assign" and len(s.targets) == 1 and (x := s.targets[0]) in declared:
-                if x not in variables(*s.exprs):
-                    declared.remove(x)
-                    prefix = f"{'const ' * (x in self._once)}{self.types[x.kind]} "
+            is_plain = s.op == "assign" and len(s.targets) == 1
+            if is_plain and (x := s.targets[0]) in set(declared) - variables(*s.exprs):
+                declared.remove(x)
+                prefix = f"{'const ' * (x in self._once)}{self.types[x.kind]} "
             for x in declared:
                 nought = (
                     "{0.0f, 0.0f}" if x.kind == Kind.WIDE else self.literal(ar.const(0, x.kind))

@@ -18,7 +18,7 @@ class Readings:
     def __init__(
         self, name: str, real: str, step: float, inputs: Sequence[Field], may_miss: Collection[str]
     ) -> None:
-        """The blocks can take NaN for the inputs in `may_miss`. The others hold their last value."""
+        """The blocks can take NaN for the inputs in `may_miss`. The others hold their value."""
         self.prefix, self.real, self.step = name.upper(), real, step
         self.inputs, self.may_miss = {field.name: field for field in inputs}, may_miss
         self.zero, self.one = real_literal(0.0, real), real_literal(1.0, real)

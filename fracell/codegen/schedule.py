@@ -95,6 +95,7 @@ class Schedule:
         entry, linker, start = self._entries[address], self.linker, len(into.body)
         outer, linker.path = linker.path, entry.path or linker.path
         like, outputs = self._describe(entry)
+        self.memory.read_early.clear()
         if isinstance(entry.frame, Expression):
             build = partial(self._formula, entry.frame, outputs)
             linker.invoke(into, linker.make(id(entry.frame), like, build))

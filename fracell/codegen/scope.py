@@ -164,7 +164,8 @@ class Scope:
             return names
         op = test.op if holds else ar.OPPOSITES[test.op]
         mirrored = op.translate(str.maketrans("<>", "><"))
-        for x, other, sign in ((*test.args, op), (*test.args[::-1], mirrored)):
+        a, b = test.args
+        for x, other, sign in ((a, b, op), (b, a, mirrored)):
             if x.op == "var" and names.get(x.value) == x:
                 names[x.value] = ar.narrowed(names[x.value], *_bounds(names[x.value], sign, other))
         return names

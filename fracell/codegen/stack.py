@@ -1,4 +1,4 @@
-"""Keeping the stack small. A compiler that inlines a long function keeps its frame under all calls."""
+"""Keeping the stack small: the frame of an inlined function lies under all its caller's calls."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,8 +15,7 @@ def split_into_runs(sample: Function) -> None:
     """Each run of short blocks becomes a function."""
 
     def is_short(statement: Statement) -> bool:
-        has_locals = statement.op == "assign" and statement.targets
-        has_locals = has_locals or variables(*statement.exprs)
+        has_locals = (statement.op == "assign" and statement.targets) or variables(*statement.exprs)
         return not has_locals and _weight([statement], {}) < 2 * _LONG
 
     body: Body = []

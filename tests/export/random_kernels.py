@@ -70,7 +70,8 @@ class Writer:
         return self.pick([
             f"0.5 * ({a} + {b})", f"0.5 * ({a} - {b})", f"math.sin({a} * {b})", f"max({a}, {b})",
             f"({a} if {self.test()} else {b})", f"total(self.{self.pick('abc')}, k % 5)",
-            f"(pair(self.b, {a}, k)[0] - {b}) / 4", f"({self.index()}) / 4", f"total(self.m[{self.index()}, 1:], 3)",
+            f"(pair(self.b, {a}, k)[0] - {b}) / 4", f"({self.index()}) / 4",
+            f"total(self.m[{self.index()}, 1:], 3)",
         ])  # fmt: skip
 
     def block(self, depth, size):
@@ -96,9 +97,11 @@ class Writer:
             return [f"if {self.test()}:", f"    {self.pick(['break', 'continue'])}"]
         one, other = self.place(), self.place()
         return self.pick([
-            [f"{one} = {self.real()}"], [f"{one} = {self.real()}"], [f"{self.pick('pq')} = {self.real()}"],
+            [f"{one} = {self.real()}"], [f"{one} = {self.real()}"],
+            [f"{self.pick('pq')} = {self.real()}"],
             [f"{one} += 0.25 * ({self.real(0)} - {one})"], [f"{one}, {other} = {other}, {one}"],
-            [f"p, q = q, {self.real(1)}"], [f"q, k = pair(self.c, math.sin({self.real(1)}), k % 7)"],
+            [f"p, q = q, {self.real(1)}"],
+            [f"q, k = pair(self.c, math.sin({self.real(1)}), k % 7)"],
             [f"k = ({self.index()}) - k // 3"], [f"self.count[0] = k + ({self.test()})"],
             [f"{one} = p = {self.real(1)}"], [f"self.z[0] = {self.real(0)}"],
             ["while k > 0 and self.c[k % 4] > p:", "    k -= 1"],

@@ -96,6 +96,7 @@ def test_a_random_kernel_gives_what_python_gives(plug_in, seed):
     [
         ["k = int(u * 7)", "self.y[0], self.z[0] = k // 3 + 10 * (k % -4), u % 0.7 + u // 0.3"],
         ["self.y[0], self.z[0] = int(u * 1e12) % 1000, math.floor(u) + round(2 * u) + abs(int(u))"],
+        ["self.z[0] = self.y[0] + u", "self.y[0] = 5.0"],
         ["x = 0", "if u > 0:", "    x = u", "self.y[0], self.z[0] = x, (u > 1 and u) or 3.0"],
         ["for n, x in enumerate(self.kept):", "    self.y[0] += n * x * u", "self.kept[1:] = u"],
         ["self.y[0] = (1.5, u, 3.0)[int(u) % 3]", "self.z[0] = self.kept[int(u) % 3 - 3] ** 3"],

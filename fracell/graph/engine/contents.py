@@ -59,8 +59,9 @@ class Contents:
 
     def _is_table(self, place: Place) -> bool:
         """A block's own table of kernels holds addresses, which no other run shares."""
-        is_whole = isinstance(place, np.ndarray) and place.dtype == np.int64
-        return is_whole and bool(np.isin(place, self._frames).any())
+        if not isinstance(place, np.ndarray) or place.dtype != np.int64:
+            return False
+        return bool(np.isin(place, self._frames).any())
 
     def _program(self, program: Program, prefix: str) -> None:
         self._buffers.append(program.signals)
@@ -96,7 +97,8 @@ class Contents:
             left_out |= {*owner.declarations, *_OF_EVERY_BLOCK}
             left_out |= {f"next_{name}" for name in owner.declarations}
             is_plain = not owner.compiled
-        names = vars(owner) if is_plain else dict(layout_of(type(owner)))
+        kind: type = type(owner)
+        names = vars(owner) if is_plain else dict(layout_of(kind))
         for name in sorted(names.keys() - left_out):
             value = getattr(owner, name, None)
             if isinstance(value, Frame):

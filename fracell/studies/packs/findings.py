@@ -53,7 +53,7 @@ def findings(last: Result) -> list[CellFinding]:
     )  # fmt: skip
     names = [tuple(str(fault.name).lower() for fault in Fault(int(sum_))) for sum_ in each("flags")]
     rows = zip(np.transpose(columns).tolist(), names, strict=True)
-    return [CellFinding(*(n + 1, *values, flags)) for n, (values, flags) in enumerate(rows)]
+    return [CellFinding(*[n + 1, *values, flags]) for n, (values, flags) in enumerate(rows)]
 
 
 def remarks(last: Result, cells: Sequence[CellFinding]) -> Iterator[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracell.blocks.replay import open_log
 from fracell.files import PathLike
@@ -131,7 +132,7 @@ def _file_columns(chunk: Result) -> dict[str, Array]:
     return table
 
 
-def _rows(chunk: Result, picked: Array | slice) -> Result:
+def _rows(chunk: Result, picked: NDArray[np.bool_]) -> Result:
     traces = [trace for trace in chunk.traces.values() if trace.sink == "recorder"]
     return Result(
         chunk.time[picked], traces, {t.name: chunk[t.name][picked].copy() for t in traces}
