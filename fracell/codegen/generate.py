@@ -133,14 +133,15 @@ def _inputs(program: Program) -> tuple[list[Wire], set[str]]:
         port, limits = item.outputs[name], Limits(*np.ravel(item.config.values.get("limits", [])))
         low, high = {
             "current": (-limits.highest_current, limits.highest_current), "voltage": limits[:2],
-            "temperature": POSSIBLE_DEGREES, **dict.fromkeys(MARKS, (0.0, math.inf)),
+            **dict.fromkeys(MARKS, (0.0, math.inf)),
         }.get(name, (-math.inf, math.inf))  # fmt: skip
-        default = item.config.values.get("ambient") if port.default and port.unit == "°C" else None
+        is_nan = port.default is not None and math.isnan(port.default)
+        default = (
+            item.config.values.get("ambient") if port.unit == "°C" and not is_nan else port.default
+        )
+        low, high = POSSIBLE_DEGREES if port.unit == "°C" else (low, high)
         if port.role != "reference":
-            field = Field(
-                "", label, port.unit, _USUAL.get(name, ""), 1, default or port.default, low, high
-            )
-            is_nan = port.default is not None and math.isnan(port.default)
+            field = Field("", label, port.unit, _USUAL.get(name, ""), 1, default, low, high)
             found.append((field, program.rows((item.path, name)), is_nan))
     for port in plan.inputs:
         field = Field("", port.name, port.unit, port.help, default=port.default)

@@ -178,6 +178,12 @@ def test_a_result_that_overflows_is_a_fault_and_the_outputs_hold():
     assert found["y"].tolist() == [1, 1, 1]
 
 
+@pytest.mark.slow
+def test_a_further_measurement_that_is_not_given_is_missing():
+    code = generate(fracell.load("thermal-ukf"))
+    assert math.isnan(next(x.default for x in code.inputs if x.name == "surface"))
+
+
 def test_users_text_never_becomes_code():
     need("cc")
     names = [

@@ -63,6 +63,19 @@ def test_a_pack_with_its_power_limits(real, limit):
 
 
 @slow
+def test_the_default_estimator_in_float_stands_still_while_parked():
+    log = fracell.read_log("sample:drive").rows(slice(2500))
+    current, voltage = log.current.copy(), log.voltage.copy()
+    current[1000:], voltage[1000:] = 0.0, np.nan
+    diagram = estimator_diagram("recommended", fracell.load_cell("simulated-auto"), soc0=0.7)
+    run = Simulation(diagram, live=True)
+    expected = [run.step(current=i, voltage=v) for i, v in zip(current, voltage, strict=True)][-1]
+    found, _ = replay(generate(diagram), {"current": current, "voltage": voltage}, ["-O1"])
+    assert found["capacity_ah"][-1] == pytest.approx(expected["capacity_ah"], abs=0.001)
+    assert found["soc"][-1] == pytest.approx(expected["soc"], abs=1e-4)
+
+
+@slow
 @pytest.mark.parametrize(("estimator", "days"), [("coulomb", 30), ("ekf", 5), ("ukf", 5)])
 def test_float_does_not_drift_on_a_large_cell_at_a_short_step(tmp_path, estimator, days):
     apart, wrong, band, true_band = month(tmp_path, estimator, "simulated-2rc", days)

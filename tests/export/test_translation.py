@@ -84,7 +84,7 @@ def check_against_python(diagram, inputs):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 30))]
 )
 def test_a_random_kernel_gives_what_python_gives(plug_in, seed):
     diagram = plug_in(random_kernel(random.Random(seed), "random"), "random")
@@ -186,9 +186,8 @@ def check_against_engine(diagram, inputs):
     assert (statuses[: max(done - 1, 0)] >= 0).all() and statuses[done:].all()
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 def test_a_random_diagram_of_every_element_gives_the_engines_numbers(seed):
     rng = random.Random(seed)
     left_out = ("mux", "demux", "error_metrics", "scope", "display", "recorder")

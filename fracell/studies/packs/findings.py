@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,8 +53,9 @@ def findings(last: Result) -> list[CellFinding]:
         each("leaks") * capacity / 24, each("leaks_std") * capacity / 24,
     )  # fmt: skip
     names = [tuple(str(fault.name).lower() for fault in Fault(int(sum_))) for sum_ in each("flags")]
-    rows = zip(np.transpose(columns).tolist(), names, strict=True)
-    return [CellFinding(*[n + 1, *values, flags]) for n, (values, flags) in enumerate(rows)]
+    rows = np.transpose(columns).tolist()
+    whole: list[Any] = [[n + 1, *rows[n], flags] for n, flags in enumerate(names)]
+    return [CellFinding(*row) for row in whole]
 
 
 def remarks(last: Result, cells: Sequence[CellFinding]) -> Iterator[str]:
