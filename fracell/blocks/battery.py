@@ -175,7 +175,7 @@ class CoulombCounter(Element, kind="coulomb_counter"):
     )
 
     def advance(self) -> None:
-        hours = self.dt / SECONDS_PER_HOUR
+        hours = self.dt * (1.0 / SECONDS_PER_HOUR)
         for i in range(self.lanes):
             current, efficiency = self.current[i], self.efficiency[i]
             drawn = (current * efficiency if current < 0 else current) + self.self_discharge[i]

@@ -36,6 +36,15 @@ def read_table(grid: Grid, lane: int, soc: float, temperature: float, sloped: bo
 
 
 @inline
+def _has_one_temperature(grid: Grid, degrees: Vector, count: int) -> bool:
+    """As far as the table cares. Counting vectorises, where a search would not."""
+    others = 0
+    for i in range(count if len(grid.temperature) > 1 else 0):
+        others += degrees[i] != degrees[0]
+    return others == 0
+
+
+@inline
 def _read_sigma_points(
     grid: Grid, first: int, count: int, socs: Vector, degrees: Vector, out: Vector, sloped: bool
 ) -> None:
@@ -53,7 +62,7 @@ def _read_sigma_points(
     for i in range(at, at + np.uint64(count)):
         strays += (socs[i] < least) | (socs[i] > most)
         out[i] = low + slope * (clamp(socs[i], start, end) - start)
-    if strays or not is_flat:
+    if strays or not _has_one_temperature(grid, degrees[first:], count):
         for i in range(at, at + np.uint64(count)):
             if socs[i] < least or socs[i] > most or not (is_flat or degrees[i] == t):
                 out[i] = interpolate(
@@ -131,23 +140,28 @@ class SocTable(Block, kind="table", title="SOC table", category="Battery"):
     y = Output()
     values = Table({"value": [0.0, 1.0], "soc": [0.0, 1.0]}, "", "The table.", shown=True)
     stride: int
+    groups: int
     alike: int
 
     def setup(self, context: Context) -> None:
         program = context.program
         held = program.hold_tables and context.item.is_hidden
         self.stride, self.alike = context.group if held else 1, context.alike
+        self.groups = self.lanes // self.stride
 
     def output(self) -> None:
         if self.lanes == 1 or self.stride == 1:
             grid, degrees = self.values, self.temperature
             _read_lanes(grid, self.lanes, self.alike, self.soc, degrees, self.y, False)
             return
-        for first in range(0, self.lanes, self.stride):
+        for g in range(self.groups):
+            first = g * self.stride
             soc, group, degrees = self.soc[first], self.y[first:], self.temperature[first:]
             value = read_table(self.values, first, soc, degrees[0], False)
             for i in range(self.stride):
                 group[i] = value
+            if self.alike > 1 and _has_one_temperature(self.values, degrees, self.stride):
+                continue
             # Only the slope in SOC is held. That in temperature is how a filter sees it.
             for i in range(self.stride if len(self.values.temperature) > 1 else 0):
                 if abs(degrees[i] - degrees[0]) > 0.0:

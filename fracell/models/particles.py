@@ -78,9 +78,12 @@ def _exp(x: float) -> float:
 @bulk
 def normalise(log_weights: Vector, weights: Vector) -> float:
     """Fill `weights`, and return the effective sample size."""
-    largest = -math.inf
-    for p in range(len(weights)):
-        largest = log_weights[p] if log_weights[p] > largest else largest
+    # From both ends at once, since each comparison waits for the one before.
+    first, last = -math.inf, -math.inf
+    for p in range((len(weights) + 1) // 2):
+        early, late = log_weights[p], log_weights[np.uint64(len(weights) - 1 - p)]
+        first, last = early if early > first else first, late if late > last else last
+    largest = max(first, last)
     total, squares = 0.0, 0.0
     for p in range(len(weights)):
         shifted = log_weights[p] = log_weights[p] - largest

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -6,6 +7,7 @@ from types import FunctionType
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 from fracell.graph.contract.config import Run
 from fracell.graph.engine.machine import Machine, commit
@@ -16,12 +18,15 @@ from fracell.jit import (
     Frame,
     Matrix,
     Vector,
+    bulk,
     cache,
     compiled,
     helper,
+    inline,
     kernels,
     on_compile,
     pack,
+    serial,
 )
 from fracell.jit.frames import layout_of
 from tests.cells import cell
@@ -204,3 +209,27 @@ def test_states_of_every_row_advance_within_bounds(monkeypatch, compiles):
     CALLBACK(kernel)(table)
     assert not program.failures and len(program.next_states) > 1
     assert (program.signals[: len(program.next_states)] == program.next_states).all()
+
+
+@pytest.mark.parametrize("mark", [helper, inline, serial, bulk])
+def test_a_helper_is_compiled_once_for_all_its_callers(mark, compiles):
+    @mark
+    def total(values):
+        found = 0.0
+        for n in range(len(values)):
+            found += values[n]
+        return found
+
+    @helper
+    def twice(values):
+        return 2 * total(values)
+
+    def kernel(outer):
+        outer.out[0] = total(outer.inner.table[0]) + twice(outer.inner.table[1])
+
+    outer, keep = frame(np.arange(12.0).reshape(3, 4)), []
+    with event.install_recorder("numba:compile") as recorder:
+        CALLBACK(compiled(kernel, layout_of(Outer)))(pack(outer, layout_of(Outer), keep))
+    started = [each.data["dispatcher"].py_func for _, each in recorder.buffer if each.is_start]
+    assert outer.out[0] == 6 + 2 * 22 and started.count(total) == 1
+    assert gc.isenabled()

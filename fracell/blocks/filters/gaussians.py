@@ -3,7 +3,8 @@
 Each belief has 2n + 1 lanes: its mean, then a step each way along each column of its covariance
 factor L. Central differences between those lanes give the Jacobian times L, which is all that an
 extended filter needs. Adding the second differences gives exactly the unscented transform, as a
-sum of squares that no negative centre weight can spoil.
+sum of squares that no negative centre weight can spoil. A lone belief may have spare lanes after
+those, which repeat its mean.
 """
 
 import math
@@ -170,6 +171,8 @@ def evaluate(bank: Gaussians, means: Matrix, factors: Cube) -> None:
             for j in range(n):
                 step = reach * factors[g, i, j]
                 lanes[np.uint64(1 + j)], lanes[np.uint64(1 + n + j)] = mean + step, mean - step
+            for spare in range(len(means) * (2 * n + 1), bank.plant.machine.signals.shape[1]):
+                lanes[np.uint64(spare)] = mean
     run_table(bank.plant.machine.output_table)
 
 
@@ -180,15 +183,15 @@ def moments(
     """A signal's mean, the variance that is linear in the state, and the rest of its variance."""
     n = len(slopes)
     lanes = bank.plant.machine.signals[row, g * (2 * n + 1) :]
-    half = 0.5 / _reach(bank)
+    half, middle = 0.5 / _reach(bank), lanes[0]
     linear, shift, bends = 0.0, 0.0, 0.0
     for j in range(n):
-        up, down = lanes[np.uint64(1 + j)] - lanes[0], lanes[np.uint64(1 + n + j)] - lanes[0]
+        up, down = lanes[np.uint64(1 + j)] - middle, lanes[np.uint64(1 + n + j)] - middle
         slopes[j] = slope = (up - down) * half
         bend = (up + down) * half if bank.curved else 0.0
         linear, shift, bends = linear + slope * slope, shift + bend, bends + bend * bend
     shift *= 2.0 * half
-    return lanes[0] + shift, linear, bends + (bank.centre * shift) * (bank.centre * shift)
+    return middle + shift, linear, bends + (bank.centre * shift) * (bank.centre * shift)
 
 
 @helper
@@ -339,18 +342,17 @@ def predict(bank: Gaussians) -> None:
         first, columns = g * (2 * n + 1), 2 * n + 1 if bank.curved else n
         for i in range(n):
             lanes, root, shift = machine.signals[i, first:], roots[i], 0.0
+            middle = lanes[0]
             for j in range(n):
-                up, down = (
-                    lanes[np.uint64(1 + j)] - lanes[0],
-                    lanes[np.uint64(1 + n + j)] - lanes[0],
-                )
+                up, down = lanes[np.uint64(1 + j)] - middle, lanes[np.uint64(1 + n + j)] - middle
                 root[j] = (up - down) * half
                 if bank.curved:
                     root[np.uint64(n + j)] = bend = (up + down) * half
-                    shift += bend * 2.0 * half
+                    shift += bend
+            shift *= 2.0 * half
             if bank.curved:
                 root[2 * n] = bank.centre * shift
-            bank.prior[g, i] = clamp(lanes[0] + shift, machine.bounds[i, 0], machine.bounds[i, 1])
+            bank.prior[g, i] = clamp(middle + shift, machine.bounds[i, 0], machine.bounds[i, 1])
         if len(memory.states):
             columns = add_past(memory, g, bank.factor[g], roots, columns)
         for k in range(len(adaptation.process_roots)):

@@ -40,6 +40,8 @@ from fracell.models.fractional import next_weight
 
 # A standard deviation that falls below this share of the last one is still settling.
 _SETTLED = 0.8
+# Loops over this many lanes at a time are fastest if none are left over.
+_VECTOR = 4
 _MANY_STATES = PerTarget(4, exported=math.inf)
 
 
@@ -89,7 +91,10 @@ class GaussianFilter(Filter):
     def build(self, context: Context, beliefs: int = 1, *, square_root: bool = False) -> None:
         assert context.config.model
         n = len(context.config.model.states)
-        hidden = self.attach(context, beliefs * (2 * n + 1), 2 * n + 1)
+        group = 2 * n + 1
+        if context.program.condensed and beliefs == 1 and group > 2 * _VECTOR:
+            group += -group % _VECTOR
+        hidden = self.attach(context, beliefs * group, group)
         program = self.plant.program
         for at, state in enumerate(program.plan.states):
             if state.field == "voltage" and state.item.path.startswith(f"{self.steady}."):
@@ -246,8 +251,8 @@ def _publish_covariance(block: KalmanFilter) -> None:
             else:
                 for k in range(j + 1):
                     total += L[i, k] * L[j, k]
-            block.signals[block.covariance[i * n + j], 0] = total
-            block.signals[block.covariance[j * n + i], 0] = total
+            block.signals[np.uint64(block.covariance[np.uint64(i * n + j)]), 0] = total
+            block.signals[np.uint64(block.covariance[np.uint64(j * n + i)]), 0] = total
 
 
 @helper

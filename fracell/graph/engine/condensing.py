@@ -36,9 +36,9 @@ class Condenser:
         self._start.append(row)
         self.steady.add(result)
 
-    def make_way(self, reads: set[int], writes: set[int]) -> None:
+    def make_way(self, reads: set[int]) -> None:
         """Call it before any other block joins the table."""
-        if any(each.target in reads or each.operands & writes for each in self._waiting):
+        if any(each.target in reads for each in self._waiting):
             self._flush()
 
     def finish(self) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fracell.jit import Cube, Frame, IndexTable, Indices, Matrix, Vector, call, helper, inline
+from fracell.jit import Cube, Frame, IndexTable, Indices, Matrix, Vector, bulk, call, helper, inline
 
 # The columns of a kernel table.
 KERNEL, FRAME, EVERY, TRIGGER = range(4)
@@ -94,7 +94,7 @@ class Loop(Frame):
                 for lane in range(lanes):
                     signals[row, lane] = value
             _run_gated(machine.output_table, machine)
-            total = _sum(self.flat_signals, self.checked_rows, lanes)
+            total = _first_lane_sum(self)
             if clock[HALT] or (not math.isfinite(total) and _has_fault(self)):
                 self.count[0] = sample
                 return
@@ -111,11 +111,11 @@ class Loop(Frame):
             clock[SAMPLE] += 1
 
 
-@inline
-def _sum(values: Vector, count: int, stride: int) -> float:
+@bulk
+def _first_lane_sum(loop: Loop) -> float:
     total = 0.0
-    for n in range(count):
-        total += values[np.uint64(n * stride)]
+    for row in range(loop.checked_rows):
+        total += loop.flat_signals[np.uint64(row * loop.lanes)]
     return total
 
 

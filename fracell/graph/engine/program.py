@@ -27,6 +27,7 @@ from fracell.jit.frames import MATRIX, Handler, for_lanes, layout_of
 
 MAX_BUFFER_BYTES = 2 * 2**30
 OPEN_ENDED_SAMPLES = 1_000_000
+_CACHE_LINE = 64
 
 
 class Entry(NamedTuple):
@@ -238,15 +239,23 @@ class Program(Machine):
         self.zero_row = memory.constant(0.0)[0]
         formulas = (i for i in plan.order if i.block and issubclass(i.block, Interpreter))
         spare = sum(len(expression.parse(i.config.values["formula"]).steps) for i in formulas)
-        self.registers = Registers(self.zeros(memory.size + spare, self.lanes), memory.size)
+        self.registers = Registers(self._aligned_rows(memory.size + spare), memory.size)
         self.signals = self.registers.rows[: memory.size]
         self.signals[list(memory.constants)] = np.c_[list(memory.constants.values())]
-        self.next_states = np.zeros((memory.advanced, self.lanes))
+        self.next_states = self._aligned_rows(memory.advanced)
         self.flat_states = self.signals[: memory.advanced].reshape(-1)
         self.flat_next_states = self.next_states.reshape(-1)
         self.parents = np.arange(self.lanes // self.group, dtype=np.int64)
         self.bounds = np.array([state.bounds for state in plan.states], float).reshape(-1, 2)
         self.memory_terms = np.zeros((len(plan.states), 3))
+
+    def _aligned_rows(self, count: int) -> Array:
+        """A vector that lies across two cache lines is slow to load and to store."""
+        if not self.condensed:
+            return self.zeros(count, self.lanes)
+        buffer = self.zeros(count * self.lanes + _CACHE_LINE // 8)
+        start = -buffer.ctypes.data % _CACHE_LINE // 8
+        return buffer[start : start + count * self.lanes].reshape(count, self.lanes)
 
     def _bind(self, item: Item) -> None:
         assert item.block
@@ -322,7 +331,6 @@ class Program(Machine):
     def _condense(self, item: Item, block: Block) -> bool:
         """Whether the block is taken care of, and needs no row of its own."""
         condenser, outputs = self._condenser, self.memory.outputs
-        writes = {row for name in item.signal_outputs for row in outputs[item.path, name]}
         if isinstance(block, Interpreter) and not item.is_gated:
             condenser.steady |= self.registers.number_rows
             condenser.add_formula(block.instructions)
@@ -331,11 +339,11 @@ class Program(Machine):
             value, found = self.parameter_rows(join(item.path, "value")), block.kernel("output")
             if found and value.start >= self.memory.checked:
                 entry = self._compiled_entry(found[0], block, found[1], item.path)
-                condenser.add_constant([*entry, 1, -1], *writes)
+                condenser.add_constant([*entry, 1, -1], outputs[item.path, "y"].start)
                 return True
         if block.kernel("output") or item.is_gated:
             sources = [*item.sources.values(), item.trigger]
-            condenser.make_way({r for end in sources if end for r in outputs.get(end, ())}, writes)
+            condenser.make_way({r for end in sources if end for r in outputs.get(end, ())})
         return False
 
     def _formula_row(self, instructions: list[Instruction]) -> list[int]:
