@@ -353,7 +353,7 @@ class _Search:
         given = {text: values_of(text, point)[0] for text in set(formulas.values())}
         present = np.array([self.memory.value(element) for element in formulas])
         built = np.array([moved.get(e, old) for e, old in zip(formulas, present, strict=True)])
-        return agree(np.array([given[text] for text in formulas.values()]), built, abs(present))
+        return agree(np.array([given[text] for text in formulas.values()]), built, np.abs(present))
 
     def ranges(
         self, candidates: list[_Candidate], formulas: Mapping[Element, str]
@@ -402,8 +402,8 @@ def _knobs(plan: Plan) -> Iterator[Knob]:
 
 def _dependents(memory: Memory, formulas: Mapping[Element, str]) -> tuple[Dependent, ...]:
     groups: dict[tuple[int, str], list[int]] = {}
-    for (place, index), formula in formulas.items():
-        groups.setdefault((place, formula), []).append(index)
+    for (number, index), formula in formulas.items():
+        groups.setdefault((number, formula), []).append(index)
     found = []
     for (number, formula), indices in groups.items():
         place = memory.places[number]

@@ -48,7 +48,8 @@ class Memory:
         if id(frame) in self._seen:
             return
         self._seen.add(id(frame))
-        for name, slot in layout_of(Machine if isinstance(frame, Machine) else type(frame)):
+        kind: type = Machine if isinstance(frame, Machine) else type(frame)
+        for name, slot in layout_of(kind):
             value = getattr(frame, name, None)
             if isinstance(value, Frame):
                 self._add(value, block)

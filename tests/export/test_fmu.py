@@ -13,11 +13,11 @@ import pytest
 from fracell.codegen.generate import generate
 from fracell.errors import FracellError
 from fracell.graph.engine.simulation import Simulation
-from fracell.library.gallery import ESTIMATORS
+from fracell.library.gallery import DIAGRAMS, ESTIMATORS
 from fracell.library.parts import model_in
 from fracell.library.starts import set_start
 from fracell.studies.exporting import fmu_binaries
-from fracell.studies.exporting.fmu import pack, write_fmu
+from fracell.studies.exporting.fmu import fmu_parameters, pack
 from fracell.studies.exporting.tools import WARNINGS, call
 from tests.drawing import cell, draw
 from tests.export.importing import Unit
@@ -36,6 +36,11 @@ def importer():
     import fmpy
     import fmpy.fmi1
     import fmpy.validation
+
+
+def write_fmu(diagram, out, version=3, real="double", **options):
+    code = generate(diagram, real=real, parameters=fmu_parameters(diagram), **options)
+    return pack(code, diagram, out, version)
 
 
 def export(diagram, folder, version=3, **options):
@@ -239,8 +244,6 @@ def test_without_a_compiler_there_are_sources_and_a_note(tmp_path, monkeypatch):
     notes = write_fmu(model(), tmp_path / "a.fmu")
     assert "only sources" in notes[-1]
     assert fmpy.supported_platforms(str(tmp_path / "a.fmu")) == ["c-code"]
-    with pytest.raises(FracellError, match="Choose 3 or 2"):
-        write_fmu(model(), tmp_path / "b.fmu", version=1)
 
 
 @pytest.mark.slow
@@ -357,6 +360,15 @@ def test_vectors_odd_names_and_a_fault(tmp_path, version):
 
 
 @pytest.mark.slow
+def test_a_sensor_that_is_not_connected_is_missing_but_zero_degrees_is_a_reading(tmp_path):
+    diagram, names = DIAGRAMS["thermal-ukf"](), ("soc", "core_temperature_c")
+    folder, inputs = export(diagram, tmp_path), readings("ekf")
+    for more in ({}, {"surface": 0 * inputs["current"]}):
+        found = Unit(folder).start().run(inputs | more, names)
+        assert_same(found, fracell_run(diagram, **inputs, **more), 1e-8)
+
+
+@pytest.mark.slow
 def test_skipped_time_counts_once_in_any_communication_step(tmp_path):
     diagram = draw(
         {"log": "replay", "total": "integrator", "y": "outport"},
@@ -373,7 +385,7 @@ def test_skipped_time_counts_once_in_any_communication_step(tmp_path):
 def test_the_extra_adds_windows_and_macos(tmp_path):
     need("ziglang")
     diagram = model()
-    pack(generate(diagram, real="double"), diagram, tmp_path / "a.fmu", 2)
+    write_fmu(diagram, tmp_path / "a.fmu", 2)
     with zipfile.ZipFile(tmp_path / "a.fmu") as archive:
         windows, mac = (
             archive.read(f"binaries/{name}") for name in ("win64/bms.dll", "darwin64/bms.dylib")

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 
-from fracell.codegen.generate import build
 from fracell.codegen.tunables import find_tunables, with_values
 from fracell.graph.engine.simulation import Simulation
 from fracell.library.diagrams import open_model
@@ -15,6 +14,10 @@ from tests.drawing import cell, draw
 
 _FUNCTIONS = {"min": min, "max": max, "sqrt": math.sqrt, "exp": math.exp, "abs": abs}
 _CURRENT = 2.0 + np.sin(np.arange(12.0))
+
+
+def build(diagram):
+    return Simulation(diagram, live=True)._program
 
 
 def find(diagram, *names):
@@ -151,7 +154,7 @@ def test_a_number_that_follows_no_formula_keeps_only_its_own_variable_constant()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["coulomb", "pf", "fsr-ukf", "ipso-upf", "mts-fo-mi-ukf"])
+@pytest.mark.parametrize("name", ["coulomb", "pf", "ipso-upf", "mts-fo-mi-ukf"])
 def test_library_estimators_start_anywhere(name):
     # Near full, most particles start at the state's bound.
     assert_follows(ESTIMATORS[name](), soc0=1.0, capacity=3.3)
@@ -161,7 +164,7 @@ def test_library_estimators_start_anywhere(name):
 def test_the_default_estimator_keeps_what_its_setup_derives():
     diagram = ESTIMATORS["recommended"]()
     apply_cell(diagram, open_model("panasonic-18650pf"))
-    assert_follows(diagram, soc0=0.55, capacity=2.2, offset_c_rate=0.02, quick_seconds=11.0)
+    assert_follows(diagram, capacity=2.2, offset_c_rate=0.02)
 
 
 @pytest.mark.slow

@@ -7,8 +7,6 @@ from collections.abc import Mapping
 
 from fracell import __version__
 from fracell.codegen.code import Code
-from fracell.codegen.generate import generate
-from fracell.errors import FracellError
 from fracell.files import PathLike, replacing
 from fracell.graph.document.diagram import Diagram
 from fracell.graph.document.starts import STARTS
@@ -18,26 +16,8 @@ from fracell.studies.exporting.fmu_description import build_description, model_d
 from fracell.studies.exporting.fmu_variables import GUESS, Interface
 from fracell.studies.exporting.templates import render
 
-VERSIONS = (3, 2)
 # The earliest that a zip file can hold. The same diagram then gives the same bytes.
 _DATE = (1980, 1, 1, 0, 0, 0)
-
-
-def write_fmu(
-    diagram: Diagram,
-    out: PathLike,
-    *,
-    name: str = "bms",
-    real: str = "double",
-    version: int = 3,
-    guess_from: Diagram | None = None,
-) -> list[str]:
-    """Returns notes for the user. The diagram's variables of one number are the parameters."""
-    if version not in VERSIONS:
-        raise FracellError(f"There is no FMU of FMI version {version}. Choose 3 or 2.")
-    parameters = fmu_parameters(diagram)
-    code = generate(diagram, name=name, real=real, parameters=parameters, guess_from=guess_from)
-    return [*code.notes, *pack(code, diagram, out, version)]
 
 
 def fmu_parameters(diagram: Diagram) -> tuple[str, ...]:
@@ -47,7 +27,7 @@ def fmu_parameters(diagram: Diagram) -> tuple[str, ...]:
 
 
 def pack(code: Code, diagram: Diagram, out: PathLike, version: int) -> list[str]:
-    """Write the FMU of code that was generated from the diagram."""
+    """Write the FMU of code that was generated from the diagram. Returns notes for the user."""
     interface = Interface(code, version)
     values = {"fmu": interface, "token": _token(code, interface), "GUESS": GUESS}
     # No name in C has a hyphen, so the code's own files cannot take this one.

@@ -11,6 +11,8 @@ from fracell.codegen.code import Code, Field
 GUESS = -1.0
 """A `soc0` that is taken from the first voltage. The code has NaN, which some importers refuse."""
 
+# The same for an input that is missing unless it is connected. No sensor reads these.
+_NO_READING, _NO_OTHER_READING = {"V": 0.0, "°C": -273.15}, -1e30
 _USUAL_HELP = {
     "current": "Positive on discharge.",
     "gap": "1 while nothing measures the current, and else 0.",
@@ -113,16 +115,16 @@ class Interface:
 
 
 def _with_start(variable: Variable, field: Field) -> Variable:
-    start, low, high = field.default, field.low, field.high
-    is_missing = start is not None and math.isnan(start)
-    variable = replace(
-        variable, start=0.0 if is_missing else start or 0.0, starts_missing=is_missing
-    )
+    start, low, high, help = field.default or 0.0, field.low, field.high, variable.help
+    is_missing = math.isnan(start)
     if variable.causality == "input":
-        possible = f"Outside {low:g} to {high:g} it counts as missing." * math.isfinite(high - low)
-        possible = "0 is no reading. " * is_missing + possible
-        variable = replace(variable, help=f"{variable.help} {possible}".strip())
+        if is_missing:
+            start = _NO_READING.get(variable.unit, _NO_OTHER_READING)
+            help += f" {start:g} is no reading."
+        help += f" Outside {low:g} to {high:g} it counts as missing." * math.isfinite(high - low)
     elif is_missing:
+        start = GUESS
         help = f"SOC at the first sample. At {GUESS:g} it is taken from the first voltage."
-        variable = replace(variable, start=GUESS, help=help)
-    return replace(variable, low=low, high=high)
+    return replace(
+        variable, start=start, low=low, high=high, help=help.strip(), starts_missing=is_missing
+    )
