@@ -16,6 +16,7 @@ import numpy as np
 
 from fracell.codegen import arithmetic as ar
 from fracell.codegen.ir import Expr, Kind, Untranslatable
+from fracell.errors import FracellError
 from fracell.models.curves import clamp
 
 OPERATORS: dict[type, str] = {
@@ -49,8 +50,9 @@ def source_of(function: Any) -> Source:
     if not isinstance(tree, ast.FunctionDef):
         raise Untranslatable("a lambda")
     if not _is_current(function):
-        raise Untranslatable(
-            "a file that has changed since Fracell loaded it, so start Fracell again"
+        raise FracellError(
+            f"{function.__code__.co_filename} has changed since Fracell loaded it, so the C would "
+            "not be what Fracell runs. Start Fracell again."
         )
     given = [argument.arg for argument in ast.walk(tree) if isinstance(argument, ast.arg)]
     return Source(tree, first, Counter(stored_names(tree) + given))

@@ -64,15 +64,17 @@ def test_a_pack_with_its_power_limits(real, limit):
 
 @slow
 def test_the_default_estimator_in_float_stands_still_while_parked():
-    log = fracell.read_log("sample:drive").rows(slice(2500))
+    log = fracell.read_log("sample:drive").rows(slice(4000))
     current, voltage = log.current.copy(), log.voltage.copy()
-    current[1000:], voltage[1000:] = 0.0, np.nan
+    current[700:], voltage[700:] = 0.0, np.nan
+    inputs = {"current": current, "voltage": voltage, "gap": 1.0 * np.isnan(voltage)}
     diagram = estimator_diagram("recommended", fracell.load_cell("simulated-auto"), soc0=0.7)
-    run = Simulation(diagram, live=True)
-    expected = [run.step(current=i, voltage=v) for i, v in zip(current, voltage, strict=True)][-1]
-    found, _ = replay(generate(diagram), {"current": current, "voltage": voltage}, ["-O1"])
-    assert found["capacity_ah"][-1] == pytest.approx(expected["capacity_ah"], abs=0.001)
-    assert found["soc"][-1] == pytest.approx(expected["soc"], abs=1e-4)
+    single, double = (
+        replay(generate(diagram, real=real), inputs | {"temperature": 25.0}, ["-O0"])[0]
+        for real in ("float", "double")
+    )
+    for name, limit in (("soc", 1e-4), ("capacity_ah", 3e-3), ("soh_capacity_std", 1e-3)):
+        assert np.abs(single[name] - double[name]).max() < limit
 
 
 @slow
