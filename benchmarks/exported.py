@@ -1,11 +1,13 @@
 """The exported 16-block cell and UKF, in double, against the hand-written numba loops.
 
 numba compiles those for this processor and with fast math. The C gets this processor too, but
-keeps IEEE arithmetic, and each step is a call into another object file, as in firmware.
+keeps NaN and its order of operations. It is timed as a call for each step into another object
+file, as in firmware, and compiled as one with the loop round it, as the hand-written ones are.
 """
 
 import ctypes
 import shutil
+from itertools import product
 
 import kalman
 import numpy as np
@@ -16,26 +18,28 @@ from timing import best_of
 from fracell.codegen.generate import generate
 from fracell.studies.exporting.tools import call, workshop
 
-FLAGS = ["-std=c99", "-O2", "-march=native", "-ffp-contract=fast", "-fno-math-errno"]
+FLAGS = ["-std=c99", "-O3", "-march=native", "-ffp-contract=fast", "-fno-math-errno"]
+WAYS = {"called": (["loop.c", "bms.c"], "bms.h"), "as one": (["loop.c"], "bms.c")}
 LOOP = """
-#include "bms.h"
+__attribute__((visibility("default")))
 int loop(long steps, const bms_inputs_t *inputs, bms_outputs_t *outputs)
 {
-    static bms_t instance;
+    bms_t instance;
     int status = 0;
     bms_init(&instance);
     for (long k = 0; k < steps; ++k) status |= bms_step(&instance, &inputs[k], &outputs[k]);
     return status;
 }
 """
-ROUNDS = 30
+ROUNDS = 200
 
 
-def compiled(code, compiler, steps, inputs, output):
+def compiled(code, compiler, way, steps, inputs, output):
     """A function that runs the code through the inputs, and returns that output."""
     with workshop(code) as folder:
-        (folder / "loop.c").write_text(LOOP)
-        shared = ["-shared", "-fPIC", "-Wl,-Bsymbolic", "loop.c", "bms.c", "-lm", "-o", "bms.so"]
+        units, included = WAYS[way]
+        (folder / "loop.c").write_text(f'#include "{included}"{LOOP}')
+        shared = ["-shared", "-fPIC", "-fvisibility=hidden", *units, "-lm", "-o", "bms.so"]
         call([compiler, *FLAGS, *shared], folder, "Compiling")
         loop = ctypes.CDLL(str(folder / "bms.so")).loop
     given = np.zeros((steps, max(len(code.inputs), 1)))
@@ -52,26 +56,27 @@ def compiled(code, compiler, steps, inputs, output):
     return run
 
 
-def race(title, diagram, steps, inputs, output, by_hand):
+def compare(title, diagram, steps, inputs, output, by_hand):
     code = generate(diagram, real="double")
-    for compiler in filter(shutil.which, ("gcc", "clang")):
-        exported = compiled(code, compiler, steps, inputs, output)
+    for compiler, way in product(filter(shutil.which, ("gcc", "clang")), WAYS):
+        exported = compiled(code, compiler, way, steps, inputs, output)
         np.testing.assert_allclose(exported(), by_hand(), atol=1e-8)
         # In turns, so that a busy moment slows both.
         times = [[best_of(work, 1)[0] for work in (exported, by_hand)] for _ in range(ROUNDS)]
-        ours, theirs = 1e9 * np.min(times, axis=0) / steps
+        ours, theirs = 1e9 * np.median(times, axis=0) / steps
+        ratio = np.median([own / other for own, other in times])
         print(
-            f"{title}, {compiler}: exported {ours:.3g} ns, one numba loop {theirs:.3g} ns: "
-            f"{ours / theirs:.2f} times as long"
+            f"{title}, {compiler}, {way}: exported {ours:.3g} ns, one numba loop {theirs:.3g} ns: "
+            f"{ratio:.2f} times as long"
         )
 
 
 if __name__ == "__main__":
     steps = 200_000
     cell = simulating.drawn(steps)
-    race("16 blocks", cell, steps, {}, "u", lambda: simulating.by_hand(steps))
+    compare("16 blocks", cell, steps, {}, "u", lambda: simulating.by_hand(steps))
     log = two_rc.log(10_000)
-    race(
+    compare(
         "UKF", two_rc.filtered("ukf", iterations=1), len(log),
         {"current": log.current, "voltage": log.voltage}, "soc",
         lambda: kalman.by_hand(log.current, log.voltage),

@@ -78,6 +78,11 @@ def test_a_wrong_option_is_named_and_nothing_is_made(command, options, message):
     assert not list(Path().iterdir())
 
 
+def test_an_offline_identifier_is_not_left_out_in_silence():
+    with pytest.raises(FracellError, match="fits a whole log at once"):
+        draw(fracell.load("fit-ls"))
+
+
 def test_the_first_guess_comes_from_the_voltage_only_where_nothing_else_gives_it():
     def guesses(name="ekf", **options):
         return draw(fracell.load(name), library_name=name, **options).guesses
@@ -93,6 +98,13 @@ def test_a_pack_takes_its_sizes_and_says_how_to_scale_its_readings():
     drawing = draw(fracell.load("pack"), reading=ReadOptions(series=96, parallel=3))
     assert [drawing.diagram.get(name)["value"] for name in ("cells", "parallel")] == [96, 3]
     assert "voltage by 96 and the pack's current by 3" in drawing.notes[0]
+
+
+@slow
+def test_a_log_of_another_pack_is_refused(command):
+    need("cc")
+    message = command("export pack --cells 4 --verify sample:pack --out fw")[0]
+    assert "Give --cells 12 --series 12" in message
 
 
 @slow
@@ -127,7 +139,7 @@ def rough_log(tmp_path):
 @slow
 def test_verify_replays_gaps_and_parking(command, rough_log):
     need("cc")
-    line = f"export recommended --cell simulated-auto --verify {rough_log} --json --out fw"
+    line = f"export recommended --cell simulated-1rc --real double --verify {rough_log} --json --out fw"
     code, printed, _ = command(line)
     (run,) = json.loads(printed)["verifications"]
     assert code == 0 and run["agrees"] and run["statuses"]["BMS_NO_VOLTAGE"] > 20

@@ -1,5 +1,6 @@
 """Exported code as a firmware engineer would check it: budgets, warnings, symbols, sanitizers."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -16,14 +17,15 @@ from tests.export.needs import need, need_board
 
 slow = pytest.mark.slow
 POWER = fracell.PowerLimits(min_voltage=3.0, max_voltage=4.2)
-CELLS = {"ekf": "2rc", "fsr-ukf": "2cpe", "recommended": "auto", "pack": "auto", "fopf": "2cpe",
-         "ffrls-afoupf": "2cpe"}  # fmt: skip
-# What the C library may be asked for. Each is in float, and none allocates or keeps a state.
-LIBRARY = {"memcpy", "memset", "memmove", "memcmp"}
+CELLS = {"ekf": "2rc", "fsr-ukf": "2cpe", "recommended": "auto", "pack": "1rc", "upf": "1cpe"}
+# Copies of memory, libm's functions in float, and the compiler's helpers for 64-bit integers.
+FROM_LIBRARY = (
+    r"mem(cpy|set|move)|(?!.*printf|erf$|modf$)[a-z0-9]+f|__aeabi_(u?ldivmod|u?l2f|f2u?lz)"
+)
 
 
 @cache
-def exported(estimator, real="float"):
+def exported(estimator, real):
     drawing = draw(
         fracell.load(estimator), cell=fracell.load_cell(f"simulated-{CELLS[estimator]}"),
         power=POWER if estimator == "pack" else None,
@@ -47,13 +49,13 @@ def drive():
 )
 def test_an_estimator_keeps_its_budget_on_a_cortex_m4f(estimator, instructions, ram, flash):
     need_board()
-    code = exported(estimator)
+    code = exported(estimator, "float")
     run = emulate(code, drive(), parameters={"soc0": 0.7})
     cell = f"simulated-{CELLS[estimator]}"
     ours = fracell.estimate("sample:drive", cell=cell, estimator=estimator, soc0=0.7)
     assert not run.statuses.any()
     assert abs(run.outputs["soc"] - ours["soc"])[60:].max() <= 0.001
-    assert run.instructions.mean() <= instructions
+    assert run.instructions.mean() <= instructions  # A step that searches takes longer.
     assert 0 < run.stack <= 512
     sizes = measure(code)
     assert sizes.ram <= ram and sizes.flash <= flash and sizes.stack <= 512
@@ -61,9 +63,7 @@ def test_an_estimator_keeps_its_budget_on_a_cortex_m4f(estimator, instructions, 
 
 @slow
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
-@pytest.mark.parametrize(
-    ("estimator", "real"), [("ekf", "double"), ("pack", "float"), ("ffrls-afoupf", "float")]
-)
+@pytest.mark.parametrize(("estimator", "real"), [("upf", "double"), ("pack", "float")])
 def test_it_compiles_without_warnings_and_runs_clean_on_wild_readings(compiler, estimator, real):
     need(compiler)
     code, random = exported(estimator, real), np.random.default_rng(0)
@@ -74,7 +74,7 @@ def test_it_compiles_without_warnings_and_runs_clean_on_wild_readings(compiler, 
         wild = random.choice([np.nan, np.inf, -np.inf, 3e38, -1e9], data.shape)
         np.copyto(data, wild, where=random.random(data.shape) < 0.05)
     checks = [
-        "-O1",
+        "-O0",
         "-fsanitize=address,undefined,float-cast-overflow",
         "-fno-sanitize-recover=all",
     ]
@@ -84,20 +84,15 @@ def test_it_compiles_without_warnings_and_runs_clean_on_wild_readings(compiler, 
 
 
 @slow
-@pytest.mark.parametrize("estimator", ["fsr-ukf", "pack", "ffrls-afoupf"])
+@pytest.mark.parametrize("estimator", ["ekf", "pack"])
 def test_float_code_has_no_double_arithmetic_no_heap_and_nothing_writable(estimator):
     need_board()
-    with workshop(exported(estimator)) as folder:
+    with workshop(exported(estimator, "float")) as folder:
         flags = [*CORTEX_M4F, "-std=c99", *WARNINGS, "-Werror", "-Wvla", "-Walloca"]
         call([CROSS_COMPILER, *flags, "-c", "bms.c"], folder, "Compiling")
-        symbols = [
-            line.split()[-2:]
-            for line in call(["arm-none-eabi-nm", "bms.o"], folder, "Listing").splitlines()
-        ]
+        listed = call(["arm-none-eabi-nm", "bms.o"], folder, "Listing")
+    symbols = [line.split()[-2:] for line in listed.splitlines()]
     assert {kind for kind, _ in symbols} <= set("TtrU")
     assert all(name.startswith("bms_") for kind, name in symbols if kind == "T")
-    for name in {name for kind, name in symbols if kind == "U"} - LIBRARY:
-        is_helper = name.startswith("__aeabi_") and "d" not in name.replace("div", "").replace(
-            "mod", ""
-        )
-        assert is_helper or (name.endswith("f") and "printf" not in name), name
+    for name in (name for kind, name in symbols if kind == "U"):
+        assert re.fullmatch(FROM_LIBRARY, name), name

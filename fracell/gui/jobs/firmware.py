@@ -71,7 +71,6 @@ class ExportDialog(StudyDialog[ExportJob]):
         self.tabs.addTab(self.table, "Largest differences from Fracell")
         self.tabs.addTab(self.notes, "Notes")
         self.outcome.addWidget(self.tabs, 1)
-        self.summary.setFixedHeight(13 * (self.fontMetrics().height() + 4))
 
         log = own_log(self)
         self.values |= {
@@ -152,6 +151,9 @@ class ExportDialog(StudyDialog[ExportJob]):
         self.stop_button.setEnabled(bool(busy and self.job and not self.job.cancelled))
         self.open_button.setEnabled(exported is not None)
         self.status.setVisible(bool(self.status.text()))
+        facts = self.summary.topLevelItemCount()
+        self.summary.setFixedHeight(facts * self.summary.sizeHintForRow(0) + 6)
+        self.summary.setVisible(facts > 0)
         rows = exported.comparison() if exported else []
         fill_table(self.table, rows or [[]])
         for row, texts in enumerate(rows[1:]):

@@ -23,6 +23,7 @@ from fracell.logs.log import Log
 from fracell.logs.options import ReadOptions
 from fracell.logs.signals import ROOM_TEMPERATURE
 from fracell.models.fractional import Memory
+from fracell.studies.fitting.identifiers import identifiers
 
 FROM_VOLTAGE = "voltage"
 # Firmware has a temperature, so only a fit without one leaves cold and age mixed up.
@@ -89,7 +90,12 @@ def draw(
     set_all(diagram, settings)
     if power is not None:
         add_power_limits(diagram, power, series=drawing.series, parallel=drawing.parallel)
-    Plan(diagram).require_valid()
+    (plan := Plan(diagram)).require_valid()
+    for item in identifiers(plan):
+        raise FracellError(
+            f"{item.path} cannot be exported: it fits a whole log at once. Run it, and export the "
+            "cell that it finds; or comment it out."
+        )
     _limit_readings(drawing)
 
     can_guess = drawing.model is not None and takes_guess(diagram)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fracell.codegen.code import Status
 from fracell.errors import FracellError
 from fracell.studies.exporting.agreement import Difference
 from fracell.studies.exporting.sizes import Sizes
@@ -64,6 +65,10 @@ class Exported:
         lines = [run.verdict() for run in self.verifications]
         for run in self.verifications[:1]:
             lines += [f"{count:,} steps returned {name}." for name, count in run.statuses.items()]
+            if any(name.endswith(Status.NO_VOLTAGE.name) for name in run.statuses):
+                lines.append(
+                    "A log has no voltage in its gaps, nor between rows that are far apart."
+                )
         return lines
 
 

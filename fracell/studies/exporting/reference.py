@@ -42,18 +42,22 @@ class Reference:
 
 def read_for(drawing: Drawing, source: LogSource, reading: ReadOptions | None) -> Log:
     """As `run` would read it, and divided into the cell that the code is for."""
-    sizes = {"series": drawing.series, "parallel": drawing.parallel}
+    players = [item for item in Plan(drawing.diagram).order if item.kind in PLAYERS]
+    cells = max((item.config.values["cells"] for item in players), default=0)
+    # Cell voltages tell the log's own count in series, which is then held against the code's.
+    sizes = {"series": 1 if cells else drawing.series, "parallel": drawing.parallel}
     sizes = {name: count for name, count in sizes.items() if count > 1}
     reading = (reading or ReadOptions()).model_copy(update=sizes)
     log = open_log(*logs_played(drawing.diagram, source, reading)[0])
-    players = [item for item in Plan(drawing.diagram).order if item.kind in PLAYERS]
-    if cells := max((item.config.values["cells"] for item in players), default=0):
+    if cells:
         log = as_pack(log)
         assert log.cell_voltages is not None
-        if (found := log.cell_voltages.shape[1]) != cells:
+        found = log.cell_voltages.shape[1]
+        if found != cells or drawing.series not in (1, log.series):
             raise FracellError(
-                f"{log.name} has {found} cell voltages, but the code takes {cells}. Give "
-                f"--cells {found}, or a log of the pack that the code is for."
+                f"{log.name} has {found} cell voltages of {log.series} in series, but the code "
+                f"takes {cells} of {drawing.series}. Give --cells {found} --series {log.series}, "
+                "or a log of the pack that the code is for."
             )
     if drawing.model is not None:
         check_series(drawing.model, log)
