@@ -139,7 +139,7 @@ def rough_log(tmp_path):
 @slow
 def test_verify_replays_gaps_and_parking(command, rough_log):
     need("cc")
-    line = f"export recommended --cell simulated-1rc --real double --verify {rough_log} --json --out fw"
+    line = f"export recommended --cell simulated-1rc --verify {rough_log} --json --out fw"
     code, printed, _ = command(line)
     (run,) = json.loads(printed)["verifications"]
     assert code == 0 and run["agrees"] and run["statuses"]["BMS_NO_VOLTAGE"] > 20

@@ -91,7 +91,7 @@ def draw(
     if power is not None:
         add_power_limits(diagram, power, series=drawing.series, parallel=drawing.parallel)
     (plan := Plan(diagram)).require_valid()
-    for item in identifiers(plan):
+    for item in (item for item in identifiers(plan) if not item.is_off):
         raise FracellError(
             f"{item.path} cannot be exported: it fits a whole log at once. Run it, and export the "
             "cell that it finds; or comment it out."
