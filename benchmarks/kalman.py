@@ -10,6 +10,7 @@ from timing import calling, race, running
 from two_rc import DECAY, GUESS, INPUT, NOISE, OCVS, P0, R0, SOCS, Q
 
 import fracell
+from fracell.studies.estimating import estimator_diagram
 
 SLOPES = np.diff(OCVS) / np.diff(SOCS)
 
@@ -122,6 +123,10 @@ if __name__ == "__main__":
         ours = running(two_rc.filtered(kind, iterations=1), log=log)
         result, socs = race(kind.upper(), peer, ours, theirs)
         np.testing.assert_allclose(result["soc"][: len(socs)], socs, atol=tolerance)
-    for name in ("foukf", "recommended"):
-        ours = running(fracell.load(name))
-        race(f"The whole {name} diagram", "FilterPy's 3-state UKF", ours, their_ukf)
+    measured = estimator_diagram("recommended", fracell.load_cell("panasonic-18650pf"), soc0=0.8)
+    for name, ours in (
+        ("The whole foukf diagram", running(fracell.load("foukf"))),
+        ("The whole recommended diagram", running(fracell.load("recommended"))),
+        ("That on a measured cell", running(measured, log=fracell.read_log("sample:drive"))),
+    ):
+        race(name, "FilterPy's 3-state UKF", ours, their_ukf)

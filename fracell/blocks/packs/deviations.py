@@ -10,7 +10,7 @@ import numpy as np
 
 from fracell.blocks.tables import read_table
 from fracell.graph.contract.parameters import Grid
-from fracell.jit import Cube, Frame, Matrix, Vector, helper
+from fracell.jit import Cube, Frame, Matrix, Vector, helper, inline
 from fracell.models.curves import clamp
 
 # The states. SOC is less the mean cell's, and RATE is how much faster it moves: Q̄/Q − 1. LEAK is
@@ -63,7 +63,7 @@ def predict(cells: Deviations, j: int, change: float, seconds: float) -> None:
     P[SENSOR, SENSOR] += _SENSOR_DRIFT * _SENSOR_DRIFT * seconds
 
 
-@helper
+@inline
 def rest_volts(cells: Deviations, soc: float) -> float:
     return read_table(cells.rest, 0, soc, cells.point[AT_DEGREES], True)
 
@@ -73,7 +73,7 @@ def rest_slope(cells: Deviations, soc: float, reach: float) -> float:
     return (rest_volts(cells, soc + reach) - rest_volts(cells, soc - reach)) / (2.0 * reach)
 
 
-@helper
+@inline
 def settled_ohms(cells: Deviations, soc: float) -> float:
     return max(read_table(cells.settled, 0, soc, cells.point[AT_DEGREES], False), 1e-9)
 

@@ -75,8 +75,9 @@ def correct(levels: Levels, j: int, miss: float, usual: float, is_new: bool) -> 
     elif is_new or cell[_OUTLIERS] == 0.0:
         cell[_ACCEPTED] = min(cell[_ACCEPTED] + 1.0, _CONFIRMING)
         cell[_OUTLIERS], cell[_UNSEEN], cell[READ] = 0.0, 0.0, cell[_ACCEPTED] == _CONFIRMING
+        inverse = 1.0 / variance
         for i in range(_STATES):
-            gain = column[i] / variance
+            gain = column[i] * inverse
             x[i] += gain * miss
             for k in range(_STATES):
                 P[i, k] -= gain * column[k]

@@ -61,7 +61,7 @@ class UsableCharge(Block, kind="usable_charge", category="Battery"):
             share = self.capacity_std[i] / self.capacity_ah[i]
             for j in range(count):
                 soc, ratio = self.cell_soc[j, i], self.capacity_ratios[j, i]
-                lowest, highest, mean = min(lowest, soc), max(highest, soc), mean + soc / count
+                lowest, highest, mean = min(lowest, soc), max(highest, soc), mean + soc
                 if soc * ratio < held:
                     held, emptiest = soc * ratio, j
                 if (1.0 - soc) * ratio < room:
@@ -70,6 +70,7 @@ class UsableCharge(Block, kind="usable_charge", category="Battery"):
                 of_size = soc * soc * (self.capacity_ratios_std[j, i] ** 2 + (share * ratio) ** 2)
                 std = math.sqrt((self.cell_soc_std[j, i] * ratio) ** 2 + of_size)
                 surely = min(surely, soc * ratio - 2.0 * std)
+            mean /= count
             std, held, room = 0.5 * (held - surely), max(held, 0.0), max(room, 0.0)
             degrees = ROOM_TEMPERATURE if math.isnan(self.temperature[i]) else self.temperature[i]
             volts = 0.0
