@@ -111,8 +111,8 @@ def by_hand(currents, voltages):
 
 if __name__ == "__main__":
     log = two_rc.log(10_000)
-    # FilterPy gets a short log, so that its turns are as likely to fall in a quiet moment.
-    short = log.rows(slice(500))
+    # FilterPy gets a short log, so that its turns last about as long as Fracell's.
+    short = log.rows(slice(200))
     their_ukf = calling(lambda: filterpy_ukf(short), len(short))
     by_numba = calling(lambda: by_hand(log.current, log.voltage), len(log))
     for kind, peer, theirs, tolerance in (

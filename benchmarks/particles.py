@@ -38,7 +38,7 @@ if __name__ == "__main__":
     log = two_rc.log(10_000)
     ours = running(two_rc.filtered("pf", particles=COUNT), log=log)
     theirs = calling(lambda: in_numpy(log), len(log))
-    result, (soc, std) = race(f"{COUNT:,} particles", "NumPy", ours, theirs, 5)
+    result, (soc, std) = race(f"{COUNT:,} particles", "NumPy", ours, theirs, 3)
     # Two random clouds agree only to within their own spread.
     assert np.sqrt(np.mean(((result["soc"] - soc) / std) ** 2)) < 0.5
     assert abs(np.mean(result["soc_std"] / std) - 1) < 0.1

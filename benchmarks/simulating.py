@@ -65,7 +65,7 @@ def in_pathsim(samples: int) -> tuple[float, np.ndarray]:
         for n, source in enumerate(sources)
     ]
     simulation = pathsim.Simulation(list(made.values()), wires, dt=1.0, Solver=EUF, log=False)
-    seconds, _ = best_of(lambda: simulation.run(samples - 1, reset=True), 2)
+    seconds, _ = best_of(lambda: simulation.run(samples - 1, reset=True), 3)
     return seconds / samples, made["result"].read()[1][0]
 
 

@@ -55,21 +55,22 @@ def calling(work: Callable[[], T], samples: int) -> Callable[[], tuple[float, T]
     """For `race`."""
 
     def timed() -> tuple[float, T]:
-        seconds, result = best_of(work, 1)
+        seconds, result = best_of(work, 3)
         return seconds / samples, result
 
     return timed
 
 
 def race(work: str, peer: str, ours, theirs, rounds: int = 9):
-    """Report each side's best time, and return their results.
+    """Report the round with the median ratio, and return both sides' results.
 
     They run in turns, so that a busy moment slows both.
     """
     turns = [(ours(), theirs()) for _ in range(rounds)]
-    our_best, their_best = (min(seconds for seconds, _ in s) for s in zip(*turns, strict=True))
-    report(work, peer, their_best, our_best)
-    return turns[-1][0][1], turns[-1][1][1]
+    turns.sort(key=lambda turn: turn[0][0] / turn[1][0])
+    (our_time, our_result), (their_time, their_result) = turns[rounds // 2]
+    report(work, peer, their_time, our_time)
+    return our_result, their_result
 
 
 def report(work: str, peer: str, theirs: float, ours: float) -> None:

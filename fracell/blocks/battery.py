@@ -86,7 +86,10 @@ def _bend_from_first_lane(block: ButlerVolmer) -> bool:
     asinh(x) − asinh(a) = asinh(x·√(1 + a²) − a·√(1 + x²))
     """
     a = block.resistance[0] * block.current[0] / block.scale[0]
-    bent, root, far = math.asinh(a), math.sqrt(1.0 + a * a), 0
+    # This logarithm is much quicker than asinh, but loses digits near 0.
+    a = 0.0 if abs(a) < 0.03 else a
+    root, far = math.sqrt(1.0 + a * a), 0
+    bent = math.copysign(math.log(abs(a) + root), a)
     for i in range(block.lanes):
         x = block.resistance[i] * block.current[i] / block.scale[i]
         d = x * root - a * math.sqrt(1.0 + x * x)

@@ -12,7 +12,7 @@ from fracell.models.factors import square
 
 
 @pytest.mark.parametrize("spread", [0.0, 1e-4, 0.13, 0.5, 30.0])
-@pytest.mark.parametrize("amps", [0.0, -0.2, 4.0, 45.0, 1e5])
+@pytest.mark.parametrize("amps", [0.0, 1e-9, 0.04, -0.2, 4.0, 45.0, 1e5])
 def test_butler_volmer_is_asinh_however_far_its_lanes_lie_apart(amps, spread):
     diagram = fracell.Diagram(duration=0)
     diagram.add("constant", "load")
