@@ -147,15 +147,17 @@ def test_verify_replays_gaps_and_parking(command, rough_log):
 
 
 @slow
-def test_verify_fails_on_code_that_is_one_percent_off(command, monkeypatch):
+@pytest.mark.parametrize(("real", "capacity"), [("float", 5.05), ("double", 5.0001)])
+def test_verify_fails_on_code_that_is_a_little_off(command, monkeypatch, real, capacity):
     need("cc")
 
     def wrong(diagram, **options):
         diagram = diagram.model_copy(deep=True)
-        diagram.set("capacity", 5.05)
+        diagram.set("capacity", capacity)
         return generate(diagram, **options)
 
     monkeypatch.setattr("fracell.codegen.generate.generate", wrong)
-    code, printed, _ = command("export coulomb --capacity 5 --verify sample:drive --out fw")
+    line = f"export coulomb --capacity 5 --real {real} --verify sample:drive --out fw"
+    code, printed, _ = command(line)
     assert "does NOT agree" in code and "too much" in printed
     assert "does NOT agree" in Path("fw/bms-report.md").read_text("utf-8")

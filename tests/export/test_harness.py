@@ -110,6 +110,6 @@ def test_what_counts_as_agreement(output, rows, error, options, agrees):
     found[output][rows] += error
     code = replace(ESTIMATOR, real=options.get("real", "float"))
     others = [TRUE | {"soc": TRUE["soc"] + shift} for shift in (0.004, -0.004)]
-    reseeded = (lambda: others) if "particles" in options else None
-    differences = compare(code, TIME, found, TRUE, reseeded=reseeded)
+    other_runs = (lambda: others) if "particles" in options else None
+    differences = compare(code, TIME, found, TRUE, other_runs=other_runs)
     assert {d.output: d.agrees for d in differences} == dict.fromkeys(TRUE, True) | {output: agrees}

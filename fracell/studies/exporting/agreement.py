@@ -38,8 +38,8 @@ class Difference:
     """In s: where it is furthest out, for what is allowed there."""
     allowed: str
     agrees: bool
-    by_seeds: bool = False
-    """It is judged as another run of a particle filter."""
+    by_other_runs: bool = False
+    """It is judged by how far Fracell's own runs differ."""
 
 
 def compare(
@@ -49,9 +49,9 @@ def compare(
     expected: Signals,
     inputs: Signals | None = None,
     *,
-    reseeded: Callable[[], Sequence[Signals]] | None = None,
+    other_runs: Callable[[], Sequence[Signals]] | None = None,
 ) -> list[Difference]:
-    """For a particle filter, `reseeded` gives Fracell's runs with other seeds."""
+    """`other_runs` gives Fracell's own, with other seeds or other rounding."""
     settled = time - time[0] >= min(_SETTLING_SECONDS, (time[-1] - time[0]) / 2)
     differences = []
     for field in code.outputs:
@@ -73,8 +73,8 @@ def compare(
                 field.name, field.unit, False, float(error[settled].max()),
                 float(time[excess.argmax()]), allowed, bool(excess.max() <= 1),
             )  # fmt: skip
-        if reseeded and is_finite and not difference.agrees:
-            runs = [run[field.label] for run in (expected, *reseeded())]
+        if other_runs and is_finite and not difference.agrees:
+            runs = [run[field.label] for run in (expected, *other_runs())]
             difference = _as_another_run(difference, error, runs)
         differences.append(difference)
     return differences
@@ -102,11 +102,11 @@ def _limits(code: Code, field: Field, expected: Signals, inputs: Signals) -> tup
 
 
 def _as_another_run(difference: Difference, error: Array, runs: Sequence[Array]) -> Difference:
-    """`runs` are Fracell's own, with different seeds."""
+    """`runs` are Fracell's own."""
     spread = max(_rms(_table(one) - _table(other)) for one, other in combinations(runs, 2))
-    allowed = f"an RMS of {_SPREADS * spread:.2g}, by other seeds"
+    allowed = f"an RMS of {_SPREADS * spread:.2g}, by other runs"
     agrees = _rms(error) <= _SPREADS * spread
-    return replace(difference, allowed=allowed, agrees=agrees, by_seeds=True)
+    return replace(difference, allowed=allowed, agrees=agrees, by_other_runs=True)
 
 
 def _rms(values: Array) -> float:

@@ -56,7 +56,7 @@ class Exported:
             return []
         places = ["On this computer" if run.place == HOST else "In the emulator" for run in runs]
         rows = [
-            [each[0].output, *map(_spelled, each), max(each, key=lambda d: d.by_seeds).allowed]
+            [each[0].output, *map(_spelled, each), max(each, key=lambda d: d.by_other_runs).allowed]
             for each in zip(*(run.differences for run in runs), strict=True)
         ]
         return [["Output", *places, "Allowed"], *rows]

@@ -26,7 +26,9 @@ from fracell.studies.feeding import fed_from
 from fracell.studies.running import logs_played
 from fracell.studies.series import as_pack, check_series
 
-_OTHER_SEEDS = 3
+_OTHER_RUNS = 3
+# Some tens of units in the last place of a double.
+_JITTER = 1e-14
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,8 @@ class Reference:
     inputs: dict[str, Array]
     result: Result
     notes: list[str]
-    reseeded: Callable[[], list[Result]] | None
-    """For a particle filter, its runs with other seeds."""
+    other_runs: Callable[[], list[Result]] | None
+    """As sound as `result`: with other seeds for particles, or else with other rounding."""
 
 
 def read_for(drawing: Drawing, source: LogSource, reading: ReadOptions | None) -> Log:
@@ -69,8 +71,16 @@ def reference_run(drawing: Drawing, code: Code, log: Log) -> Reference:
     diagram.duration = None
     plan = Plan(diagram)
 
-    def rerun(seed: int) -> Result:
-        return Simulation(diagram.model_copy(update={"seed": seed}), inputs=played, live=True).run()
+    def rerun(seed: int, **changed: Array) -> Result:
+        seeded = diagram.model_copy(update={"seed": seed})
+        return Simulation(seeded, inputs=played | changed, live=True).run()
+
+    def other_run(number: int) -> Result:
+        if has_particles:
+            return rerun(diagram.seed + number + 1)
+        noise = 1 + _JITTER * np.random.default_rng(number).normal(size=len(time))
+        jittered = {name: played[name] * noise for name in ("current", "voltage") if name in played}
+        return rerun(diagram.seed, **jittered)
 
     if ports := fed_ports(plan):
         # Recorded at the replay block, they are on the grid, with its gaps and skipped parking.
@@ -88,9 +98,11 @@ def reference_run(drawing: Drawing, code: Code, log: Log) -> Reference:
         set_start(diagram, soc0=guess_soc(drawing.guess_from, _first_sample(played, log.name)))
         result = rerun(diagram.seed)
     inputs = {field.label: played[field.label] for field in code.inputs if field.label in played}
-    reseeded = cache(lambda: [rerun(diagram.seed + n + 1) for n in range(_OTHER_SEEDS)])
     has_particles = any(i.block and issubclass(i.block, ParticleFilter) for i in plan.order)
-    return Reference(log.name, time, inputs, result, notes, reseeded if has_particles else None)
+    # Where a log magnifies rounding, float has failed, but double is as good as Fracell itself.
+    is_excused = has_particles or code.real == "double"
+    others = cache(lambda: [other_run(number) for number in range(_OTHER_RUNS)])
+    return Reference(log.name, time, inputs, result, notes, others if is_excused else None)
 
 
 def _first_sample(played: dict[str, Array], name: str) -> Log:

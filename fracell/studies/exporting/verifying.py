@@ -35,8 +35,8 @@ class Verification:
     def verdict(self) -> str:
         where = f"On {self.place}, over the {self.steps:,} steps of {self.log},"
         if self.agrees:
-            loosely = ", as far as its own runs with other seeds do"
-            loosely *= any(d.by_seeds for d in self.differences)
+            loosely = ", as far as Fracell's own runs agree with each other"
+            loosely *= any(d.by_other_runs for d in self.differences)
             return f"{where} the code agrees with Fracell{loosely}."
         faults = [f"{count:,} steps gave {s}" for s, count in self.statuses.items() if "FAULT" in s]
         faults += [f"{d.output} at {d.time:g} s" for d in self.differences if not d.agrees]
@@ -67,7 +67,7 @@ def _judge(
 ) -> Verification:
     found = compare(
         code, reference.time, outputs, reference.result, reference.inputs,
-        reseeded=reference.reseeded,
+        other_runs=reference.other_runs,
     )  # fmt: skip
     warned = statuses[statuses > 0]
     counts = {status.name: np.count_nonzero(warned & status) for status in Status if status > 0}
