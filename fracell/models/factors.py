@@ -5,9 +5,11 @@ import math
 from fracell.jit import Matrix, PerTarget, Vector, helper, serial
 
 # A pivot this small beside its variance is rounding: that state follows from the others.
-_NEGLIGIBLE = PerTarget(1e-14, single=2e-5)
+_NEGLIGIBLE = PerTarget(1e-14, single=2e-7)
 # The same where the factor itself is carried, which keeps twice as many digits.
 _NEGLIGIBLE_ROOT = PerTarget(1e-14, single=1e-11)
+# Under a tiny pivot, float's rounding would give a state more variance than it has.
+_LIMITS_ROWS = PerTarget(0, single=1)
 _MANY_ROWS = PerTarget(2, exported=math.inf)
 
 
@@ -26,7 +28,13 @@ def cholesky(P: Matrix, L: Matrix) -> None:
             total = P[i, j]
             for k in range(j):
                 total -= L[i, k] * L[j, k]
-            L[i, j] = total * scale
+            entry = total * scale
+            if _LIMITS_ROWS > 0:
+                # Until its turn, the diagonal holds the variance that the row has left.
+                left = max(L[i, i] if j else P[i, i], 0.0)
+                entry = math.copysign(math.sqrt(left), entry) if entry * entry > left else entry
+                L[i, i] = left - entry * entry
+            L[i, j] = entry
 
 
 @serial
