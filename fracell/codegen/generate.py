@@ -13,7 +13,7 @@ from fracell.codegen.files import Files
 from fracell.codegen.ir import Function, reachable, read_parts, statements
 from fracell.codegen.layout import first_values, lay_out
 from fracell.codegen.naming import Namespace, check_name
-from fracell.codegen.overlay import find_kept, overlay
+from fracell.codegen.overlay import find_kept, make_locals, overlay
 from fracell.codegen.readings import MARKS, Readings
 from fracell.codegen.regions import Regions
 from fracell.codegen.scope import writes_of
@@ -97,6 +97,7 @@ def _finish(entries: dict[str, Function], *, is_single: bool) -> Regions:
     if is_single:
         compensate(roots)
     _keep_only_lasting(entries["apply_parameters"], roots)
+    make_locals(roots)
     functions = reachable(roots)
     regions = Regions(functions)
     overlay(roots, regions)

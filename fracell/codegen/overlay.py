@@ -3,10 +3,22 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 from fracell.codegen.exposure import Exposure
-from fracell.codegen.ir import Body, Function, Kind, parts
+from fracell.codegen.ir import (
+    LOOPS,
+    Body,
+    Expr,
+    Function,
+    Kind,
+    all_parts,
+    parts,
+    reachable,
+    rewrite,
+    statements,
+)
 from fracell.codegen.regions import Region, Regions
 
 
@@ -93,3 +105,32 @@ def overlay(entries: Sequence[Function], regions: Regions) -> None:
                 place = max(place, stop)
         region.place = place
         placed.append((place, place + region.size, region))
+
+
+def make_locals(entries: Sequence[Function]) -> None:
+    """A number that one function writes and reads, outside its loops, needs no place in memory."""
+    functions = reachable(entries)
+    regions = Regions(functions)
+    exposure = find_kept(entries, regions)
+    users: dict[Region, set[Function | None]] = defaultdict(set)
+    for function in functions:
+        loops = [s for s in statements(function.body) if s.op in LOOPS]
+        for user, body in ((function, function.body), (None, loops)):
+            for part in (part for part in all_parts(body) if part.op == "load"):
+                users[regions.of(part.value)].add(user)
+
+    def local(function: Function, x: Expr) -> Expr:
+        if x.op != "load" or x.kind != Kind.REAL or x.args:
+            return x
+        region = regions.of(x.value)
+        if region.size > 1 or region.is_kept or users[region] != {function}:
+            return x
+        if exposure.exposed.get(function, region.mask) & region.mask:
+            return x
+        return Expr("var", x.kind, value=f"{region.label.name}#{region.bit}")
+
+    for function in functions:
+        rewrite(function.body, partial(local, function))
+        for s in statements(function.body):
+            if s.op == "store" and s.exprs[0].op == "var":
+                s.op, s.targets, s.exprs = "assign", s.exprs[:1], s.exprs[1:]
