@@ -18,16 +18,18 @@ def with_power(cell, cells, log):
         inputs[name] = np.tile(rng.normal(mean, std, cells), (len(log), 1))
         diagram.add("inport", name, width=cells)
         diagram.connect(f"{name}.y", f"{BLOCK}.{name}")
-    return per_sample(diagram, log=log, inputs=inputs)[0]
+    return per_sample(diagram, 2, log=log, inputs=inputs)[0]
 
 
 if __name__ == "__main__":
     cell = fracell.load_cell("simulated-auto")
     log = fracell.read_log("sample:drive").rows(slice(0, 500))
-    alone, _ = per_sample(estimator_diagram("recommended", cell, soc0=0.9), log=log)
-    print(f"recommended: {1e6 * alone:.3g} µs a sample")
+    plain = estimator_diagram("recommended", cell, soc0=0.9)
     for cells in (0, 96, 1000):
-        seconds = with_power(cell, cells, log) - alone
+        # In turns, so that a busy moment slows both.
+        turns = [(per_sample(plain, 2, log=log)[0], with_power(cell, cells, log)) for _ in range(4)]
+        alone, whole = np.min(turns, axis=0)
+        seconds = whole - alone
         print(
             f"cells {cells or 1:,}: {1e6 * seconds:.3g} µs an update, {seconds / alone:.1f} samples"
         )
