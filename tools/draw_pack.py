@@ -35,7 +35,7 @@ def _cells() -> Diagram:
         "usable_charge", "usable", position=(880, 260), rest="cell.rest_voltage", series="series",
         parallel="parallel",
     )  # fmt: skip
-    level.add("constant", "rated", position=(230, 580), value="cell.rated_capacity")
+    level.add("constant", "rated", position=(170, 560), value="cell.rated_capacity")
     band = "sqrt((soh_capacity_std * rated)^2 + (soh_capacity * rated - capacity_ah)^2)"
     level.add("expression", "band", position=(440, 440), formula=band)
     level.add("delay", "last_bend", position=(880, 0))
@@ -77,10 +77,10 @@ def _straighten(readings: Diagram) -> None:
     readings.wires.remove(wire)
     right = max(node.position[0] for node in readings.blocks.values() if node.position)
     y = (readings.blocks["voltage"].position or (0, 0))[1]
-    readings.add("inport", "bend", position=(right + 130, y + 60), unit="V")
-    readings.add("sum", "straightened", position=(right + 250, y - 10), signs="+-")
-    readings.add("outport", "pack_voltage", position=(right + 380, y - 70), unit="V")
-    readings.blocks["voltage"].position = (right + 380, y)
+    readings.add("inport", "bend", position=(right + 130, y + 100), unit="V")
+    readings.add("sum", "straightened", position=(right + 240, y - 10), signs="+-")
+    readings.add("outport", "pack_voltage", position=(right + 370, y - 70), unit="V")
+    readings.blocks["voltage"].position = (right + 370, y + 150)
     readings.connect(wire.source, "straightened.u1", "pack_voltage.u")
     readings.connect("bend.y", "straightened.u2")
     readings.connect("straightened.y", "voltage.u")
@@ -118,8 +118,8 @@ def drawn() -> Diagram:
     _straighten(pack.level("readings"))
     pack.add(_cells(), "each cell", position=(1000, 310))
     for tag, source, there, target, here in (
-        ("cell_log", "log.cells", (160, 540), "each cell.log", (870, 300)),
-        ("bend", "each cell.bend", (1150, 290), "readings.bend", (200, 480)),
+        ("cell_log", "log.cells", (190, 540), "each cell.log", (870, 300)),
+        ("bend", "each cell.bend", (1200, 300), "readings.bend", (200, 485)),
         ("checked", None, None, "each cell.readings", (870, 335)),
     ):
         if source:
@@ -129,15 +129,18 @@ def drawn() -> Diagram:
         pack.connect(f"{tag} for the pack.y", target)
 
     each, whole = "soc_offsets", "soc, soc_std, soc_min, soc_max"
-    pack.add("scope", "Cells", position=(1320, 280), inputs=each, percent=True, heat_map=True)
-    pack.add("scope", "SOC", position=(1320, 400), inputs=whole, percent=True)
+    pack.add("scope", "Cells", position=(1320, 240), inputs=each, percent=True, heat_map=True)
+    pack.add("scope", "SOC", position=(1320, 370), inputs=whole, percent=True)
     _bus(pack, "Cells", "each")
     _bus(pack, "SOC", "whole", "mean")
     result = pack.blocks["result"]
     added = f"capacity_std, {USABLE}, cell_soc, cell_soc_std"
     result.parameters["inputs"] = f"{result.parameters['inputs']}, {added}"
     result.bus_inputs = ["each", "whole", *result.bus_inputs]
-    result.position, result.size = (1320, 540), None
+    result.position, result.size = (1320, 520), None
+    pack.blocks["from predicted 2"].position = (1130, 560)
+    pack.blocks["to skipped"].position = (180, 380)
+    pack.blocks["from offset"].position = (1150, 590)
     pack.connect("supervisor.results", "each cell.mean", "SOC.mean")
     pack.connect("health.bus", "each cell.health")
     pack.connect("each cell.each", "Cells.each", "result.each")
