@@ -58,6 +58,7 @@ def test_a_signal_leaves_the_old_file(name, tmp_path):
         "fit sample:fit --capacity 5 --soc0 1 --model rint --out old.json",
     ],
 )
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_old_file(line, tmp_path):
     (old := tmp_path / line.split()[-1]).write_text("good")
     command = [sys.executable, "-B", "-c", FULL_DISK, *line.split()]

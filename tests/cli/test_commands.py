@@ -106,6 +106,7 @@ def test_compare_and_sweep_agree_and_patterns_need_no_shell(command):
     assert "Every case failed" in command(f"sweep ukf gone.csv --workers 1 {shared}")[0]
 
 
+@pytest.mark.slow
 def test_fit_says_what_it_took_from_the_log_and_writes_its_report(command, tmp_path):
     code, out, err = command("fit sample:fit --out cell.json --report fit.html")
     assert code == 0 and "capacity is taken as 5" in out + err and "further test" in out + err

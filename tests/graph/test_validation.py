@@ -180,6 +180,7 @@ def elements():
 
 
 @pytest.mark.parametrize("kind", elements())
+@pytest.mark.slow
 def test_an_odd_parameter_is_refused_or_runs(kind):
     for name in BLOCK_TYPES[kind].setups:
         for value in ODD_VALUES:

@@ -214,6 +214,7 @@ def test_renaming_rewrites_the_expressions_that_mean_it():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_planning_never_raises_whatever_is_typed(seed):
     random = np.random.default_rng(seed)
     words = [*"abR+-*/^(),. 0`", "cell.", "capacity", "rest_voltage", "at(", "branch1", "1e400"]

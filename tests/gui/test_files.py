@@ -44,6 +44,7 @@ def add_gain(window):
         draft.root.add("gain", "gain")
 
 
+@pytest.mark.slow
 def test_work_is_recovered_after_a_kill_but_not_while_its_editor_lives(window, qtbot, tmp_path):
     file = tmp_path / "work.json"
     fracell.save(fracell.Diagram(title="Mine"), file)

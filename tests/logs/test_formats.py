@@ -365,6 +365,7 @@ def test_any_dialect_gives_the_same_log(
         max_size=4,
     ),
 )
+@pytest.mark.slow
 def test_any_damage_gives_a_log_or_a_clear_error(read, layout, edits):
     text = export(*layout[1:])
     for at, dropped, inserted in edits:

@@ -40,6 +40,7 @@ def sweep(**options):
         ("scheduler", "cluster at .* failed"),
     ],
 )
+@pytest.mark.slow
 def test_a_failing_cluster_is_named_and_finished_cases_are_kept(
     cluster, tmp_path, monkeypatch, fault, message
 ):

@@ -105,6 +105,7 @@ def test_processes_give_the_same_table(expected, tmp_path):
     assert (tmp_path / "table.csv").read_bytes() == expected
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(expected, tmp_path):
     distributed = pytest.importorskip("distributed")
     import psutil
