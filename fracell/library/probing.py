@@ -106,7 +106,7 @@ class Probe:
 
 
 def thinned(table: Setting) -> Setting:
-    """Without the temperatures at which it only runs straight on. They would cost firmware flash."""
+    """Without the temperatures at which it runs straight on. They would cost firmware flash."""
     degrees = list(table.temperature or ())
     rows = list(table.values.reshape(len(degrees) or 1, -1))
     for n in reversed(range(len(degrees))):
