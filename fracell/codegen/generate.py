@@ -98,6 +98,7 @@ def _finish(entries: dict[str, Function], *, is_single: bool) -> Regions:
         compensate(roots)
     _keep_only_lasting(entries["apply_parameters"], roots)
     make_locals(roots)
+    remove_unneeded(roots)
     functions = reachable(roots)
     regions = Regions(functions)
     overlay(roots, regions)

@@ -84,7 +84,7 @@ def check_against_python(diagram, inputs):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 30))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in (*range(4, 30), 461))]
 )
 def test_a_random_kernel_gives_what_python_gives(plug_in, seed):
     diagram = plug_in(random_kernel(random.Random(seed), "random"), "random")
