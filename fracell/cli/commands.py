@@ -15,6 +15,7 @@ from fracell.cli.options import (
     FirstGuess,
     LogOption,
     Reading,
+    Settings,
     Temperature,
     assignments,
     given,
@@ -99,12 +100,7 @@ def run(
     diagram: Annotated[str, typer.Argument(help="A file, or a library diagram.")],
     log: LogOption = None,
     cell: CellOption = None,
-    set_: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="A variable or block.parameter. Repeatable."
-        ),
-    ] = None,
+    set_: Settings = None,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the results here.")] = None,
     as_json: AsJson = False,
     reading: Reading = None,

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fracell.cli.options import AsJson, Capacity, CellOption, Reading, assignments, reads_logs
+from fracell.cli.options import (
+    AsJson,
+    Capacity,
+    CellOption,
+    Reading,
+    Settings,
+    assignments,
+    reads_logs,
+)
 from fracell.cli.patterns import expand_one
 from fracell.cli.power import Power, limits_power
 from fracell.cli.terminal import print_json, print_pairs, progress_bar, say
@@ -43,12 +51,7 @@ def export(
     step: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Between steps. Default: the cell's.")
     ] = None,
-    set_: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="A variable or block.parameter. Repeatable."
-        ),
-    ] = None,
+    set_: Settings = None,
     cells: Annotated[
         int | None, typer.Option(help="How many cell voltages pack takes. Default: --series.")
     ] = None,

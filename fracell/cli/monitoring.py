@@ -14,6 +14,7 @@ from fracell.cli.options import (
     Capacity,
     FirstGuess,
     Reading,
+    Settings,
     Temperature,
     assignments,
     reads_logs,
@@ -65,12 +66,7 @@ def monitor(
     soc0: FirstGuess = None,
     capacity: Capacity = None,
     temperature: Temperature = None,
-    set_: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="A variable or block.parameter. Repeatable."
-        ),
-    ] = None,
+    set_: Settings = None,
     recording: Annotated[
         str | None, _text("FILE.csv", "Record here. Default: in Fracell's data folder.")
     ] = None,

@@ -24,6 +24,10 @@ LogOption = Annotated[
 CellOption = Annotated[
     str | None, typer.Option(metavar="FILE", help="Use this cell file as the diagram's model.")
 ]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A variable or block.parameter. Repeatable."),
+]
 FirstGuess = Annotated[
     float | None, typer.Option(help="A first guess, 0 to 1. Default: from the first voltage.")
 ]

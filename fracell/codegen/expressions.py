@@ -2,7 +2,6 @@
 
 import ast
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from enum import Enum
 from functools import partial
 from types import FunctionType, ModuleType
@@ -213,7 +212,7 @@ class Expressions(Scope):
             is_counter = any(index == loop.counter for loop in self.loops)
             return index if is_fixed or is_counter else self.kept(index, f"{name}_at")
 
-        return replace(view.with_indices([fixed(index) for index in view.indices]))
+        return view.with_indices([fixed(index) for index in view.indices])
 
 
 def as_number(value: Any) -> Expr:

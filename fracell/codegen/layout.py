@@ -9,7 +9,7 @@ import numpy as np
 
 from fracell.codegen import arithmetic as ar
 from fracell.codegen.buffers import Table
-from fracell.codegen.ir import Body, Expr, Function, Kind, Statement, rewrite, statements
+from fracell.codegen.ir import Body, Expr, Function, Kind, Statement, all_parts, rewrite, statements
 from fracell.codegen.regions import Region, Regions
 
 # In flash, a statement costs about as much as this many numbers of a table.
@@ -45,6 +45,15 @@ class Base(NamedTuple):
 
 def element(base: Base, *index: Expr) -> Expr:
     return ar.node("element", base.kind, *index, value=base)
+
+
+def written_places(body: Body) -> list[Expr]:
+    """The elements that it stores to, and the addresses that its calls write through."""
+    written = [s.exprs[0] for s in statements(body) if s.op == "store"]
+    for call in (x for x in all_parts(body) if x.op == "call"):
+        pairs = zip(call.args, call.value.parameters, strict=True)
+        written += [x for x, own in pairs if own.op == "address" and own.value.array.is_written]
+    return written
 
 
 def _parted(index: Expr) -> tuple[Expr | None, int]:

@@ -19,7 +19,7 @@ from fracell.codegen.ir import (
     statements,
     variables,
 )
-from fracell.codegen.layout import Base, Pointer
+from fracell.codegen.layout import Base, Pointer, written_places
 from fracell.codegen.naming import Namespace, comment_text
 from fracell.codegen.regions import Region
 
@@ -197,12 +197,8 @@ class Printer:
             return isinstance(x.value, Base) and isinstance(x.value.array, Region)
 
         whole, calls = f"{self.name}_t", [x for x in all_parts(function.body) if x.op == "call"]
-        written = [s.exprs[0] for s in statements(function.body) if s.op == "store"]
-        for call in calls:
-            pairs = zip(call.args, call.value.parameters, strict=True)
-            written += [x for x, own in pairs if own.op == "address" and own.value.array.is_written]
         below = {self.self_types[call.value] for call in calls}
-        if whole in below or any(map(is_own, written)):
+        if whole in below or any(map(is_own, written_places(function.body))):
             return whole
         return f"const {whole}" * (any(below) or any(map(is_own, all_parts(function.body))))
 

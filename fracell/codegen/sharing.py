@@ -17,7 +17,7 @@ from fracell.codegen.ir import (
     rewritten,
     statements,
 )
-from fracell.codegen.layout import Base, Pointer
+from fracell.codegen.layout import Base, Pointer, written_places
 from fracell.codegen.regions import Region
 
 # Beyond these, the calls would cost more than the copies.
@@ -129,7 +129,9 @@ def _merge(group: list[Function]) -> dict[Function, tuple[Function, list[Expr]]]
         return replace(x, value=places.get(tuple(y.value for y in column), x.value))
 
     rewrite(shared.body, opened)
-    _mark_written(shared.body)
+    for x in written_places(shared.body):
+        if isinstance(x.value.array, Pointer):
+            x.value.array.is_written = True
     shared.parameters = [*parameters, *(x for x, _ in numbers.values()), *shared.parameters]
     if shared.name != group[1].name:
         shared.name, shared.about = shared.origin.__qualname__.lower(), ""
@@ -143,23 +145,6 @@ def _pattern(column: tuple[Expr, ...]) -> Hashable:
     if column[0].kind == Kind.INT:
         return tuple(x.value - column[0].value for x in column)
     return column
-
-
-def _mark_written(body: Body) -> None:
-    written = [s.exprs[0] for s in statements(body) if s.op == "store"]
-    for call in (x for x in all_parts(body) if x.op == "call"):
-        written += [
-            arg
-            for arg, own in zip(call.args, call.value.parameters, strict=True)
-            if is_written(own)
-        ]
-    for x in written:
-        if isinstance(x.value.array, Pointer):
-            x.value.array.is_written = True
-
-
-def is_written(parameter: Expr) -> bool:
-    return parameter.op == "address" and parameter.value.array.is_written
 
 
 def _own_name(function: Function, base: Base) -> str:
